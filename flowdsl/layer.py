@@ -1,0 +1,70 @@
+"""One routing in one period, as arrays: what formulations, pricers and heuristics work on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowdsl.graph import Bools, Floats, Graph, Ints
+
+
+class Share(NamedTuple):
+    """The share of one demand that follows one path, all by position."""
+
+    demand: int
+    darts: tuple[int, ...]
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Demands are numbered k and arcs a, by their positions in the network."""
+
+    graph: Graph
+    period: int | None
+    paths: int | None  # the most paths for each demand
+    optional: bool
+    capacity: Floats
+    active: Bools
+    source: Ints
+    target: Ints
+    amount: Floats
+    max_hops: Ints  # `graph.nodes` where the user set no limit
+    banned: Mapping[int, Ints]  # the arcs that a demand may not use
+
+    @property
+    def demands(self) -> int:
+        return len(self.amount)
+
+    @cached_property
+    def total(self) -> float:
+        """The summed amount, which no load can exceed."""
+        return float(self.amount.sum())
+
+    @cached_property
+    def hop_limited(self) -> Bools:
+        """Which demands have a hop limit that a loop-free path could break."""
+        return self.max_hops < self.graph.nodes - 1
+
+    @cached_property
+    def open_darts(self) -> Bools:
+        """Which darts some demand might use: those of active arcs that are not self-loops."""
+        return self.active[self.graph.arc] & (self.graph.tail != self.graph.head)
+
+    def usable(self, k: int) -> Bools:
+        """Which darts a path of demand k may hold."""
+        graph, source, target = self.graph, self.source[k], self.target[k]
+        if source == target:
+            return np.zeros(len(graph.arc), dtype=np.bool_)
+        usable = self.open_darts & (graph.head != source) & (graph.tail != target)
+        usable &= graph.through[graph.tail] | (graph.tail == source)
+        if k in self.banned:
+            usable &= ~np.isin(graph.arc, self.banned[k])
+        return usable
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Layer:
+        return self

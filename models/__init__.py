@@ -1,0 +1,1 @@
+"""The formulations, as Pyomo block builders."""

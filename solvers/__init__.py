@@ -1,0 +1,1 @@
+"""Solver adapters, the branch-and-price driver, pricers, heuristics and kernels."""
