@@ -19,6 +19,7 @@ Ending = Literal[
     "node_limit",
     "stopped",  # `watch` asked for it
     "interrupted",  # Ctrl-C
+    "local",  # a local solver has finished, which proves nothing, with or without a point
 ]
 Algorithm = Literal["primal", "dual", "barrier"]
 Watch = Callable[[float, float], bool]

@@ -1,0 +1,17 @@
+"""One interface to every solver: `find_solver(name).open(program, settings).solve()`."""
+
+from flowdsl.solvers.adapters.base import Adapter, Algorithm, Answer, Ending, Settings, Watch
+from flowdsl.solvers.adapters.registry import SOLVERS, Solver, find_solver, installed_solvers
+
+__all__ = [
+    "SOLVERS",
+    "Adapter",
+    "Algorithm",
+    "Answer",
+    "Ending",
+    "Settings",
+    "Solver",
+    "Watch",
+    "find_solver",
+    "installed_solvers",
+]

@@ -1,0 +1,65 @@
+"""Why a running solve should stop: the clock, the caller's watch, or Ctrl-C."""
+
+import math
+import signal
+import threading
+import time
+from types import FrameType
+from typing import Any, Self
+
+from flowdsl.solvers.adapters.base import Ending, Watch
+
+
+class Monitor:
+    """Wrap a solver's run in this, and ask `should_stop` from its callback.
+
+    An exception must not unwind through a solver: it would lose the best solution, or be swallowed. So Ctrl-C only
+    sets a flag, and whatever `watch` raises is kept until the solver has returned.
+    """
+
+    def __init__(self, time_limit: float = math.inf, watch: Watch | None = None) -> None:
+        self.ending: Ending | None = None
+        self._deadline = time.monotonic() + time_limit
+        self._watch = watch
+        self._error: BaseException | None = None
+        self._previous: Any = None
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread() and callable(signal.getsignal(signal.SIGINT)):
+            self._previous = signal.signal(signal.SIGINT, self._on_interrupt)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._previous is not None:
+            signal.signal(signal.SIGINT, self._previous)
+            self._previous = None
+        if self._error is not None:
+            raise self._error
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - time.monotonic())
+
+    def should_stop(self, objective: float | None = None, bound: float = -math.inf) -> bool:
+        """Whether to stop now. `watch` is asked too if there is an objective to show it."""
+        if self.ending is None and self._watch is not None and objective is not None:
+            try:
+                if self._watch(objective, bound):
+                    self.ending = self.ending or "stopped"
+            except BaseException as error:
+                self._keep(error)
+        if self.ending is None and time.monotonic() >= self._deadline:
+            self.ending = "time_limit"
+        return self.ending is not None
+
+    def _on_interrupt(self, number: int, frame: FrameType | None) -> None:
+        self.ending = "interrupted"
+        try:
+            self._previous(number, frame)
+        except BaseException as error:
+            self._keep(error)
+
+    def _keep(self, error: BaseException) -> None:
+        self.ending = "interrupted"
+        if not isinstance(error, KeyboardInterrupt):
+            self._error = error
