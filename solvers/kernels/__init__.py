@@ -1,0 +1,1 @@
+"""Loops compiled by numba. Import a kernel only where it is needed, since loading numba takes time."""
