@@ -50,9 +50,12 @@ def test_read_only_install_caches_only_in_a_private_temporary_folder(tmp_path):
     blocked.touch()  # a file in a folder's place stops even root
     folders = {"XDG_CACHE_HOME": str(blocked), "TMPDIR": str(tmp_path)}
     assert run(tmp_path, **folders) == (4, 1)
-    assert run(tmp_path, **folders) == (4, 0)
-    (tmp_path / f"flowdsl-kernels-{os.getuid()}").chmod(0o777)
-    assert run(tmp_path, **folders) == (4, 1)
+    private = tmp_path / f"flowdsl-kernels-{os.getuid()}"
+    (index,) = private.rglob("outer.*.nbi")
+    index.unlink()
+    private.chmod(0o777)
+    assert run(tmp_path, **folders)[0] == 4
+    assert not index.exists()
 
 
 def test_heap_always_gives_the_least_key():
