@@ -1,0 +1,179 @@
+"""The flowdsl-network format."""
+
+import json
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from flowdsl.errors import FlowdslWarning, InputError, listing, whole_number
+from flowdsl.files.disk import FilePath, write_atomically
+from flowdsl.files.json_values import label_from_json, label_to_json, parse_json, value_from_json, value_to_json
+from flowdsl.files.spelling import misspelling
+from flowdsl.files.text import TextFile, excerpt, only_file
+from flowdsl.network import ByPeriod, Network
+
+FORMAT = "flowdsl-network"
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """The keys of a kind of record. They are also the keywords of the `Network` method that adds it."""
+
+    required: tuple[str, ...]
+    defaults: Mapping[str, Any]
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return ("id", *self.required, *self.defaults)
+
+
+_KINDS = {
+    "nodes": _Kind((), {"x": None, "y": None, "through": True}),
+    "arcs": _Kind(
+        ("tail", "head"), {"capacity": math.inf, "cost": 1, "transit": 1, "undirected": False, "active": True}
+    ),
+    "demands": _Kind(("source", "target", "amount"), {"initial_path": None}),
+}
+_LABEL_KEYS = ("id", "tail", "head", "source", "target", "initial_path")
+_LIST_KEYS = ("source", "target", "initial_path")
+
+
+def recognises(file: TextFile) -> bool:
+    return file.text.lstrip().startswith(("{", "["))
+
+
+def read(files: Sequence[TextFile]) -> Network:
+    file = only_file(files, "JSON file")
+    document = parse_json(file)
+    with file.at():
+        _check_header(document)
+        name = document.get("name")
+        network = Network(
+            nodes=() if document.get("nodes") else None,
+            name=file.name if name is None else str(name),
+            periods=document.get("periods"),
+        )
+        _add_records(document, "nodes", network.add_node)
+        _add_records(document, "arcs", network.add_arc)
+        _add_records(document, "demands", network.add_demand)
+    return network
+
+
+def _check_header(document: Any) -> None:
+    if not isinstance(document, dict):
+        raise InputError(f'expected an object such as {{"format": "{FORMAT}", "arcs": [...]}}, not a list')
+    if document.get("format", FORMAT) != FORMAT:
+        raise InputError(f"the format is {document['format']!r}, not {FORMAT!r}")
+    version = whole_number(document.get("version", VERSION), "the version", 1)
+    if version > VERSION:
+        raise InputError(f"the file has format version {version}, but this flowdsl reads {VERSION}. Upgrade flowdsl.")
+    if slip := misspelling(document, ("format", "version", "periods", *_KINDS)):
+        raise InputError(f"the key {slip[0]!r} is unknown. Did you mean {slip[1]!r}?")
+    if "arcs" not in document:
+        raise InputError(f"the key 'arcs' is missing. The file has {listing(document) or 'no keys'}.")
+
+
+def _add_records(document: dict[str, Any], section: str, add: Callable[..., Any]) -> None:
+    records = document.get(section, [])
+    if not isinstance(records, list):
+        raise InputError(f"{section!r} must be a list, not {excerpt(json.dumps(records))}")
+    extras_of: dict[tuple[str, ...], list[str]] = {}  # most records have the same keys, so check each set once
+    for position, record in enumerate(records):
+        try:
+            if not isinstance(record, dict):
+                if section != "nodes":
+                    raise InputError(f"expected an object, not {excerpt(json.dumps(record))}")
+                record = {"id": record}
+            keys = tuple(record)
+            if keys not in extras_of:
+                extras_of[keys] = _extra_keys(keys, _KINDS[section])
+            _decode(record, extras_of[keys])
+            if record.get("id") is None:
+                record["id"] = position
+            add(**record)
+        except InputError as error:
+            raise InputError(f"{section}[{position}]: {error}") from None
+
+
+def _extra_keys(keys: Sequence[str], kind: _Kind) -> list[str]:
+    if slip := misspelling(keys, kind.keys):
+        raise InputError(
+            f"the key {slip[0]!r} is unknown. Did you mean {slip[1]!r}? "
+            f'To keep it as an attribute, write "attributes": {{"{slip[0]}": ...}}.'
+        )
+    for key in kind.required:
+        if key not in keys:
+            raise InputError(f"the key {key!r} is missing. The record has {listing(keys) or 'no keys'}.")
+    return [key for key in keys if key not in kind.keys and key != "attributes"]
+
+
+def _decode(record: dict[str, Any], extra_keys: Sequence[str]) -> None:
+    """Turn a record into keywords, in place."""
+    if extra_keys or "attributes" in record:
+        attributes = value_from_json(record.get("attributes", {}))
+        if not isinstance(attributes, dict):
+            raise InputError(f"'attributes' must be an object, not {attributes!r}")
+        record["attributes"] = attributes | {key: value_from_json(record.pop(key)) for key in extra_keys}
+    for key in _LABEL_KEYS:
+        value = record.get(key)
+        if value is None or type(value) in (str, int):
+            continue
+        listed = key in _LIST_KEYS and isinstance(value, list)
+        record[key] = [label_from_json(label) for label in value] if listed else label_from_json(value)
+
+
+def write_network(network: Network, path: FilePath) -> None:
+    """Write `network` as flowdsl-network JSON, one record a line, gzipped if the name ends in `.gz`."""
+    if not isinstance(network, Network):
+        raise InputError(f"expected a network and then a path, not {network!r}")
+    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+    header: dict[str, Any] = {"format": FORMAT, "version": VERSION, "name": str(network.name)}
+    if network.periods is not None:
+        header["periods"] = network.periods
+    parts = [encode(header).removesuffix("}")]
+    left_out: set[str] = set()
+    for section, kind in _KINDS.items():
+        records = _records(getattr(network, section).values(), kind, left_out)
+        parts.append(f' "{section}": [' + ",".join(f"\n  {encode(record)}" for record in records) + "\n ]")
+    if left_out:
+        message = f"{path}: attributes that JSON cannot hold are left out: {listing(sorted(left_out))}"
+        warnings.warn(message, FlowdslWarning, stacklevel=2)
+    write_atomically(path, ",\n".join(parts) + "}\n")
+
+
+def _records(items: Iterable[Any], kind: _Kind, left_out: set[str]) -> Iterable[dict[str, Any]]:
+    keys = kind.keys
+    for item in items:
+        record = {}
+        for key in keys:
+            value = getattr(item, key)
+            if key not in kind.defaults or value != kind.defaults[key]:
+                encode = label_to_json if key in _LABEL_KEYS else _plain_number
+                listed = type(value) is ByPeriod or key == "initial_path"
+                record[key] = [encode(entry) for entry in value] if listed else encode(value)
+        if item.attributes:
+            record["attributes"] = _attributes(item.attributes, left_out)
+        yield record
+
+
+def _plain_number(value: float) -> float | None:
+    if value == math.inf:
+        return None
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
+
+
+def _attributes(attributes: Mapping[str, Any], left_out: set[str]) -> Any:
+    try:
+        return value_to_json(attributes)
+    except InputError:
+        kept = dict(attributes)
+        for key, value in attributes.items():
+            try:
+                value_to_json({key: value})
+            except InputError:
+                del kept[key]
+                left_out.add(str(key))
+        return value_to_json(kept)

@@ -1,0 +1,56 @@
+"""How SNDlib's links become arcs, whichever syntax they were read from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from flowdsl.errors import InputError, listing, non_negative
+from flowdsl.files.text import TextFile
+from flowdsl.network import Network
+
+LINK_MODELS = {"DIRECTED": "directed", "BIDIRECTED": "duplex", "UNDIRECTED": "shared"}
+
+
+@dataclass(frozen=True)
+class Link:
+    id: str
+    source: str
+    target: str
+    installed_capacity: float
+    installed_capacity_cost: float
+    routing_cost: float
+    setup_cost: float
+    modules: tuple[tuple[float, float], ...]
+    line: int | None = None
+
+    @property
+    def capacity(self) -> float:
+        """What is installed, else the first module. A link that has neither can carry nothing."""
+        installed = non_negative(self.installed_capacity, f"the installed capacity of link {self.id!r}")
+        return installed or (self.modules[0][0] if self.modules else 0.0)
+
+
+def add_links(network: Network, file: TextFile, links: Sequence[Link], link_model: str | None) -> None:
+    """Add one arc for each link, or two if links are duplex."""
+    if link_model is None:
+        ends = {(link.source, link.target) for link in links}
+        link_model = "directed" if all((target, source) in ends for source, target in ends) else "duplex"
+    if link_model not in LINK_MODELS.values():
+        raise InputError(f"links must be one of {listing(LINK_MODELS.values())}, not {link_model!r}")
+    has_costs = any(link.routing_cost for link in links)
+    for link in links:
+        arcs = [(link.id, link.source, link.target)]
+        if link_model == "duplex":
+            arcs.append((f"{link.id}:rev", link.target, link.source))
+        attributes = {
+            "link": link.id,
+            "installed_capacity": link.installed_capacity,
+            "installed_capacity_cost": link.installed_capacity_cost,
+            "routing_cost": link.routing_cost,
+            "setup_cost": link.setup_cost,
+            "modules": link.modules,
+        }
+        with file.at(link.line):
+            for id, tail, head in arcs:
+                cost = link.routing_cost if has_costs else 1.0
+                shared = link_model == "shared"
+                network.add_arc(tail, head, link.capacity, cost, id=id, undirected=shared, attributes=attributes)

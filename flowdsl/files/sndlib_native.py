@@ -1,0 +1,184 @@
+"""SNDlib's native network files, with an optional model file."""
+
+import re
+import warnings
+from collections.abc import Sequence
+
+from flowdsl.errors import FlowdslWarning, InputError, listing, non_negative, suggestion
+from flowdsl.files.sndlib import LINK_MODELS, Link, add_links
+from flowdsl.files.text import TextFile, excerpt, only_file, parse_number, parse_whole_number
+from flowdsl.network import Network
+
+Lines = list[tuple[int, str]]
+AdmissiblePaths = dict[str, dict[str, tuple[str, ...]]]
+
+_HEADER = re.compile(r"\s*\?\s*SNDlib native format;\s*type:\s*(\w+)", re.IGNORECASE)
+_SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
+
+_WORD = r"([^\s()]+)"
+_PAIR = rf"\s*\(\s*{_WORD}\s+{_WORD}\s*\)\s*"
+_SECTION_START = re.compile(rf"{_WORD}\s*\(\s*(\))?")
+_NODE = re.compile(rf"{_WORD}(?:{_PAIR})?")
+_LINK = re.compile(rf"{_WORD}{_PAIR}{_WORD}\s+{_WORD}\s+{_WORD}\s+{_WORD}\s*\(([^()]*)\)")
+_DEMAND = re.compile(rf"{_WORD}{_PAIR}{_WORD}\s+{_WORD}\s+{_WORD}")
+
+# Any other value of these settings restricts the routing, which a network cannot express.
+_UNRESTRICTED = {
+    "ADMISSIBLE_PATH_MODEL": "ALL_PATHS",
+    "HOP_LIMIT_MODEL": "IGNORE_HOP_LIMITS",
+    "SURVIVABILITY_MODEL": "NO_SURVIVABILITY",
+}
+
+
+def recognises(file: TextFile) -> bool:
+    return _file_type(file) is not None
+
+
+def read(files: Sequence[TextFile], *, links: str | None = None) -> Network:
+    """`links` is "directed", "duplex" or "shared". By default a model file decides, else the links listed."""
+    for file in files:
+        if _file_type(file) not in ("network", "model"):
+            raise file.error(f"this is an SNDlib {_file_type(file)} file, not a network or a model")
+    models = [file for file in files if _file_type(file) == "model"]
+    if len(models) == len(files):
+        raise files[0].error("an SNDlib model file holds no network. Give the network file as well.")
+    if models:
+        links = _link_model(only_file(models, "SNDlib model file"), links)
+    file = only_file([file for file in files if file not in models], "SNDlib network file")
+
+    sections = _sections(file)
+    network = Network(nodes=(), name=file.name)
+    _add_nodes(network, file, sections["NODES"])
+    listed = [_link(file, number, line) for number, line in sections["LINKS"]]
+    add_links(network, file, listed, links)
+    paths = _admissible_paths(file, sections.get("ADMISSIBLE_PATHS", []), {link.id for link in listed})
+    _add_demands(network, file, sections["DEMANDS"], paths)
+    return network
+
+
+def _file_type(file: TextFile) -> str | None:
+    if header := _HEADER.match(file.text):
+        return header[1].lower()
+    if re.search(r"^[ \t]*NODES\s*\(", file.text, re.MULTILINE):
+        return "network"
+    return "model" if re.search(r"^[ \t]*LINK_MODEL\s*=", file.text, re.MULTILINE) else None
+
+
+def _link_model(file: TextFile, asked: str | None) -> str:
+    settings = {}
+    for number, line in file.lines():
+        key, equals, value = (part.strip().upper() for part in line.partition("="))
+        if not equals and not _HEADER.match(line):
+            raise file.error(f"expected 'SETTING = VALUE', not {excerpt(line)!r}", number)
+        if key in settings:
+            raise file.error(f"{key} is set twice", number)
+        if key == "LINK_MODEL" and value not in LINK_MODELS:
+            raise file.error(f"LINK_MODEL must be one of {listing(LINK_MODELS)}, not {value!r}", number)
+        settings[key] = value
+    if "LINK_MODEL" not in settings:
+        raise file.error("the model file does not set LINK_MODEL")
+    link_model = LINK_MODELS[settings["LINK_MODEL"]]
+    if asked not in (None, link_model):
+        raise file.error(f"the model file makes links {link_model}, but links={asked!r}. Give only one of the two.")
+    if unused := [f"{key} = {settings[key]}" for key, free in _UNRESTRICTED.items() if settings.get(key, free) != free]:
+        message = f"{file.path}: only LINK_MODEL is applied, not {listing(unused, quote=False)}"
+        warnings.warn(message, FlowdslWarning, stacklevel=4)
+    return link_model
+
+
+def _sections(file: TextFile) -> dict[str, Lines]:
+    sections: dict[str, Lines] = {}
+    current, depth = "", 0
+    for number, line in file.lines():
+        if depth == 0:
+            if _HEADER.match(line):
+                continue
+            start = _SECTION_START.fullmatch(line)
+            if not start or start[1].upper() not in _SECTIONS:
+                raise file.error(f"expected a section such as 'NODES (', not {excerpt(line)!r}", number)
+            current, depth = start[1].upper(), 0 if start[2] else 1
+            if current in sections:
+                raise file.error(f"the {current} section is repeated", number)
+            sections[current] = []
+        elif depth == 1 and line == ")":
+            depth = 0
+        elif line.endswith("(") and line[:-1].strip() in _SECTIONS:
+            raise file.error(f"the {current} section is not closed by ')'", number)
+        else:
+            sections[current].append((number, line))
+            if current == "ADMISSIBLE_PATHS":  # the only section whose records span lines
+                depth += line.count("(") - line.count(")")
+    if depth:
+        raise file.error(f"the file ends inside the {current} section. It may be truncated.", number)
+    for name in ("NODES", "LINKS", "DEMANDS"):
+        if name not in sections:
+            raise file.error(f"there is no {name} section. The file may be truncated.")
+    return sections
+
+
+def _fields(pattern: re.Pattern[str], line: str, form: str) -> tuple[str, ...]:
+    match = pattern.fullmatch(line)
+    if not match:
+        raise InputError(f"expected '{form}', not {excerpt(line)!r}")
+    return match.groups()
+
+
+def _add_nodes(network: Network, file: TextFile, lines: Lines) -> None:
+    for number, line in lines:
+        with file.at(number):
+            id, *place = _fields(_NODE, line, "node ( longitude latitude )")
+            network.add_node(id, *(parse_number(word, f"each coordinate of node {id!r}") for word in place if word))
+
+
+def _link(file: TextFile, number: int, line: str) -> Link:
+    with file.at(number):
+        form = "link ( source target ) capacity capacity_cost routing_cost setup_cost ( modules )"
+        id, source, target, *words, modules = _fields(_LINK, line, form)
+        what = f"each capacity and cost of link {id!r}"
+        capacity, capacity_cost, routing_cost, setup_cost, *offers = (
+            parse_number(word, what) for word in words + modules.split()
+        )
+        if len(offers) % 2:
+            raise InputError(f"each module of link {id!r} needs a capacity and a cost")
+        pairs = tuple(zip(offers[::2], offers[1::2], strict=True))
+        return Link(id, source, target, capacity, capacity_cost, routing_cost, setup_cost, pairs, number)
+
+
+def _add_demands(network: Network, file: TextFile, lines: Lines, paths: AdmissiblePaths) -> None:
+    for number, line in lines:
+        with file.at(number):
+            form = "demand ( source target ) routing_unit value max_path_length"
+            id, source, target, unit_word, value_word, hops = _fields(_DEMAND, line, form)
+            unit = parse_whole_number(unit_word, f"the routing unit of demand {id!r}")
+            value = non_negative(parse_number(value_word, f"the value of demand {id!r}"), f"the value of demand {id!r}")
+            attributes: dict[str, object] = {"routing_unit": unit}
+            if hops.upper() != "UNLIMITED":
+                attributes["max_path_length"] = parse_whole_number(hops, f"the hop limit of demand {id!r}")
+            if id in paths:
+                attributes["admissible_paths"] = paths[id]
+            network.add_demand(source, target, unit * value, id=id, attributes=attributes)
+    if unknown := [id for id in paths if id not in network.demands]:
+        raise file.error(f"ADMISSIBLE_PATHS names demands that are not listed: {listing(unknown)}")
+
+
+def _admissible_paths(file: TextFile, lines: Lines, links: set[str]) -> AdmissiblePaths:
+    """Parse `demand ( path ( link ... ) ... )`, however it is spread over lines."""
+    paths: AdmissiblePaths = {}
+    opened: list[str] = []
+    words: list[str] = []
+    for number, line in lines:
+        for word in line.replace("(", " ( ").replace(")", " ) ").split():
+            if word == "(" and len(words) == 1 and len(opened) < 2:
+                opened.append(words.pop())
+            elif word == ")" and len(opened) == 2:
+                paths.setdefault(opened[0], {})[opened.pop()] = tuple(words)
+                words.clear()
+            elif word == ")" and opened and not words:
+                opened.pop()
+            elif word in ("(", ")"):
+                raise file.error(f"expected 'demand ( path ( links ) )', not {excerpt(line)!r}", number)
+            elif len(opened) == 2 and word not in links:
+                raise file.error(f"path {opened[1]!r} uses the unknown link {word!r}.{suggestion(word, links)}", number)
+            else:
+                words.append(word)
+    return paths
