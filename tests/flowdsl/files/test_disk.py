@@ -1,0 +1,88 @@
+import gzip
+import os
+
+import pytest
+
+from flowdsl import InputError
+from flowdsl.files import write_atomically
+from flowdsl.files.disk import load_text
+
+TEXT = "NODES (\n  Köln\n)\n"
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_every_way_of_saving_gives_the_same_text(saved, encoding, line_end, pack):
+    assert load_text(saved(pack(TEXT.replace("\n", line_end).encode(encoding)))).text == TEXT
+
+
+def test_a_code_page_is_not_guessed(saved):
+    path = saved(TEXT.encode("cp1252"))
+    with pytest.raises(InputError, match=r"sample, line 2: byte 0xf6 .* encoding='cp1252'"):
+        load_text(path)
+    assert load_text(path, "cp1252").text == TEXT
+    with pytest.raises(InputError, match="'klingon' is not the name of a text encoding"):
+        load_text(path, "klingon")
+
+
+def test_a_byte_order_mark_overrides_the_encoding_given(saved):
+    assert load_text(saved(TEXT.encode("utf-8-sig")), "cp1252").text == TEXT
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "empty"),
+        (b"\xef\xbb\xbf \r\n", "empty"),
+        (gzip.compress(TEXT.encode())[:-6], "truncated"),
+        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "binary"),
+        (b"\x00\x00\x01\x02", "binary"),
+        (b"PK\x03\x04rest", "zip archive"),
+    ],
+)
+def test_unreadable_content(saved, content, cause):
+    with pytest.raises(InputError, match=f"sample: .*{cause}"):
+        load_text(saved(content))
+
+
+def test_unreadable_paths(saved, tmp_path):
+    saved(TEXT, "polska.txt")
+    with pytest.raises(InputError, match=r"no such file. Did you mean 'polska.txt'"):
+        load_text(tmp_path / "polksa.txt")
+    with pytest.raises(InputError, match="a directory"):
+        load_text(tmp_path)
+    with pytest.raises(InputError, match="expected the path of a file"):
+        load_text(3)
+
+
+def test_writing_gzips_by_suffix(tmp_path):
+    write_atomically(tmp_path / "a.json", TEXT)
+    write_atomically(tmp_path / "a.json.gz", TEXT)
+    assert (tmp_path / "a.json").read_bytes() == gzip.decompress((tmp_path / "a.json.gz").read_bytes()) == TEXT.encode()
+
+
+def test_a_failed_write_keeps_the_old_file(saved, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    path = saved("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(InputError, match="No space left"):
+        write_atomically(path, "new")
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs links and file modes")
+def test_writing_keeps_links_and_permissions(saved, tmp_path):
+    path, link = saved("old"), tmp_path / "link"
+    path.chmod(0o600)
+    link.symlink_to(path)
+    write_atomically(link, "new")
+    assert (link.is_symlink(), path.read_text(), path.stat().st_mode & 0o777) == (True, "new", 0o600)
+
+
+def test_writing_into_a_missing_directory(tmp_path):
+    with pytest.raises(InputError, match=r"there is no directory .*absent"):
+        write_atomically(tmp_path / "absent" / "a.json", TEXT)
