@@ -31,7 +31,8 @@ def load_text(path: FilePath, encoding: str | None = None) -> TextFile:
     file = _as_path(path)
     text = _decode(_unpack(_read_bytes(file), file), encoding, file)
     text = text.removeprefix("\ufeff").removesuffix("\x1a")  # Ctrl-Z ends a file saved by DOS tools
-    text = re.sub(r"\r+\n|\r", "\n", text)
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
     if _CONTROL_CHARACTER.search(text, 0, 4096):
         raise InputError(f"{file}: the file is binary, not text")
     if not text.strip():
