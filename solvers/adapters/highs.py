@@ -11,11 +11,12 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from flowdsl.errors import InputError, SolverError
+from flowdsl.errors import SolverError
 from flowdsl.graph import Floats, Ints
 from flowdsl.solvers.adapters.arrays import canonical, without_columns
 from flowdsl.solvers.adapters.base import Adapter, Algorithm, Answer, Ending, Settings, Watch
 from flowdsl.solvers.adapters.monitor import Monitor
+from flowdsl.solvers.adapters.outcome import bad_option
 from flowdsl.solvers.program import Program
 
 Status = highspy.HighsModelStatus
@@ -84,9 +85,11 @@ class Highs(Adapter):
         if not len(self._integer):
             lp = self._highs.getLp()
             return without_columns(np.array(lp.row_lower_), np.array(lp.row_upper_), self._offset)
-        if self._is_mip:
-            return self._solve_mip(monitor, gap, start, node_limit)
-        return self._solve_lp(monitor, algorithm)
+        answer = (
+            self._solve_mip(monitor, gap, start, node_limit) if self._is_mip else self._solve_lp(monitor, algorithm)
+        )
+        monitor.raise_kept()
+        return answer
 
     def _solve_lp(self, monitor: Monitor, algorithm: Algorithm | None) -> Answer:
         highs = self._highs
@@ -151,11 +154,9 @@ class Highs(Adapter):
         return highs.getModelStatus()
 
     def _ending(self, status: Any, monitor: Monitor) -> Ending:
-        if monitor.ending == "interrupted" or (monitor.ending and status == Status.kInterrupt):
-            return monitor.ending
         if status not in ENDINGS:
             raise SolverError(f"highs failed with the status {self._highs.modelStatusToString(status)!r}")
-        return ENDINGS[status]
+        return monitor.explain(ENDINGS[status])
 
     def _best(self, ending: Ending, bound: float = -math.inf) -> Answer:
         if ending in ("infeasible", "unbounded"):
@@ -212,7 +213,7 @@ class Highs(Adapter):
             self._highs.setOptionValue(str(name), str(value).lower() if isinstance(value, bool) else str(value))
             == ERROR
         ):
-            raise InputError(f"highs does not take the option {name}={value!r}")
+            raise bad_option("highs", name, value)
 
 
 def _check(status: Any, what: str) -> None:

@@ -14,7 +14,7 @@ class Monitor:
     """Wrap a solver's run in this, and ask `should_stop` from its callback.
 
     An exception must not unwind through a solver: it would lose the best solution, or be swallowed. So Ctrl-C only
-    sets a flag, and whatever `watch` raises is kept until the solver has returned.
+    sets a flag, and whatever `watch` raises is kept for `raise_kept`.
     """
 
     def __init__(self, time_limit: float = math.inf, watch: Watch | None = None) -> None:
@@ -33,8 +33,21 @@ class Monitor:
         if self._previous is not None:
             signal.signal(signal.SIGINT, self._previous)
             self._previous = None
+
+    def raise_kept(self) -> None:
+        """Raise what `watch` raised, once the solver is in order again."""
         if self._error is not None:
             raise self._error
+
+    def explain(self, ending: Ending) -> Ending:
+        """The solver's ending, corrected by what is known here. Ctrl-C is never lost, even if the solver finished."""
+        if self.ending == "interrupted" or (self.ending and ending in ("stopped", "interrupted")):
+            return self.ending
+        return ending
+
+    @property
+    def watched(self) -> bool:
+        return self._watch is not None
 
     @property
     def seconds_left(self) -> float:
