@@ -19,6 +19,7 @@ REFUSAL = re.compile(r"No match for|Short match for|Multiple matches|valid range
 BOUND = re.compile(r"Cbc0005I Partial search.*best possible (\S+?)\)")
 USED_GAP = re.compile(r"within gap tolerance|Cbc0011I|Cbc0044I")  # the last is a restart, which can hide the others
 GAP = re.compile(r"Cbc0011I Exiting as integer gap of (\S+)")
+INFEASIBLE = "Problem is infeasible - tightenPrimalBounds!"
 GRACE = 1.0
 
 
@@ -38,10 +39,16 @@ class Cbc(Command):
 
     def _solve_file(self, folder: Path, request: Request) -> Answer:
         monitor, is_mip = request.monitor, bool(self.integer.any())
-        log, finished = self._run(self._command(request, is_mip), folder, monitor, GRACE)
-        if not finished:
-            return Answer(monitor.ending or "time_limit")
-        if not (folder / "status").exists():
+        command = self._command(request, is_mip)
+        log, finished = self._run(
+            [*command, "-solution", "status", "-saveSolution", "solution"], folder, monitor, GRACE
+        )
+        # If bounds alone show infeasibility, cbc crashes on writing the solution, and its log is lost.
+        if not (finished or monitor.ending) and INFEASIBLE in self._run(command, folder, monitor, GRACE)[0]:
+            return Answer(monitor.explain("infeasible"))
+        if not finished and monitor.ending:
+            return Answer(monitor.ending)
+        if not (finished and (folder / "solution").exists()):
             raise self._failure(log)
         status = (folder / "status").read_text().partition("\n")[0]
         ending = self._ending(status, log, request)
@@ -94,15 +101,7 @@ class Cbc(Command):
             options["maxNodes"] = request.nodes
         words = [word for name, value in options.items() for word in (f"-{name}", str(value))]
         action = "-solve" if is_mip else "-initialSolve"
-        return [
-            "cbc",
-            "-import",
-            "program.mps",
-            *words,
-            *self._options,
-            action,
-            *("-solution", "status", "-saveSolution", "solution"),
-        ]
+        return ["cbc", "-import", "program.mps", *words, *self._options, action]
 
     def _ending(self, status: str, log: str, request: Request) -> Ending:
         late = request.monitor.should_stop()

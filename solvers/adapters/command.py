@@ -48,7 +48,7 @@ class Command(Stored):
         return duals
 
     def _run(self, command: list[str], folder: Path, monitor: Monitor, grace: float) -> tuple[str, bool]:
-        """The program's log, and whether it finished. On Ctrl-C or at the limit it has `grace` seconds to do so."""
+        """The program's log, and whether it ended well. On Ctrl-C or at the limit it has `grace` seconds to end."""
         path = folder / "log"
         with monitor, path.open("w") as log:
             process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
@@ -66,8 +66,8 @@ class Command(Stored):
         if process.returncode == -signal.SIGINT:
             monitor.ending = "interrupted"
         text = path.read_text(errors="replace")
-        if process.returncode and not monitor.ending:
-            raise self._failure(f"{text}\nexit status {process.returncode}")
+        if process.returncode:
+            text += f"\nexit status {process.returncode}"
         return text, process.returncode == 0
 
     def _failure(self, log: str) -> SolverError:

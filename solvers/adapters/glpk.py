@@ -52,7 +52,9 @@ class Glpk(Command):
         bound = float(printed[-1]) if printed else -math.inf
         bound -= 1e-9 * abs(bound)
         if not finished:
-            return answer(monitor.ending or "time_limit", bound=bound)
+            if monitor.ending is None:
+                raise self._failure(log)
+            return answer(monitor.ending, bound=bound)
 
         records = [line.split() for line in (folder / "solution").read_text().splitlines()]
         head = next(record for record in records if record[0] == "s")

@@ -135,7 +135,9 @@ def solve_model(model: Any, parts: Parts, settings: Settings, request: Request) 
         interface = SolverFactory("gurobi_direct_minlp")
         try:
             with capture_output(capture_fd=True):  # this interface opens an environment that prints its banner
-                native, loader, _ = interface._create_solver_model(model, interface.config({"timer": HierarchicalTimer()}))
+                native, loader, _ = interface._create_solver_model(
+                    model, interface.config({"timer": HierarchicalTimer()})
+                )
         except (ValueError, KeyError, NotImplementedError) as error:
             raise BeyondSolver(f"a nonlinear part ({error})") from error
         load = loader.load_vars
@@ -184,17 +186,19 @@ def _run(model: Any, settings: Settings, request: Request) -> Ending:
     monitor = request.monitor
 
     def poll(model: Any, where: int) -> None:
-        if where == GRB.Callback.MIP:
+        monitor.reclaim()  # Gurobi's own handler prints
+        if where == GRB.Callback.MIP and monitor.watched:
             objective, bound = model.cbGet(GRB.Callback.MIP_OBJBST), model.cbGet(GRB.Callback.MIP_OBJBND)
-            if monitor.should_stop(plain(objective), plain(bound)):
-                model.terminate()
+            monitor.should_stop(plain(objective), plain(bound))
+        if monitor.ending:
+            model.terminate()
 
     nodes = GRB.INFINITY if request.nodes is None else request.nodes
     _set(model, settings, MIPGap=request.gap, NodeLimit=nodes, Method=METHODS[request.algorithm])
     for reductions in (1, 0):  # dual reductions can hide whether it is infeasible or unbounded
         _set(model, settings, TimeLimit=monitor.seconds_left, DualReductions=reductions)
         with monitor:
-            model.optimize(poll if monitor.watched else None)
+            model.optimize(poll)
         if model.Status != GRB.INF_OR_UNBD:
             break
     if model.Status not in ENDINGS:

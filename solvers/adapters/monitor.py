@@ -23,8 +23,10 @@ class Monitor:
         self._watch = watch
         self._error: BaseException | None = None
         self._previous: Any = None
+        self._reclaimed = False
 
     def __enter__(self) -> Self:
+        self._reclaimed = False
         if threading.current_thread() is threading.main_thread() and callable(signal.getsignal(signal.SIGINT)):
             self._previous = signal.signal(signal.SIGINT, self._on_interrupt)
         return self
@@ -33,6 +35,12 @@ class Monitor:
         if self._previous is not None:
             signal.signal(signal.SIGINT, self._previous)
             self._previous = None
+
+    def reclaim(self) -> None:
+        """Take Ctrl-C back from a solver that seizes it on starting. Call this from the solver's callback."""
+        if not self._reclaimed and self._previous and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, self._on_interrupt)
+            self._reclaimed = True
 
     def raise_kept(self) -> None:
         """Raise what `watch` raised, once the solver is in order again."""

@@ -110,6 +110,7 @@ def _configure(problem: Any, settings: Settings) -> None:
     _set(problem, settings, outputlog=0, threads=settings.threads, randomseed=settings.seed % MOST)
     # By default Xpress drops nodes that could improve the objective by less than 0.01%, whatever the gap.
     _set(problem, settings, mipabsstop=0.0, miprelcutoff=0.0, mipaddcutoff=0.0)
+    _set(problem, settings, callbackfrommainthread=1)  # only that thread hears Ctrl-C
     if settings.strict:
         _set(problem, settings, feastol=1e-9, miptol=1e-9)
     for name, value in settings.options.items():
@@ -129,24 +130,22 @@ def _run(problem: Any, settings: Settings, request: Request, priced: bool = Fals
     is_mip = bool(state.mipents or state.sets)
 
     def poll(problem: Any, data: object) -> None:
-        state = problem.attributes
-        if monitor.should_stop(plain(state.mipbestobjval), _bound(state)):
+        monitor.reclaim()  # while Xpress runs, Ctrl-C would kill the process
+        if is_mip and monitor.watched:
+            monitor.should_stop(plain(problem.attributes.mipbestobjval), _bound(problem.attributes))
+        if monitor.ending:
             problem.interrupt()
 
     seconds = min(max(monitor.seconds_left, 1e-6), 1e20)  # zero means no limit
     nodes = MOST if request.nodes is None else request.nodes
     _set(problem, settings, timelimit=seconds, miprelstop=request.gap_of_larger, maxnode=nodes)
-    if watched := is_mip and monitor.watched:
-        problem.addCheckTimeCallback(poll)
+    problem.addCheckTimeCallback(poll)
     try:
         with monitor:
             # Unlike `optimize`, these two never pass a problem that is not convex to a local solver.
             problem.mipOptimize() if is_mip else problem.lpOptimize(FLAGS[request.algorithm])
-    except KeyboardInterrupt:
-        monitor.ending = "interrupted"
     finally:
-        if watched:
-            problem.removeCheckTimeCallback(poll)
+        problem.removeCheckTimeCallback(poll)
 
     found, stop, bound = state.solstatus, state.stopstatus, _bound(state) if is_mip else -math.inf
     ending = PROOFS.get(found) or STOPS.get(stop)
