@@ -1,0 +1,136 @@
+"""All that the search's kernels read and write, as arrays of records. Loads and amounts are in whole units."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowdsl.graph import Floats, Ints
+from flowdsl.solvers.kernels.compiled import kernel
+
+NONE = -1  # no cell, label, arc or demand; as a path, the empty one
+REJECTED = -2  # as a path, none at all
+MOST_MOVED = 32  # demands in one move
+
+Records = Any  # an array of one of the types below; numba reads their fields as attributes
+
+
+def _record(**fields: type) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+ARC = _record(
+    load=float,
+    ceiling=float,  # load above it is *excess*, which the search is trying to remove
+    weight=float,  # the price of a unit of excess; it rises while there is any
+    kink=float,  # each unit above it costs `Run.fine`
+    cost=float,  # of the present load
+    banned=int,  # the number of the last path search that could not use the arc
+    limit=float,
+    capacity=float,
+    saved_load=float,  # before the present move
+    saved_cost=float,
+    touched=bool,  # by the present move
+    cell=int,  # any one in the ring of the cells on this arc
+    users=int,  # how many are in that ring
+    first_piece=int,
+    last_piece=int,
+    scale=float,
+    power=float,
+    delay=float,
+    pole=float,
+)
+PIECE = _record(start=float, intercept=float, slope=float)
+DEMAND = _record(
+    amount=float,
+    price=float,  # of rejecting it, infinite if it must be served
+    source=np.int32,
+    target=np.int32,
+    max_hops=np.int32,  # NONE if it has no limit
+    guide=np.int32,  # its row of `State.guides`
+    first_ban=np.int32,
+    end_ban=np.int32,
+    path=np.int32,  # its first cell
+    best_path=np.int32,
+    moving=bool,  # in the present move
+    changed=bool,  # since the best routing
+)
+# One dart of one path. It links to the path's next cell, and into a ring of all the cells on its arc.
+CELL = _record(dart=np.int32, arc=np.int32, demand=np.int32, onward=np.int32, before=np.int32, after=np.int32)
+EXIT = _record(dart=np.int32, arc=np.int32, head=np.int32)
+NODE = _record(first_exit=np.int32, end_exit=np.int32, through=bool, search=int, length=float, hops=int, settled=int)
+GUIDE = _record(hops=np.float32, length=np.float32)  # lower bounds from a node to a target; length is for one unit
+LABEL = _record(node=np.int32, exit=np.int32, parent=np.int32, hops=np.int32, length=float, spent=float)
+MOVED = _record(demand=int, begin=int, end=int)  # its new path is `State.trail[begin:end]`, or `end` is REJECTED
+OFFER = _record(demand=int, transfer=float)
+RUN = _record(
+    random=np.uint64,
+    iteration=int,
+    searches=int,
+    free_cell=int,
+    free_cells=int,
+    # How much of each of the state's lists is in use.
+    moved=int,
+    trail=int,
+    touched=int,
+    changed=int,
+    hot=int,
+    # The goal, and where the search stands on it.
+    overflow_weight=float,
+    overflow_allowed=float,
+    congestion_weight=float,
+    monotone=bool,  # no cost falls as load rises
+    rejection=float,  # the summed prices of the rejected demands
+    overflow=float,
+    congestion=float,
+    excess=float,
+    best_value=float,
+    best_congestion=float,
+    good_enough=float,
+    # The present episode.
+    packing=bool,  # otherwise it is annealing
+    begin=int,
+    end=int,
+    next_survey=int,
+    fine=float,
+    temperature=float,
+    first_temperature=float,
+    least_weight=float,
+    # What the present move's path searches take the terms that span all arcs to cost.
+    guessed_fine=float,
+    guessed_peak=float,
+)
+
+
+class State(NamedTuple):
+    run: Any  # one RUN record
+    arcs: Records
+    pieces: Records
+    demands: Records
+    bans: Ints
+    cells: Records
+    nodes: Records
+    exits: Records
+    guides: Records
+    labels: Records  # of the path search, with its heap
+    keys: Floats
+    items: Ints
+    moved: Records  # the demands in the present move
+    trail: Ints  # their new paths, as exits
+    touched: Ints  # the arcs whose load the present move has changed
+    changed: Ints  # the demands whose path has changed since the best routing
+    hot: Ints  # the arcs that had excess at the last survey
+    offers: Records  # the demands that an exchange chooses from
+    P: Floats
+
+
+@kernel(inline=True, allocates=False)
+def uniform(run: Any) -> float:
+    """A random number in [0, 1), from Knuth's 64-bit linear congruential generator."""
+    run.random = run.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return np.int64(run.random >> np.uint64(11)) * 2.0**-53
+
+
+@kernel(inline=True, allocates=False)
+def below(run: Any, count: int) -> int:
+    """A random whole number in [0, count)."""
+    return int(uniform(run) * count)
