@@ -1,5 +1,6 @@
 """A modelling language on Pyomo for routing many demands through a network."""
 
+# ruff: noqa: E402
 import os
 
 # Python started in the checkout finds ./flowdsl first; models/ and solvers/ are then its siblings.
@@ -7,5 +8,50 @@ _checkout = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 if not os.path.isdir(os.path.join(__path__[0], "models")) and os.path.isfile(os.path.join(_checkout, "setup.cfg")):
     __path__.append(_checkout)
 
-from flowdsl.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported  # noqa: E402
-from flowdsl.network import Arc, Demand, Network, Node  # noqa: E402
+from flowdsl import costs, generators
+from flowdsl.blocks import ArcCost, Block, Capacity, Congestion, Overflow, Ranked, Rejection, Routing
+from flowdsl.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported
+from flowdsl.files import read
+from flowdsl.front.formulate import formulate, register
+from flowdsl.front.ready_made import above_least_congestion, model
+from flowdsl.front.solve import solve
+from flowdsl.models.formulation import Formulation
+from flowdsl.network import Arc, Demand, Network, Node
+from flowdsl.progress import Progress
+from flowdsl.solution import Solution
+from flowdsl.usage import Route
+from flowdsl.version import __version__
+
+__all__ = [
+    "Arc",
+    "ArcCost",
+    "Block",
+    "Capacity",
+    "CheckError",
+    "Congestion",
+    "Demand",
+    "FlowdslError",
+    "FlowdslWarning",
+    "Formulation",
+    "InputError",
+    "Network",
+    "Node",
+    "Overflow",
+    "Progress",
+    "Ranked",
+    "Rejection",
+    "Route",
+    "Routing",
+    "Solution",
+    "SolverError",
+    "Unsupported",
+    "__version__",
+    "above_least_congestion",
+    "costs",
+    "formulate",
+    "generators",
+    "model",
+    "read",
+    "register",
+    "solve",
+]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
@@ -36,7 +37,7 @@ class Node:
     x: float | None = None
     y: float | None = None
     through: bool = True
-    attributes: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    attributes: Mapping[str, Any] = field(default_factory=dict, repr=False, hash=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +52,7 @@ class Arc:
     transit: float = 1.0
     undirected: bool = False
     active: Any = True
-    attributes: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    attributes: Mapping[str, Any] = field(default_factory=dict, repr=False, hash=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +64,7 @@ class Demand:
     target: Any
     amount: Any
     initial_path: tuple[Hashable, ...] | None = None
-    attributes: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    attributes: Mapping[str, Any] = field(default_factory=dict, repr=False, hash=False)
 
 
 class Network:
@@ -90,6 +91,12 @@ class Network:
         self._demands: dict[Hashable, Demand] = {}
         self._graph: Graph | None = None
         self._nodes_are_listed = nodes is not None
+        for what, items in (("arcs", arcs), ("demands", demands)):
+            if isinstance(items, Mapping | str) or not isinstance(items, Iterable) or hasattr(items, "adj"):
+                hint = ". For a networkx graph, use Network.from_networkx" if hasattr(items, "adj") else ""
+                raise InputError(
+                    f"{what} must be a list of tuples, dicts or records, not a {type(items).__name__}{hint}"
+                )
         for node in () if nodes is None else nodes:
             _add(self.add_node, node if isinstance(node, Node | dict) else (node,), "a node")
         for arc in arcs:
@@ -214,6 +221,12 @@ class Network:
             twin._demands[k] = dataclasses.replace(demand, amount=_times(demand.amount, amount))
         return twin
 
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save as flowdsl-network JSON, gzipped if `path` ends in `.gz`."""
+        from flowdsl.files import write_network
+
+        write_network(self, path)
+
     def freeze(self) -> Graph:
         """Forbid further additions, and return the network's shape as arrays."""
         if self._graph is None:
@@ -241,7 +254,8 @@ class Network:
             raise InputError(f"cannot add {kind} {id!r}: a routing already uses this network. Add to network.copy().")
         _check_label(id, f"the id of each {kind}")
         if id in known:
-            raise InputError(f"the {kind} id {id!r} is repeated")
+            why = " (an id that is left out defaults to the position)" if id == len(known) else ""
+            raise InputError(f"the {kind} id {id!r} is repeated{why}")
 
     def _known_node(self, node: Any, what: str) -> Hashable:
         _check_label(node, what)
@@ -260,7 +274,7 @@ class Network:
         return path
 
     def _each_period(self, value: Any, read: Callable[[Any, str], T], what: str) -> T | ByPeriod:
-        if not isinstance(value, list | ByPeriod | np.ndarray):
+        if not (isinstance(value, list | ByPeriod) or (isinstance(value, np.ndarray) and value.ndim)):
             return read(value, what)
         if len(value) != self._periods:
             raise InputError(f"{what} lists {len(value)} values, but the network has {self._periods or 'no'} periods")
@@ -295,7 +309,7 @@ def _capacity(value: Any, what: str) -> float:
 
 
 def _flag(value: Any, what: str) -> bool:
-    if value not in (True, False):
+    if not np.isscalar(value) or value not in (True, False):
         raise InputError(f"{what} must be true or false, not {value!r}")
     return bool(value)
 
@@ -309,4 +323,8 @@ def _coordinate(value: Any, what: str) -> float | None:
 
 
 def _times(value: Any, factor: float) -> Any:
-    return ByPeriod(entry * factor for entry in value) if type(value) is ByPeriod else value * factor
+    if type(value) is ByPeriod:
+        return ByPeriod(_times(entry, factor) for entry in value)
+    if value < math.inf == value * factor:
+        raise InputError(f"{value:g} times {factor:g} is too large for a float")
+    return value * factor

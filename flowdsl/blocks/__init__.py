@@ -1,0 +1,23 @@
+"""What a problem is: blocks on an ordinary Pyomo model."""
+
+from flowdsl.blocks.arc_cost import ArcCost
+from flowdsl.blocks.base import Block, Builder, Slot
+from flowdsl.blocks.capacity import Capacity
+from flowdsl.blocks.congestion import Congestion
+from flowdsl.blocks.overflow import Overflow
+from flowdsl.blocks.ranked import Ranked
+from flowdsl.blocks.rejection import Rejection
+from flowdsl.blocks.routing import Routing
+
+__all__ = [
+    "ArcCost",
+    "Block",
+    "Builder",
+    "Capacity",
+    "Congestion",
+    "Overflow",
+    "Ranked",
+    "Rejection",
+    "Routing",
+    "Slot",
+]

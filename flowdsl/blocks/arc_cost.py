@@ -1,0 +1,84 @@
+"""A cost of each arc's load."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.routing import Routing
+from flowdsl.costs.base import Cost, Curve
+from flowdsl.errors import InputError, listing
+from flowdsl.network import in_period
+from flowdsl.usage import Usage
+
+
+class ArcCost(Block):
+    r"""A cost of each arc's load: one function from `fd.costs`, or a dict or list with one for each arc.
+
+    .. math:: \text{total} = \sum_a g_a(l_a)
+    """
+
+    def __init__(
+        self, routing: Routing | Iterable[Routing], function: Cost | Mapping[Hashable, Cost] | Sequence[Cost]
+    ) -> None:
+        super().__init__(routing)
+        self.functions = self._by_arc(function)
+        self.curves = Curves(
+            self._curve(arc, layer.period) for layer in self.routings[0].layers for arc in self.network.arcs.values()
+        )
+        self.total = pyo.Var()
+
+    @property
+    def uses_capacity(self) -> bool:  # type: ignore[override]
+        return any(function.uses_capacity for function in self.functions.values())
+
+    def may_reward_load(self) -> bool:
+        return not all(curve.never_falls for curve in self.curves)
+
+    def build(self, builder: Builder) -> None:
+        self.definition = pyo.Constraint(expr=self.total == builder.write_cost(self))
+
+    def measure(self, usage: Usage) -> float:
+        loads = usage.loads.values()
+        return math.fsum(curve(min(load, curve.limit)) for curve, load in zip(self.curves, loads, strict=True))
+
+    def violations(self, usage: Usage) -> Iterator[str]:
+        for curve, (arc, load) in zip(self.curves, usage.loads.items(), strict=True):
+            if load > curve.limit + usage.tolerance(arc):
+                yield f"arc {arc!r} carries {load:.12g}, but its cost ends at {curve.limit:.12g}"
+
+    def _curve(self, arc: Any, period: int | None) -> Curve:
+        try:
+            return self.functions[arc.id].curve(arc, in_period(arc.capacity, period))
+        except InputError as error:
+            raise InputError(f"the cost of arc {arc.id!r}: {error}") from None
+
+    def _by_arc(self, function: Any) -> dict[Hashable, Cost]:
+        arcs = self.routings[0].arcs
+        if isinstance(function, Mapping):
+            for arc in function:
+                arcs.position(arc)
+            if missing := [arc for arc in arcs if arc not in function]:
+                raise InputError(f"ArcCost has no function for arcs {listing(missing)}. Linear(0) makes an arc free.")
+            functions = [function[arc] for arc in arcs]
+        elif isinstance(function, list | tuple):
+            if len(function) != len(arcs):
+                raise InputError(f"ArcCost was given {len(function)} functions for {len(arcs)} arcs")
+            functions = list(function)
+        else:
+            functions = [function] * len(arcs)
+        for each in functions:
+            if isinstance(each, type) and issubclass(each, Cost):
+                raise InputError(f"ArcCost needs a cost, not its class: write {each.__name__}()")
+            if not isinstance(each, Cost):
+                raise InputError(f"ArcCost needs a cost from fd.costs, such as Linear(), not {each!r}")
+        return dict(zip(arcs, functions, strict=True))
+
+
+class Curves(tuple[Curve, ...]):
+    """One curve for each slot, shared by the clones of a model."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Curves":
+        return self

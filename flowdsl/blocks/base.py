@@ -1,0 +1,106 @@
+"""The base of every block that limits or prices a routing, the user's own included."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+
+from pyomo.core.base.block import ScalarBlock
+
+from flowdsl.blocks.routing import Routing
+from flowdsl.errors import InputError
+from flowdsl.usage import Usage, key
+from flowdsl.view import View
+
+if TYPE_CHECKING:
+    from flowdsl.blocks.arc_cost import ArcCost
+
+
+class Slot(NamedTuple):
+    """One arc in one period, as a block sees it."""
+
+    key: Any  # its index in `routing.load`
+    arc: int  # the arc's position
+    period: int | None
+    capacity: float
+    load: Any  # summed over the block's routings
+    most: float  # what no load can exceed
+    views: tuple[View, ...]
+
+
+class Builder(Protocol):
+    """What a block can ask of the formulation that is being built."""
+
+    def must_be_exact(self, block: Block) -> bool:
+        """Whether the model gains from a larger `block.total`, so that bounding it from below is not enough."""
+
+    def write_cost(self, block: ArcCost) -> Any:
+        """Add the formulation's variables and rows for a cost, and return the expression of its total."""
+
+    def report_price(self, kind: str, index: Any, row: Any, sign: float = 1.0) -> None:
+        """List `sign` times the dual of `row` in `solution.prices[kind][index]`."""
+
+
+class Block(ScalarBlock):
+    """A limit on, or a price of, one routing or the sum of several on the same network.
+
+    A subclass says twice what it means, so that each can check the other. `build` adds Pyomo rows to a copy of the
+    model. `measure` and `violations` judge finished routes. A block with a value declares `self.total = pyo.Var()`.
+    """
+
+    rewards_load: ClassVar[bool] = True
+    """Whether more load can ever lower `total` or satisfy the block. False allows lighter formulations."""
+
+    depends_on_load: ClassVar[bool] = True
+    uses_capacity: ClassVar[bool] = True
+
+    def __init__(self, routing: Routing | Iterable[Routing]) -> None:
+        routings = tuple(routing) if isinstance(routing, list | tuple) else (routing,)
+        kind = type(self).__name__
+        if not routings or not all(isinstance(each, Routing) for each in routings):
+            raise InputError(f"{kind} needs a Routing or a list of them, not {routing!r}")
+        if len({id(each) for each in routings}) < len(routings):
+            raise InputError(f"{kind} was given the same routing twice")
+        super().__init__(concrete=True)
+        self.routings: tuple[Routing, ...] = routings
+        for other in self.routings[1:]:
+            if other.network.arcs != self.network.arcs or other.network.periods != self.network.periods:
+                raise InputError(f"the routings of one {kind} must have the same arcs and periods")
+
+    @property
+    def network(self) -> Any:
+        return self.routings[0].network
+
+    @property
+    def has_total(self) -> bool:
+        return self.component("total") is not None
+
+    def build(self, builder: Builder) -> None:
+        """Add the variables and rows that tie this block to its routings."""
+
+    def measure(self, usage: Usage) -> float:
+        """The value of `total` for finished routes."""
+        raise InputError(f"{type(self).__name__} has a total, so it must define measure(usage)")
+
+    def violations(self, usage: Usage) -> Iterable[str]:
+        """A sentence for each way in which finished routes break this block."""
+        return ()
+
+    def may_reward_load(self) -> bool:
+        return self.rewards_load
+
+    def views(self) -> Iterator[tuple[View, ...]]:
+        """For each period, the views of the block's routings."""
+        for t in range(len(self.routings[0].layers)):
+            yield tuple(View(routing, routing.layers[t]) for routing in self.routings)
+
+    def slots(self) -> Sequence[Slot]:
+        """Every arc in every period."""
+        slots = []
+        for views in self.views():
+            first, most = views[0], sum(view.layer.total for view in views)
+            period = first.layer.period
+            for a, (label, capacity) in enumerate(zip(first.routing.arcs, first.layer.capacity.tolist(), strict=True)):
+                load = sum(view.load(a) for view in views)
+                slots.append(Slot(key(label, period), a, period, capacity, load, most, views))
+        return slots

@@ -1,0 +1,32 @@
+"""Hard capacities."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from flowdsl.blocks.base import Block, Builder
+from flowdsl.usage import Usage
+
+
+class Capacity(Block):
+    r"""No load exceeds its capacity.
+
+    .. math:: l_a \le c_a \qquad a \in A
+    """
+
+    rewards_load = False
+
+    def build(self, builder: Builder) -> None:
+        slots = self.slots()
+
+        @self.Constraint([a for a, slot in enumerate(slots) if slot.capacity < math.inf])
+        def limit(block: Block, a: int) -> Any:
+            return slots[a].load <= slots[a].capacity
+
+        for a, row in self.limit.items():
+            builder.report_price("capacity", slots[a].key, row, sign=-1)
+
+    def violations(self, usage: Usage) -> Iterator[str]:
+        for arc, load in usage.loads.items():
+            if load > usage.capacities[arc] + usage.tolerance(arc):
+                yield f"arc {arc!r} carries {load:.12g}, above its capacity of {usage.capacities[arc]:.12g}"

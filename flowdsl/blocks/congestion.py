@@ -1,0 +1,43 @@
+"""The highest utilisation."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import pyomo.environ as pyo
+
+from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.maximum import add_maximum
+from flowdsl.blocks.routing import Routing
+from flowdsl.usage import Usage
+
+
+class Congestion(Block):
+    r"""The largest load over capacity. An arc of zero capacity is closed.
+
+    .. math:: \text{total} = \max_a l_a / c_a
+    """
+
+    rewards_load = False
+
+    def __init__(self, routing: Routing | Iterable[Routing]) -> None:
+        super().__init__(routing)
+        self.total = pyo.Var(domain=pyo.NonNegativeReals)
+
+    def build(self, builder: Builder) -> None:
+        slots = self.slots()
+        limited = [slot for slot in slots if 0 < slot.capacity < math.inf]
+        utilisations = [(slot.load / slot.capacity, 0.0, slot.most / slot.capacity) for slot in limited]
+        self.definition = pyo.Constraint(
+            expr=self.total == add_maximum(self, utilisations, builder.must_be_exact(self))
+        )
+        self.closed = pyo.Constraint(
+            [a for a, slot in enumerate(slots) if slot.capacity == 0], rule=lambda _, a: slots[a].load <= 0
+        )
+
+    def measure(self, usage: Usage) -> float:
+        return max((load / usage.capacities[a] for a, load in usage.loads.items() if usage.capacities[a]), default=0.0)
+
+    def violations(self, usage: Usage) -> Iterator[str]:
+        for arc, load in usage.loads.items():
+            if usage.capacities[arc] == 0 and load > usage.tolerance(arc):
+                yield f"arc {arc!r} has no capacity but carries {load:.12g}, so its congestion is infinite"

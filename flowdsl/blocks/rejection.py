@@ -1,0 +1,44 @@
+"""What is not sent."""
+
+import math
+from collections.abc import Iterable
+
+import pyomo.environ as pyo
+
+from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.routing import Routing
+from flowdsl.errors import InputError
+from flowdsl.usage import Usage
+
+
+class Rejection(Block):
+    r"""The amount that is not sent, where demands are optional.
+
+    .. math:: \text{total} = \sum_k d_k (1 - \text{served}_k)
+    """
+
+    rewards_load = False
+    depends_on_load = False
+    uses_capacity = False
+
+    def __init__(self, routing: Routing | Iterable[Routing]) -> None:
+        super().__init__(routing)
+        if not any(each.optional for each in self.routings):
+            raise InputError("Rejection needs demands that can be rejected: declare fd.Routing(..., optional=True)")
+        self.total = pyo.Var(domain=pyo.NonNegativeReals)
+
+    def build(self, builder: Builder) -> None:
+        rejected = sum(
+            amount * (1 - view.served(k))
+            for views in self.views()
+            for view in views
+            for k, amount in enumerate(view.layer.amount.tolist())
+        )
+        self.definition = pyo.Constraint(expr=self.total == rejected)
+
+    def measure(self, usage: Usage) -> float:
+        return math.fsum(
+            traffic.amounts[demand] * (1 - share)
+            for traffic in usage.traffics
+            for demand, share in traffic.served.items()
+        )

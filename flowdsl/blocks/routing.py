@@ -1,0 +1,117 @@
+"""The block that says that demands travel."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import ScalarBlock
+
+from flowdsl.errors import InputError, whole_number
+from flowdsl.labelled import Axis, LabelledVar
+from flowdsl.layer import Layer
+from flowdsl.network import Network, in_period
+from flowdsl.reach import stranded
+
+ArcsByDemand = Mapping[Hashable, Iterable[Hashable]]
+
+
+class Routing(ScalarBlock):
+    """Each demand travels on at most `paths` loop-free paths, in each period if the network has periods.
+
+    `paths=None` allows any number. `max_hops` limits the arcs on a path, for all demands or by demand. `allowed` and
+    `forbidden` map demands to the arcs that they must keep to, or keep off. With `optional`, demands may be rejected.
+
+    The public variables are `load[a]`, `flow[k, a]` (the share of demand k on arc a) and `served[k]` (the share
+    sent). With periods, `t` is a last index.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        paths: int | None = 1,
+        max_hops: int | Mapping[Hashable, int | None] | None = None,
+        optional: bool = False,
+        *,
+        allowed: ArcsByDemand | None = None,
+        forbidden: ArcsByDemand | None = None,
+    ) -> None:
+        if not isinstance(network, Network):
+            raise InputError(
+                f"a Routing needs a flowdsl Network, not a {type(network).__name__}. "
+                "Make one with fd.read, fd.Network or fd.Network.from_networkx."
+            )
+        super().__init__(concrete=True)
+        self.network = network
+        self.arcs, self.demands = Axis("arc", network.arcs), Axis("demand", network.demands)
+        self.paths = None if paths is None else whole_number(paths, "paths (or None for any number)", 1)
+        self.optional = bool(optional)
+        self.max_hops = self._hop_limits(max_hops)
+        self.allowed = self._arc_sets(allowed, "allowed")
+        self.forbidden = self._arc_sets(forbidden, "forbidden")
+        self.layers = tuple(self._layer(t) for t in (range(network.periods) if network.periods else [None]))
+
+        periods = [Axis("period", range(network.periods))] if network.periods else []
+        share = pyo.Binary if self.paths == 1 else pyo.UnitInterval
+        self.load = LabelledVar([self.arcs, *periods], pyo.NonNegativeReals)
+        self.flow = LabelledVar([self.demands, self.arcs, *periods], share)
+        self.served = LabelledVar([self.demands, *periods], share, lower=None if self.optional else 1)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("network", "paths", "optional", "max_hops", "allowed", "forbidden") and name in self.__dict__:
+            raise InputError(f"a Routing's {name} cannot be changed: declare a new Routing")
+        super().__setattr__(name, value)
+
+    def _hop_limits(self, max_hops: Any) -> dict[Hashable, int]:
+        if max_hops is None:
+            return {}
+        if not isinstance(max_hops, Mapping):
+            return dict.fromkeys(self.demands, whole_number(max_hops, "max_hops"))
+        for k in max_hops:
+            self.demands.position(k)
+        return {k: whole_number(n, f"max_hops of demand {k!r}") for k, n in max_hops.items() if n is not None}
+
+    def _arc_sets(self, given: Any, what: str) -> dict[Hashable, frozenset[Hashable]]:
+        if given is not None and not isinstance(given, Mapping):
+            raise InputError(f"{what} must map demand ids to lists of arc ids, not be a {type(given).__name__}")
+        sets = {}
+        for k, arcs in (given or {}).items():
+            self.demands.position(k)
+            if isinstance(arcs, str) or not isinstance(arcs, Iterable):
+                raise InputError(f"the {what} arcs of demand {k!r} must be a list of arc ids, not {arcs!r}")
+            sets[k] = frozenset(self.arcs.labels[self.arcs.position(a)] for a in arcs)
+        return sets
+
+    def _layer(self, period: int | None) -> Layer:
+        graph = self.network.freeze()
+        arcs, demands = self.network.arcs.values(), self.network.demands.values()
+        node = {label: v for v, label in enumerate(self.network.nodes)}
+        banned = {}
+        for k in {**self.allowed, **self.forbidden}:
+            off_limits = self.forbidden.get(k, frozenset())
+            if k in self.allowed:
+                off_limits |= frozenset(self.arcs) - self.allowed[k]
+            banned[self.demands.position(k)] = np.array(sorted(map(self.arcs.position, off_limits)), dtype=np.int64)
+        layer = Layer(
+            graph=graph,
+            period=period,
+            paths=self.paths,
+            optional=self.optional,
+            capacity=np.array([in_period(arc.capacity, period) for arc in arcs], dtype=np.float64),
+            active=np.array([in_period(arc.active, period) for arc in arcs], dtype=np.bool_),
+            source=np.array([node[in_period(demand.source, period)] for demand in demands], dtype=np.int64),
+            target=np.array([node[in_period(demand.target, period)] for demand in demands], dtype=np.int64),
+            amount=np.array([in_period(demand.amount, period) for demand in demands], dtype=np.float64),
+            max_hops=np.array([min(self.max_hops.get(k, graph.nodes), graph.nodes) for k in self.demands], np.int64),
+            banned=banned,
+        )
+        if layer.amount.all():
+            return layer
+        # A demand of zero that has no path is no obstacle: it stays where it is.
+        idle = [k for k in stranded(layer) if layer.amount[k] == 0]
+        target = layer.target.copy()
+        target[idle] = layer.source[idle]
+        return dataclasses.replace(layer, target=target)

@@ -1,0 +1,89 @@
+"""Linear and piecewise-linear costs."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+
+from flowdsl.costs.base import Cost
+from flowdsl.costs.segments import Segment, Segments
+from flowdsl.errors import InputError, non_negative
+from flowdsl.network import Arc
+
+
+class Linear(Cost):
+    """`slope` times the load. The slope defaults to each arc's `cost`."""
+
+    def __init__(self, slope: float | None = None) -> None:
+        self.slope = None if slope is None else non_negative(slope, "the slope of a linear cost")
+
+    def curve(self, arc: Arc, capacity: float) -> Segments:
+        return Segments((Segment(0.0, math.inf, 0.0, arc.cost if self.slope is None else self.slope),))
+
+
+class PiecewiseLinear(Cost):
+    """A cost that starts at 0 and changes its slope at each breakpoint.
+
+    `breakpoints` may include or leave out the 0 at which the first segment starts. One more at the end is a limit on
+    the load. `jumps` gives the rise of the cost at the start of each segment: the first is a fixed charge, and a
+    negative one a discount. At a jump the cost takes the lower value. With `per_capacity`, breakpoints are shares of
+    each arc's capacity.
+    """
+
+    def __init__(
+        self,
+        breakpoints: Iterable[float],
+        slopes: Iterable[float],
+        jumps: Iterable[float] | None = None,
+        *,
+        per_capacity: bool = False,
+    ) -> None:
+        self.slopes = [non_negative(slope, "each slope of a cost") for slope in _listed(slopes, "slopes")]
+        points = [non_negative(b, "each breakpoint", infinite=True) for b in _listed(breakpoints, "breakpoints")]
+        points = points if points[:1] == [0] else [0.0, *points]
+        self.breakpoints = [*points, math.inf] if len(points) == len(self.slopes) else points
+        if not self.slopes or len(self.breakpoints) != len(self.slopes) + 1:
+            raise InputError(
+                f"{len(self.slopes)} slopes do not fit the breakpoints {points}: give one for each segment"
+            )
+        if any(left >= right for left, right in pairwise(self.breakpoints)):
+            raise InputError(f"breakpoints must increase, but they are {points}")
+        self.jumps = [0.0] * len(self.slopes) if jumps is None else [_finite(j) for j in _listed(jumps, "jumps")]
+        if len(self.jumps) != len(self.slopes):
+            raise InputError(f"{len(self.jumps)} jumps do not fit {len(self.slopes)} slopes: give one for each segment")
+        non_negative(self.jumps[0], "the first jump, a fixed charge,")
+        self.per_capacity = self.uses_capacity = bool(per_capacity)
+
+    def curve(self, arc: Arc, capacity: float) -> Segments:
+        scale = capacity if self.per_capacity else 1.0
+        points = [b * scale if 0 < b < math.inf else b for b in self.breakpoints]
+        segments: list[Segment] = []
+        value = 0.0
+        for (start, end), slope, jump in zip(pairwise(points), self.slopes, self.jumps, strict=True):
+            if start == math.inf:  # on an unlimited arc, only the first segment is ever reached
+                break
+            value += jump
+            if value < 0:
+                raise InputError(f"a jump of {jump:g} makes it negative at a load of {start:g}")
+            if end > start:
+                segments.append(Segment(start, end, value - slope * start, slope))
+                value += slope * (end - start)
+        return Segments(tuple(segments) or (Segment(0.0, 0.0, 0.0, 0.0),))
+
+
+class FortzThorup(PiecewiseLinear):
+    """Slopes 1, 3, 10, 70, 500 and 5000, changing at 1/3, 2/3, 9/10, 1 and 11/10 of capacity (Fortz and Thorup)."""
+
+    def __init__(self) -> None:
+        super().__init__([1 / 3, 2 / 3, 9 / 10, 1, 11 / 10], [1, 3, 10, 70, 500, 5000], per_capacity=True)
+
+
+def _listed(values: Iterable[float], what: str) -> list[float]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{what} must be a list of numbers, not {values!r}")
+    return list(values)
+
+
+def _finite(jump: float) -> float:
+    if isinstance(jump, str) or not hasattr(jump, "__float__") or not math.isfinite(jump):
+        raise InputError(f"each jump must be a finite number, not {jump!r}")
+    return float(jump)

@@ -1,0 +1,73 @@
+"""A piecewise-linear curve, in the notation of Fortz, Gouveia and Joyce-Moniz (2017)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+from flowdsl.costs.base import Curve
+
+NEAR = 1e-9  # a load this close to a breakpoint, relatively, is on it
+
+
+class Segment(NamedTuple):
+    """The cost is `intercept + slope * load` from `start` to `end`."""
+
+    start: float
+    end: float
+    intercept: float
+    slope: float
+
+    def at(self, load: float) -> float:
+        return self.intercept + self.slope * load
+
+
+@dataclass(frozen=True)
+class Segments(Curve):
+    """Segments that follow one another from a load of 0. No load costs nothing, and a jump takes its lower value."""
+
+    segments: tuple[Segment, ...]
+
+    def __call__(self, load: float) -> float:
+        if load == 0:
+            return 0.0
+        if self.continuous:
+            return next((s.at(load) for s in self.segments if load <= s.end), math.inf)
+        near = (s for s in self.segments if s.start * (1 - NEAR) <= load <= s.end * (1 + NEAR))
+        return min((s.at(min(max(load, s.start), s.end)) for s in near), default=math.inf)
+
+    @property
+    def limit(self) -> float:
+        return self.segments[-1].end
+
+    @cached_property
+    def jumps(self) -> tuple[float, ...]:
+        """By how much the cost rises at the start of each segment."""
+        jumps = [self.segments[0].intercept]
+        for left, right in pairwise(self.segments):
+            size = max(abs(left.intercept), abs(right.intercept), right.slope * right.start, left.slope * left.end)
+            jump = right.at(right.start) - left.at(left.end)
+            jumps.append(jump if abs(jump) > 1e-12 * size else 0.0)
+        return tuple(jumps)
+
+    @cached_property
+    def continuous(self) -> bool:
+        return not any(self.jumps)
+
+    @property
+    def convex(self) -> bool:
+        return self.continuous and all(left.slope <= right.slope for left, right in pairwise(self.segments))
+
+    @property
+    def never_falls(self) -> bool:
+        return min(self.jumps) >= 0
+
+    @property
+    def linear(self) -> bool:
+        return len(self.segments) == 1 and self.continuous and self.limit == math.inf
+
+    def up_to(self, most: float) -> list[Segment]:
+        """The segments that a load of at most `most` can reach, each with a finite end."""
+        reached = [s for s in self.segments if s.start <= most * (1 + NEAR)]
+        return [s._replace(end=max(s.start, min(s.end, most))) for s in reached]

@@ -1,0 +1,58 @@
+"""Turn a model into plain Pyomo."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+
+from flowdsl.errors import InputError, Unsupported, listing, suggestion
+from flowdsl.models.builder import Builder
+from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.models.formulation import Formulation
+from flowdsl.problem import Problem
+
+
+def formulate(
+    model: pyo.ConcreteModel,
+    formulation: str | Formulation = "arc-node",
+    *,
+    relax: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> pyo.ConcreteModel:
+    """A copy of `model` with the formulation's variables and rows added, for `pprint`, `write` or any solver."""
+    chosen = find_formulation(formulation)
+    check_options(options, {f"formulation {chosen.name}": chosen.options})
+    problem = Problem(model)
+    problem.warn_of_unused_capacities()
+    if len(problem.levels) > 1:
+        raise Unsupported(
+            f"{problem.objective.name} is Ranked, which takes one solve for each level, so no single Pyomo model "
+            "holds it. Use fd.solve, or formulate with one level as an ordinary Objective."
+        )
+    formulated = Builder(problem, chosen, options, relax=relax).model
+    if relax:
+        pyo.TransformationFactory("core.relax_integer_vars").apply_to(formulated)
+    return formulated
+
+
+def register(formulation: Formulation, replace: bool = False) -> Formulation:
+    """Make a formulation known by its name."""
+    if not isinstance(formulation, Formulation):
+        raise InputError(f"register takes an fd.Formulation, not {formulation!r}")
+    FORMULATIONS.add(formulation, replace)
+    return formulation
+
+
+def find_formulation(formulation: str | Formulation) -> Formulation:
+    return formulation if isinstance(formulation, Formulation) else FORMULATIONS.find(formulation)
+
+
+def check_options(options: Any, takers: Mapping[str, Mapping[str, Any]]) -> None:
+    """Refuse an option that neither the method nor the formulation takes."""
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(f"options must be a dict, not {options!r}")
+    known = [name for taken in takers.values() for name in taken]
+    for name in options or ():
+        if name not in known:
+            offers = "; ".join(f"{taker} takes {listing(taken, most=30) or 'none'}" for taker, taken in takers.items())
+            raise InputError(f"unknown option {name!r}.{suggestion(name, known)} Of options, {offers}.")

@@ -1,0 +1,66 @@
+"""The objectives of the command line, each a few lines of the public language."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from flowdsl import costs
+from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow, Routing
+from flowdsl.errors import InputError, non_negative
+from flowdsl.front.solve import solve
+from flowdsl.network import Network
+from flowdsl.registry import Registry
+
+
+@dataclass(frozen=True)
+class ReadyMade:
+    name: str
+    summary: str
+    goal: Callable[[Routing], Any]  # makes the block whose total is minimised
+    block: str  # that block's name in the model
+    limited: bool = False  # whether capacities are limits
+    aliases: tuple[str, ...] = ()
+
+
+OBJECTIVES = Registry(
+    "objective",
+    ReadyMade("linear", "cost times load, within capacities", lambda r: ArcCost(r, costs.Linear()), "cost", True),
+    ReadyMade(
+        "fortz-thorup",
+        "a convex piecewise-linear cost of utilisation",
+        lambda r: ArcCost(r, costs.FortzThorup()),
+        "cost",
+    ),
+    ReadyMade("overflow", "the summed load above capacity", Overflow, "overflow"),
+    ReadyMade("congestion", "the largest load over capacity", Congestion, "congestion"),
+)
+
+
+def model(network: Network, objective: str, paths: int | None = 1, **routing: Any) -> pyo.ConcreteModel:
+    """A model with a `routing` and a `goal`, ready to solve or to add to. Further keywords go to `Routing`."""
+    chosen = OBJECTIVES.find(objective)
+    m = pyo.ConcreteModel(name=getattr(network, "name", "") or "unknown")
+    m.routing = Routing(network, paths, **routing)
+    if chosen.limited:
+        m.capacity = Capacity(m.routing)
+    m.add_component(chosen.block, block := chosen.goal(m.routing))
+    m.goal = pyo.Objective(expr=block.total)
+    return m
+
+
+def above_least_congestion(
+    network: Network, margin: float = 0.05, paths: int | None = None, **settings: Any
+) -> Network:
+    """A copy of `network` whose capacities, scaled alike, are `margin` above the least that carry all its demands.
+
+    The congestion is the least that `fd.solve` finds, given `settings`. The copy can always be routed on `paths` paths.
+    """
+    non_negative(margin, "margin")
+    solution = solve(model(network.copy(), "congestion", paths), **{"gap": 1e-6, **settings})
+    if solution.objective is None:
+        raise InputError(" ".join([f"no scale of the capacities was found: {solution.status}.", *solution.notes]))
+    if solution.objective == 0:
+        raise InputError("the capacities have no least scale, since no demand needs an arc with a finite capacity")
+    return network.scaled(capacity=solution.objective * (1 + margin))

@@ -1,0 +1,154 @@
+"""Solve a model: check the arguments, run the method on each level of the objective, and report."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TextIO
+
+import pyomo.environ as pyo
+
+from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing, whole_number
+from flowdsl.front.formulate import check_options, find_formulation
+from flowdsl.front.report import load_values, make_solution
+from flowdsl.front.start import offer_start
+from flowdsl.models.formulation import Formulation
+from flowdsl.problem import Problem
+from flowdsl.reach import stranded
+from flowdsl.solution import Solution, Status
+from flowdsl.solvers.methods.catalogue import METHODS, Method
+from flowdsl.solvers.tracker import Callback, Tracker
+from flowdsl.usage import ROUNDING, SOLVER_PRECISION, key
+
+if TYPE_CHECKING:
+    from flowdsl.solvers.run import Run
+
+AUTO_SECONDS = 60.0
+
+
+def solve(
+    model: pyo.ConcreteModel,
+    formulation: str | Formulation | None = None,
+    method: str = "auto",
+    solver: str = "highs",
+    *,
+    time_limit: float | None = None,
+    gap: float = 1e-4,
+    seed: int = 0,
+    threads: int | None = None,
+    relax: bool = False,
+    start: Any = None,
+    options: Mapping[str, Any] | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    log: bool | TextIO = False,
+    callback: Callback | None = None,
+) -> Solution:
+    """Solve `model`, load the values into its variables, and return the checked `Solution`.
+
+    `time_limit` is in wall-clock seconds, building included; `auto` takes 60 if it is None. `start` is a solution, a
+    list of routes, or a dict from demands to lists of arcs. `options` holds the parameters of the method and of the
+    formulation. `callback` gets a `Progress` at each event, and stops the solve by returning True.
+    """
+    from flowdsl.solvers.adapters import Settings, find_solver
+    from flowdsl.solvers.run import Run
+
+    chosen = METHODS.find(method)
+    written = None if formulation is None else find_formulation(formulation)
+    takers = {f"method {chosen.name}": chosen.options}
+    check_options(options, takers | ({f"formulation {written.name}": written.options} if written else {}))
+    if relax and not chosen.relaxes:
+        names = listing((each.name for each in METHODS if each.relaxes), quote=False)
+        raise Unsupported(f"method {chosen.name} cannot solve a relaxation. With relax=True, use one of {names}.")
+    if solver_options is not None and not isinstance(solver_options, Mapping):
+        raise InputError(f"solver_options must be a dict, not {solver_options!r}")
+    by_default = time_limit is None and chosen.name == "auto"
+    tracker = Tracker(AUTO_SECONDS if by_default else time_limit, gap, log, callback)
+    settings = Settings(
+        threads=1 if threads is None else whole_number(threads, "threads", 1),
+        seed=whole_number(seed, "seed"),
+        options=dict(solver_options or {}),
+    )
+
+    problem = Problem(model)
+    problem.warn_of_unused_capacities()
+    run = Run(problem, written, find_solver(solver), settings, dict(options or {}), bool(relax), tracker)
+    run.threads, run.build_seconds, tracker.sign = threads, tracker.seconds, problem.sign
+    status = "infeasible" if _has_stranded_demands(run) else _solve_levels(run, chosen, start)
+    if by_default and tracker.stopped_by == "time_limit":
+        run.note(f"auto stops after {AUTO_SECONDS:g} s. Give a time_limit to let it run longer.")
+
+    asked = {"formulation": written and written.name, "method": chosen.name, "solver": run.solver.name}
+    asked |= {"time_limit": time_limit, "gap": tracker.gap, "seed": settings.seed, "threads": threads}
+    asked |= {"relax": run.relax, "options": dict(run.options), "solver_options": dict(settings.options)}
+    solution = make_solution(problem, run, status, asked)
+    load_values(problem, run.best)
+    return solution
+
+
+def _has_stranded_demands(run: Run) -> bool:
+    names = [
+        key(routing.demands.labels[k], layer.period)
+        for routing in run.problem.routings
+        for layer in (() if routing.optional else routing.layers)
+        for k in stranded(layer)
+    ]
+    if names:
+        run.note(f"No path exists for demand{'s' * (len(names) > 1)} {listing(names)}, on the arcs and hops allowed.")
+    return bool(names)
+
+
+def _solve_levels(run: Run, method: Method, start: Any) -> Status:
+    whole, tracker = run.problem, run.tracker
+    caps: list[float] = []
+    proven = True
+    for level in range(len(whole.levels)):
+        run.problem, tracker.level = whole.at_level(level, caps), level
+        tracker.restart()
+        if run.best is not None:
+            tracker.improve(run.best.levels[level])
+        with tracker.interruptible():
+            if level == 0 and start is not None and not run.relax:
+                offer_start(run, start)
+            if level < len(whole.levels) - 1:
+                with tracker.within(0.7 * tracker.time_left):  # leave some time for the later levels
+                    _run(run, method)
+            if level == len(whole.levels) - 1 or (run.best is None and not tracker.closed):
+                _run(run, method)
+            if run.maybe_unbounded:
+                return _settle_unbounded(run, method)
+        _drop_contradicted_bound(run)
+        if run.best is None:
+            if run.rejected and not tracker.closed:
+                run.note(f"The last solution found failed its check: {listing(run.rejected, 3, False, '; ')}.")
+            return "infeasible" if tracker.bound == math.inf else "unknown"
+        proven &= tracker.closed
+        caps.append(tracker.objective + 0.1 * ROUNDING * abs(tracker.objective))
+    return "optimal" if proven else "feasible"
+
+
+def _run(run: Run, method: Method) -> None:
+    if run.tracker.stopped_by is None:
+        method(run)
+
+
+def _settle_unbounded(run: Run, method: Method) -> Status:
+    """With no finite relaxation, the problem is unbounded if it has any solution, and infeasible otherwise."""
+    if run.best is None:
+        run.problem = run.problem.without_goal()
+        run.tracker.restart()
+        _run(run, method)
+    status: Status = "unbounded" if run.best else "infeasible" if run.tracker.bound == math.inf else "unknown"
+    run.best = None
+    run.tracker.restart()
+    return status
+
+
+def _drop_contradicted_bound(run: Run) -> None:
+    """A checked solution is a fact. A bound beyond it is a solver's numerical failure."""
+    tracker = run.tracker
+    if tracker.bound > tracker.objective + 10 * SOLVER_PRECISION * abs(tracker.objective) + 100 * tracker.resolution:
+        sentence = f"{run.solver.name} gave a bound that a checked solution contradicts, so no bound is reported."
+        warnings.warn(sentence, FlowdslWarning, stacklevel=4)
+        run.note(sentence)
+        tracker.bound = -math.inf

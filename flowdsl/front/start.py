@@ -1,0 +1,67 @@
+"""Read a warm start."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from flowdsl.errors import FlowdslWarning, InputError, listing
+from flowdsl.graph import darts_along
+from flowdsl.layer import Layer, Share
+from flowdsl.network import in_period
+from flowdsl.problem import Problem
+from flowdsl.route_check import check_routes
+from flowdsl.solution import Solution
+from flowdsl.usage import Route
+
+if TYPE_CHECKING:
+    from flowdsl.solvers.run import Run
+
+
+def offer_start(run: Run, start: Any) -> None:
+    """Offer `start` as a first solution. Its shares are kept, so it survives a change of amounts."""
+    problem = run.problem
+    routes = _routes(problem, start)
+    named = start.values if isinstance(start, Solution) else {}
+    values = {id(variable): named.get(variable.name) for variable in problem.variables}
+    shares: dict[Layer, list[Share]] = {layer: [] for layer in problem.layers}
+    faults = []
+    for routing in problem.routings:
+        own = [route for route in routes if route.routing == problem.names[id(routing)]]
+        faults += check_routes(routing, own)[1]
+        for route in () if faults else own:
+            layer, k = routing.layers[route.period or 0], routing.demands.position(route.demand)
+            darts = darts_along(layer.graph, int(layer.source[k]), map(routing.arcs.position, route.arcs))
+            shares[layer].append(Share(k, darts or (), route.share))
+    if not faults:
+        run.begin("start")
+        run.offer(shares, {key: value for key, value in values.items() if value is not None})
+        faults, run.rejected = run.rejected, []
+    if faults:
+        sentence = f"The start is not a solution, and was not used: {listing(faults, 3, False, '; ')}."
+        warnings.warn(sentence, FlowdslWarning, stacklevel=4)
+        run.note(sentence)
+
+
+def _routes(problem: Problem, start: Any) -> list[Route]:
+    by_name = {problem.names[id(routing)]: routing for routing in problem.routings}
+    only = next(iter(by_name)) if len(by_name) == 1 else None
+    if isinstance(start, Mapping):
+        periods = [layer.period for layer in problem.routings[0].layers]
+        start = [Route(demand, tuple(arcs), 0.0, period) for demand, arcs in start.items() for period in periods]
+    given = start.routes if isinstance(start, Solution) else list(start) if isinstance(start, Iterable) else [start]
+    routes = []
+    for route in given:
+        if not isinstance(route, Route):
+            raise InputError(
+                f"start must be a Solution, a list of Routes or a dict of arcs by demand; it holds {route!r}"
+            )
+        name = only or route.routing
+        if name not in by_name:
+            raise InputError(f"each route of the start must name one of the routings {listing(by_name)}, not {name!r}")
+        demand = by_name[name].network.demands.get(route.demand)
+        valid = demand is not None and any(route.period == layer.period for layer in by_name[name].layers)
+        amount = route.share * in_period(demand.amount, route.period) if demand and valid else route.amount
+        routes.append(route._replace(arcs=tuple(route.arcs), amount=amount, routing=name))
+    return routes

@@ -1,0 +1,31 @@
+"""One moment of a solve."""
+
+import math
+from typing import NamedTuple
+
+
+class Progress(NamedTuple):
+    """An entry of `solution.history`, and what a callback is given. Values that are not known yet are None."""
+
+    seconds: float
+    event: str  # such as "solution", "bound", "iteration" or "node"
+    objective: float | None
+    bound: float | None
+    iterations: int = 0
+    nodes: int = 0
+    level: int = 0  # of a ranked objective
+    master: float | None = None  # the value of the restricted master, in column generation
+    by: str = ""  # the method at work
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    """The distance from `objective` to `bound`, over the size of `objective`."""
+    if objective is None or bound is None:
+        return None
+    if objective == bound:
+        return 0.0
+    return abs(objective - bound) / abs(objective) if objective else math.inf

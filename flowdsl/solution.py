@@ -1,0 +1,146 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+from flowdsl.blocks import Routing
+from flowdsl.checker import Verdict, check
+from flowdsl.errors import CheckError, InputError, listing
+from flowdsl.network import in_period
+from flowdsl.problem import Problem
+from flowdsl.progress import Progress, relative_gap
+from flowdsl.usage import ROUNDING, Route, Traffic
+
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
+
+
+@dataclass(eq=False, repr=False)
+class Solution:
+    """A checked answer, or the reason why there is none. `objective` and `bound` are None when unknown."""
+
+    status: Status
+    stopped_by: str  # "finished", "time_limit", "node_limit", "iteration_limit", "callback" or "interrupt"
+    objective: float | None
+    bound: float | None
+    routes: list[Route]
+    levels: list[float]  # of a ranked objective; `objective` is the last
+    totals: dict[str, float]  # by the name of each block
+    values: dict[str, float]  # of the user's own variables, by name
+    prices: dict[str, dict[Any, float]]  # empty unless duals exist
+    relaxed: bool
+    method: str
+    formulation: str | None
+    solver: str
+    settings: dict[str, Any]
+    history: list[Progress]
+    notes: list[str]
+    build_seconds: float
+    solve_seconds: float
+    _problem: Problem
+    _verdict: Verdict | None
+    _master: Callable[[], Any] | None = field(default=None)
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def seconds(self) -> float:
+        return self.build_seconds + self.solve_seconds
+
+    @cached_property
+    def loads(self) -> dict[Any, float]:
+        """Each arc's load, summed over the routings, and indexed as `routing.load` is."""
+        loads: dict[Any, float] = {}
+        for traffic in self._verdict.traffics.values() if self._verdict else ():
+            for arc, load in traffic.loads.items():
+                loads[arc] = loads.get(arc, 0.0) + load
+        return loads
+
+    def of(self, routing: Routing | str) -> Traffic:
+        """The `routes`, `loads` and `served` shares of one routing."""
+        if self._verdict is None:
+            raise InputError(f"there are no routes: the status is {self.status}")
+        return self._verdict.traffics[id(self._routing(routing))]
+
+    def nodes(self, route: Route) -> list[Hashable]:
+        """The nodes that `route` visits, in order."""
+        network = self._routing(route.routing).network
+        nodes = [in_period(network.demands[route.demand].source, route.period)]
+        for arc in map(network.arcs.__getitem__, route.arcs):
+            nodes.append(arc.head if arc.tail == nodes[-1] else arc.tail)
+        return nodes
+
+    def master(self) -> Any:
+        """The last master of branch-and-price, with its generated columns, as a Pyomo model."""
+        if self._master is None:
+            raise InputError(f"method {self.method} had no master: solve with method='branch-and-price'")
+        return self._master()
+
+    def check(self) -> bool:
+        """Verify `routes` and `values` again, against the model as it was solved. Raise `CheckError` on a fault."""
+        if self._verdict is None:
+            raise CheckError([f"it has no routes, since its status is {self.status}"])
+        problem = self._problem
+        values = {id(v): self.values[v.name] for v in problem.variables if v.name in self.values}
+        verdict = check(problem, self.routes, values, self.relaxed)
+        if not verdict.violations and not self.relaxed:
+            objective = problem.sign * verdict.levels[-1]
+            if self.objective is None or abs(objective - self.objective) > ROUNDING * abs(objective):
+                verdict.violations.append(f"its routes give an objective of {objective:.12g}, not {self.objective}")
+        if verdict.violations:
+            raise CheckError(verdict.violations)
+        return True
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save as flowdsl-solution JSON, gzipped if `path` ends in `.gz`."""
+        from flowdsl.files.solution import write_solution
+
+        write_solution(self, path)
+
+    def __repr__(self) -> str:
+        objective = "" if self.objective is None else f", objective {self.objective:.10g}"
+        return f"<Solution: {self.status}{' (relaxed)' if self.relaxed else ''}{objective}>"
+
+    def __str__(self) -> str:
+        stopped = "" if self.stopped_by == "finished" else f", stopped by {self.stopped_by.replace('_', ' ')}"
+        lines = {"status": f"{self.status}{' (linear relaxation)' if self.relaxed else ''}{stopped}"}
+        if self.objective is not None:
+            lines["objective"] = f"{self.objective:.10g}"
+        if len(self.levels) > 1:
+            lines["levels"] = ", ".join(f"{level:.10g}" for level in self.levels)
+        if self.bound is not None:
+            gap = "" if self.gap is None else f" (gap {100 * self.gap:.3g}%)"
+            lines["bound"] = f"{self.bound:.10g}{gap}"
+        if self._verdict is not None:
+            lines["totals"] = _named(self.totals)
+            lines["variables"] = _named({name: value for name, value in self.values.items() if value})
+            lines["routes"] = _describe_routes(list(self._verdict.traffics.values()))
+        formulation = f" on {self.formulation}" if self.formulation else ""
+        lines["method"] = f"{self.method}{formulation}, with {self.solver}"
+        lines["seconds"] = f"{self.build_seconds:.2f} to build, {self.solve_seconds:.2f} to solve"
+        return "\n".join([*(f"{name:<10} {text}" for name, text in lines.items() if text), *self.notes])
+
+    def _routing(self, routing: Routing | str) -> Routing:
+        problem = self._problem
+        for each in problem.routings:
+            if each is routing or problem.names[id(each)] == routing:
+                return each
+        names = listing(problem.names[id(each)] for each in problem.routings)
+        raise InputError(f"{routing} is not a routing of the model that was solved, which has {names}")
+
+
+def _named(values: Mapping[str, float]) -> str:
+    return listing((f"{name} = {value:.10g}" for name, value in values.items()), most=6, quote=False)
+
+
+def _describe_routes(traffics: Sequence[Traffic]) -> str:
+    shares = [share for traffic in traffics for share in traffic.served.values()]
+    short = sum(share < 1 for share in shares)
+    routes = sum(len(traffic.routes) for traffic in traffics)
+    return f"{routes} for {len(shares)} demands, checked" + (f"; {short} not sent in full" if short else "")

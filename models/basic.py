@@ -1,0 +1,75 @@
+"""The basic models BM1 and BM2 of Fortz, Gouveia and Joyce-Moniz (2017)."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+
+from flowdsl.blocks import ArcCost
+from flowdsl.models.segments import choose_segments, piecewise, refusal
+from flowdsl.models.sums import total
+
+if TYPE_CHECKING:
+    from flowdsl.models.builder import Builder
+
+
+def write_bm1(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+    r"""Put each arc's load on one segment.
+
+    .. math::
+        \text{total} &= \sum_a \sum_s f_a^s y_a^s + c_a^s l_a^s && (2a) \\
+        \sum_s l_a^s &= l_a && (2d) \\
+        b_a^{s-1} y_a^s \le l_a^s &\le b_a^s y_a^s && (2e)
+    """
+    slots, segments = choose_segments(block, cost, builder)
+    block.on_segment = pyo.Var(block.arc_segments, domain=pyo.NonNegativeReals)
+
+    @block.Constraint(range(len(slots)))
+    def whole_load(block: pyo.Block, a: int) -> Any:
+        return total(block.on_segment[a, s] for s in range(len(segments[a]))) == slots[a].load
+
+    @block.Constraint(block.arc_segments)
+    def from_start(block: pyo.Block, a: int, s: int) -> Any:
+        return block.on_segment[a, s] >= segments[a][s].start * block.y[a, s]
+
+    @block.Constraint(block.arc_segments)
+    def up_to_end(block: pyo.Block, a: int, s: int) -> Any:
+        return block.on_segment[a, s] <= segments[a][s].end * block.y[a, s]
+
+    return sum(
+        segments[a][s].intercept * block.y[a, s] + segments[a][s].slope * block.on_segment[a, s]
+        for a, s in block.arc_segments
+    )
+
+
+def write_bm2(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+    r"""Bound each arc's convex cost from below by every segment.
+
+    .. math:: g_a \ge f_a^s + c_a^s l_a \qquad (3d)
+    """
+    slots, curves = piecewise(cost, builder)
+    for slot, curve in zip(slots, curves, strict=True):
+        if not curve.convex:
+            raise refusal(cost, slot, builder, "is not convex", "BM1, DM or SM-n")
+        if rewarded := builder.rewarded_by(cost):
+            raise refusal(cost, slot, builder, f"could be overstated, which {rewarded} rewards", "BM1, DM or SM")
+    segments = [curve.up_to(slot.most) for slot, curve in zip(slots, curves, strict=True)]
+    block.g = pyo.Var(range(len(slots)), domain=pyo.NonNegativeReals)
+
+    @block.Constraint([(a, s) for a, own in enumerate(segments) for s in range(len(own))])
+    def above_segment(block: pyo.Block, a: int, s: int) -> Any:
+        return block.g[a] >= segments[a][s].at(slots[a].load)
+
+    @block.Constraint([a for a, curve in enumerate(curves) if curve.limit < math.inf])
+    def within_last_segment(block: pyo.Block, a: int) -> Any:
+        return slots[a].load <= curves[a].limit
+
+    return total(block.g.values())
+
+
+def write_lightest(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+    """BM2 where it is exact, and BM1 otherwise."""
+    exact = all(curve.convex for curve in cost.curves) and not builder.rewarded_by(cost)
+    return (write_bm2 if exact else write_bm1)(block, cost, builder)

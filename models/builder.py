@@ -1,0 +1,153 @@
+"""Write a problem in a formulation, on a copy of the user's model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
+
+from flowdsl.blocks import ArcCost, Block
+from flowdsl.costs import Segments
+from flowdsl.errors import Unsupported
+from flowdsl.layer import Layer, Share
+from flowdsl.models.arc_node import read_public_flows, write_arc_node
+from flowdsl.models.basic import write_lightest
+from flowdsl.models.formulation import Formulation, Reader
+from flowdsl.problem import Problem, expressions_of
+from flowdsl.view import View
+
+
+class Builder:
+    """Builds `model`, and answers what blocks and writers need to know on the way.
+
+    With `relax`, only the linear relaxation is wanted. With `generates`, columns are left to branch-and-price.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        formulation: Formulation,
+        options: Mapping[str, Any] | None = None,
+        *,
+        relax: bool = False,
+        generates: bool = False,
+    ) -> None:
+        self.problem, self.formulation, self.relax, self.generates = problem, formulation, relax, generates
+        self.given = {name: value for name, value in (options or {}).items() if name in formulation.options}
+        self.options = {**formulation.options, **self.given}
+        self.restricted = False  # a writer sets this if it leaves solutions out, so that nothing can be proven
+        self.prices: list[tuple[str, Any, Any, float]] = []
+        self.readers: dict[Layer, Reader] = {}
+        self.views: list[View] = []
+        self._all_flows: set[int] = set()
+        self._copies: dict[Any, Any] = {}
+
+        for routing in problem.routings:
+            if formulation.splittable_only and routing.paths is not None:
+                raise Unsupported(
+                    f"formulation {formulation.name} is for splittable flow, but {routing.name} has "
+                    f"paths={routing.paths}. Use {formulation.name.removesuffix('-r')}, or declare paths=None."
+                )
+        self.model = problem.model.clone(self._copies)
+        self._originals = {id(self.copy(part)): part for part in (*problem.routings, *problem.blocks)}
+        self._forget_unused_entries()
+        self._write_objective()
+        for block in problem.blocks:  # first, since they may use flows that the routings must then define
+            self.copy(block).build(self)
+        for routing in problem.routings:
+            self._write_routing(self.copy(routing))
+
+    def copy(self, component: Any) -> Any:
+        """The counterpart in `model` of a component of the user's model."""
+        return self._copies[id(component)]
+
+    def rewarded_by(self, block: Block) -> str | None:
+        """The part of the model that gains from a larger `block.total`, if any."""
+        return self.problem.rewards.total(self._originals[id(block)])
+
+    def must_be_exact(self, block: Block) -> bool:
+        return self.rewarded_by(block) is not None
+
+    def loops(self, view: View) -> dict[int, str]:
+        """The demands that could gain from a loop, each with the part of the model that would reward it."""
+        return self.problem.rewards.loops(self._originals[id(view.routing)])
+
+    def write_cost(self, block: ArcCost) -> Any:
+        lines = [curve for curve in block.curves if isinstance(curve, Segments) and curve.linear]
+        if len(lines) == len(block.curves):
+            return sum(line.segments[0].slope * slot.load for line, slot in zip(lines, block.slots(), strict=True))
+        block.formulation = pyo.Block()
+        return (self.formulation.cost or write_lightest)(block.formulation, block, self)
+
+    def report_price(self, kind: str, index: Any, row: Any, sign: float = 1.0) -> None:
+        self.prices.append((kind, index, row, sign))
+
+    def defines_every_flow(self, view: View) -> None:
+        """Say that the entries of `flow` that do not exist are zero."""
+        self._all_flows.add(id(view.routing))
+
+    def implied_upper_bounds(self) -> list[tuple[Any, float]]:
+        """What no load exceeds. Kept out of the model, where these bounds would take over the rows' duals."""
+        return [(view.load(a), view.layer.total) for view in self.views for a in range(view.layer.graph.arcs)]
+
+    def read(self) -> dict[Layer, list[Share]]:
+        """The routes in the values that `model` holds."""
+        return {layer: list(reader()) for layer, reader in self.readers.items()}
+
+    def read_values(self) -> dict[int, float]:
+        """The values that `model` holds for the user's own variables."""
+        values = {}
+        for each in self.problem.ranges[: len(self.problem.variables)]:
+            value = self.copy(each.variable).value
+            if value is None:  # no row that the solver saw holds it
+                value = min(max(0.0, each.lower), each.upper)
+                value = math.ceil(value) if each.integer else value
+            values[id(each.variable)] = value
+        return values
+
+    def read_levels(self) -> list[float]:
+        """The values that `model` holds for the levels of the objective. NaN stands for one that it leaves open."""
+        values = [pyo.value(level, exception=False) for level in self._levels]
+        values += [0.0] * (len(self.problem.levels) - len(values))
+        return [math.nan if value is None else value for value in values]
+
+    def _forget_unused_entries(self) -> None:
+        """Entries that the user only looked at need no rows."""
+        holders = self.model.component_data_objects((pyo.Constraint, pyo.Objective, pyo.Expression), active=True)
+        expressions = [expression for holder in holders for expression in expressions_of(holder)]
+        used = {id(variable) for expression in expressions for variable in identify_variables(expression)}
+        used |= {id(self.copy(variable)) for variable in self.problem.used.values()}
+        for routing in map(self.copy, self.problem.routings):
+            for family in (routing.load, routing.flow, routing.served):
+                family.keep(lambda entry: id(entry) in used)
+
+    def _write_objective(self) -> None:
+        problem, model = self.problem, self.model
+        levels = [0]
+        if problem.objective is not None:
+            levels = [problem.sign * level for level in expressions_of(self.copy(problem.objective))]
+        self._levels = levels
+        for level, cap in zip(levels, problem.caps, strict=False):
+            if not pyo.is_constant(level):
+                model.add_component(_free_name(model, "earlier_level"), pyo.Constraint(expr=level <= cap))
+        if problem.objective is None or len(problem.levels) > 1:
+            if problem.objective is not None:
+                self.copy(problem.objective).deactivate()
+            goal = levels[problem.level] if problem.level < len(levels) else 0
+            model.add_component(_free_name(model, "objective"), pyo.Objective(expr=goal))
+
+    def _write_routing(self, routing: Any) -> None:
+        routing.formulation = pyo.Block(range(len(routing.layers)))
+        for t, layer in enumerate(routing.layers):
+            view = View(routing, layer)
+            reader = (self.formulation.routing or write_arc_node)(routing.formulation[t], view, self)
+            self.views.append(view)
+            self.readers[layer] = reader or (lambda view=view: read_public_flows(view))  # type: ignore[misc]
+        routing.flow.seal(rest_is_zero=id(routing) in self._all_flows)
+
+
+def _free_name(model: pyo.Block, name: str) -> str:
+    return _free_name(model, name + "_") if hasattr(model, name) else name

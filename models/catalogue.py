@@ -1,0 +1,32 @@
+"""The built-in formulations, each a routing writer combined with a cost writer."""
+
+from flowdsl.models.aggregated import write_aggregated
+from flowdsl.models.arc_node import write_arc_node
+from flowdsl.models.basic import write_bm1, write_bm2
+from flowdsl.models.disaggregated import write_disaggregated
+from flowdsl.models.formulation import Formulation
+from flowdsl.registry import Registry
+
+
+def _disaggregated(name: str, inequalities: tuple[int, ...] | None, summary: str, split: bool = False) -> Formulation:
+    options = {"y": "binary", "inequalities": inequalities}
+    return Formulation(name, write_arc_node, write_disaggregated, options, summary, splittable_only=split)
+
+
+FORMULATIONS = Registry(
+    "formulation",
+    Formulation(
+        "arc-node",
+        write_arc_node,
+        summary="a flow for each demand and arc; with k paths, the 3-index model",
+        aliases=("extended-arc-node", "3-index"),
+    ),
+    Formulation("aggregated", write_aggregated, summary="a flow for each source and arc, decomposed into paths"),
+    Formulation("BM1", write_arc_node, write_bm1, {"y": "binary"}, "piecewise-linear costs: a segment for each arc"),
+    Formulation("BM2", write_arc_node, write_bm2, summary="convex piecewise-linear costs: above every segment"),
+    _disaggregated("DM", (), "piecewise-linear costs: a flow for each demand, arc and segment"),
+    _disaggregated("SM", None, "DM with (5) and (7), strong for convex costs"),
+    _disaggregated("SM-n", (5, 6), "DM with (5) and (6), strong for other costs"),
+    Formulation("BM1-r", write_arc_node, write_bm1, {"y": "binary"}, "BM1 for splittable flow", splittable_only=True),
+    _disaggregated("SM-r", (6,), "DM with (6), for splittable flow", split=True),
+)

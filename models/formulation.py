@@ -1,0 +1,42 @@
+"""A formulation is a way to write the routing plus a way to write the cost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+
+from flowdsl.blocks import ArcCost
+from flowdsl.layer import Share
+from flowdsl.view import View
+
+if TYPE_CHECKING:
+    from flowdsl.models.builder import Builder
+
+Reader = Callable[[], Sequence[Share]]
+"""Reads routes from the values of a solved formulation."""
+
+RoutingWriter = Callable[[pyo.Block, View, "Builder"], Reader | None]
+"""Adds to an empty block the rows that define one view's variables. With no reader, routes are read from `flow`."""
+
+CostWriter = Callable[[pyo.Block, ArcCost, "Builder"], Any]
+"""Adds to an empty block the rows for one `ArcCost`, and returns the expression of its total."""
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """Pass one to `fd.solve` or `fd.formulate`, or give it to `fd.register` to make it known by name.
+
+    A part that is left open is written as `arc-node` writes it. `options` holds the parameters, with their defaults.
+    """
+
+    name: str
+    routing: RoutingWriter | None = None
+    cost: CostWriter | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    summary: str = ""
+    aliases: tuple[str, ...] = ()
+    splittable_only: bool = False
+    has_columns: bool = False  # whether branch-and-price can generate its variables

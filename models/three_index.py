@@ -1,0 +1,84 @@
+"""The 3-index model of a k-splittable flow (Melchiori, section 4.3, after Truffot, Duhamel and Mahey)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from flowdsl.layer import Share
+from flowdsl.models.conservation import Flow, conserve, ends, forbid_loops
+from flowdsl.models.decomposition import read_flow, value_of
+from flowdsl.models.formulation import Reader
+from flowdsl.models.public import define_flows, define_loads
+from flowdsl.models.sums import total
+from flowdsl.view import View
+
+if TYPE_CHECKING:
+    from flowdsl.models.builder import Builder
+
+
+def write_three_index(block: pyo.Block, view: View, builder: Builder) -> Reader:
+    r"""Cut each demand into parts :math:`\sigma^{kl}`, largest first, and send each on one path.
+
+    .. math::
+        \sum_l \sigma^{kl} &= \text{served}_k && (4.6) \\
+        x^{kl} &\text{ is a flow of value } \sigma^{kl} && (4.1) \\
+        z^{kl} &\text{ is a binary flow that leaves each node at most once} && (4.2), (4.3) \\
+        x_a^{kl} &\le z_a^{kl} / l && (4.4)
+    """
+    layer = view.layer
+    demands, places = range(layer.demands), range(1, (layer.paths or 0) + 1)
+    loops = builder.loops(view)
+    block.part = pyo.Block(demands, places)
+    flows = {(k, place): _add_part(block.part[k, place], view, k, place, k in loops) for k, place in block.part}
+
+    @block.Constraint(demands)
+    def whole(block: pyo.Block, k: int) -> Any:
+        return total(block.part[k, place].size for place in places) == view.served(k)
+
+    @block.Constraint(demands, places[1:])
+    def largest_first(block: pyo.Block, k: int, place: int) -> Any:
+        return block.part[k, place].size <= block.part[k, place - 1].size
+
+    define_loads(block, view, builder, ((layer.amount[k], flow) for (k, _), flow in flows.items()))
+    in_use = view.flows_in_use()
+    define_flows(block, view, {k: (arcs, [flows[k, place] for place in places]) for k, arcs in in_use.items()})
+
+    def read() -> list[Share]:
+        shares = []
+        for (k, place), flow in flows.items():
+            part = block.part[k, place]
+            on_path = flow if builder.relax else {dart: x for dart, x in flow.items() if value_of(part.z[dart]) > 0.5}
+            shares += read_flow(layer, on_path, [(k, value_of(part.size))])
+        return shares
+
+    return read
+
+
+def _add_part(part: pyo.Block, view: View, k: int, place: int, loops_could_pay: bool) -> Flow:
+    layer, graph = view.layer, view.layer.graph
+    source, target = int(layer.source[k]), int(layer.target[k])
+    darts = np.flatnonzero(layer.usable(k)).tolist()
+    part.size = pyo.Var(domain=pyo.UnitInterval)
+    part.has_path = pyo.Var(domain=pyo.Binary)
+    part.x = pyo.Var(darts, domain=pyo.UnitInterval)
+    part.z = pyo.Var(darts, domain=pyo.Binary)
+    x, z = dict(part.x.items()), dict(part.z.items())
+
+    part.conservation = pyo.Constraint(pyo.Any)
+    conserve(part.conservation, "x", graph, x, ends(source, target, part.size))
+    conserve(part.conservation, "z", graph, z, ends(source, target, part.has_path))
+    part.only_on_path = pyo.Constraint(darts, rule=lambda _, dart: place * x[dart] <= z[dart])
+
+    @part.Constraint(range(graph.nodes))
+    def one_way_out(part: pyo.Block, v: int) -> Any:
+        leaving = [z[dart] for dart in graph.out_darts[graph.out_start[v] : graph.out_start[v + 1]] if dart in z]
+        return total(leaving) <= 1 if len(leaving) > 1 else pyo.Constraint.Skip
+
+    if layer.hop_limited[k] and darts:
+        part.hops = pyo.Constraint(expr=total(z.values()) <= int(layer.max_hops[k]))
+    if loops_could_pay:
+        forbid_loops(part, graph, z)
+    return x

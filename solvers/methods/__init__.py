@@ -1,0 +1,1 @@
+"""How a problem is solved. Each method is a function of one `Run`."""

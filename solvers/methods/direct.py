@@ -1,0 +1,117 @@
+"""Hand a whole formulation to the solver."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from flowdsl.models.builder import Builder
+from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.models.formulation import Formulation
+from flowdsl.solvers.adapters import Answer, Watch
+from flowdsl.solvers.careful import solve_program
+from flowdsl.solvers.compiler import NotLinear, compile_model
+from flowdsl.solvers.run import Run
+from flowdsl.solvers.scaling import tighten
+
+
+def direct(run: Run, formulation: Formulation | None = None) -> None:
+    formulation = formulation or run.formulation or FORMULATIONS.find("arc-node")
+    run.begin("direct", formulation)
+    with run.building():
+        builder = Builder(run.problem, formulation, run.options, relax=run.relax)
+        try:
+            compiled = compile_model(builder.model)
+        except NotLinear:
+            compiled = None
+    if builder.restricted:
+        run.note("Only some paths were candidates, so the solver's result proves nothing about the others.")
+    if compiled is None:
+        _solve_nonlinear(run, builder)
+        return
+
+    if run.relax:
+        program = dataclasses.replace(compiled.program, integer=np.zeros_like(compiled.program.integer))
+    else:
+        program = tighten(compiled.program, compiled.vector(builder.implied_upper_bounds(), math.inf))
+    for strict in (False, True):  # the second time only if the solver's tolerances showed in the check
+        if run.tracker.done:
+            return
+        start = compiled.vector(_start(run, builder), math.nan) if run.best and program.integer.any() else None
+        settings = dataclasses.replace(run.settings, strict=strict)
+        answer = solve_program(program, run.solver, settings, run.tracker, start=start, watch=_watch(run, builder))
+        if answer.values is not None:
+            compiled.load(answer.values)
+        objective = _conclude(run, builder, answer)
+        if answer.duals is not None and objective <= run.tracker.objective:
+            report_prices(run, builder, lambda row: answer.duals[compiled.row_of[id(row)]])  # noqa: B023
+        if answer.ending != "optimal" or objective <= answer.objective + 1e-9 * abs(answer.objective):
+            return
+
+
+def report_prices(run: Run, builder: Builder, dual: Callable[[Any], float]) -> None:
+    """Record the duals of the user's rows, and those that blocks and writers asked for."""
+    problem = run.problem
+    own = problem.model.component_data_objects(pyo.Constraint, active=True)
+    run.prices = {"rows": {row.name: problem.sign * float(dual(builder.copy(row))) + 0.0 for row in own}}
+    for kind, index, row, sign in builder.prices:
+        run.prices.setdefault(kind, {})[index] = sign * float(dual(row)) + 0.0
+
+
+def _solve_nonlinear(run: Run, builder: Builder) -> None:
+    model = builder.model
+    if run.relax:
+        pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+    for objective in model.component_data_objects(pyo.Objective, active=True):
+        objective.expr, objective.sense = objective.sense * objective.expr, pyo.minimize
+    answer = run.solver.solve_model(model, run.settings, run.tracker.time_left, run.tracker.gap)
+    if answer.ending == "interrupted":
+        run.tracker.stop("interrupt")
+    if answer.values is not None and not run.relax:
+        for variable in model.component_data_objects(pyo.Var):
+            if variable.is_integer() and variable.value is not None:
+                variable.set_value(round(variable.value))
+    run.tracker.resolution = 1e-6  # the solver's own tolerance, on rows that it got unscaled
+    _conclude(run, builder, answer)
+
+
+def _conclude(run: Run, builder: Builder, answer: Answer) -> float:
+    objective = math.inf if answer.values is None else run.offer_built(builder, answer.objective)
+    run.maybe_unbounded |= answer.ending == "unbounded" and not builder.restricted
+    if not builder.restricted:
+        run.tracker.prove(math.inf if answer.ending == "infeasible" else answer.bound)
+    if answer.ending in ("time_limit", "node_limit"):
+        run.tracker.stop(answer.ending)
+    return objective
+
+
+def _watch(run: Run, builder: Builder) -> Watch:
+    tracker = run.tracker
+    last = (math.inf, 0.0)
+
+    def watch(objective: float, bound: float) -> bool:
+        nonlocal last
+        if not builder.restricted and bound < math.inf:
+            tracker.prove(bound, event=None)
+        if objective < last[0] or tracker.seconds > last[1] + 0.5:
+            tracker.record("solution" if objective < min(last[0], tracker.objective) else "bound", unchecked=objective)
+            last = (objective, tracker.seconds)
+        return tracker.done
+
+    return watch
+
+
+def _start(run: Run, builder: Builder) -> Iterator[tuple[Any, float]]:
+    """The best solution's values for the integer variables that have a meaning outside the formulation."""
+    assert run.best is not None
+    for variable in run.problem.variables:
+        if variable.is_integer():
+            yield builder.copy(variable), run.best.value(variable)
+    for routing in run.problem.routings:
+        traffic = run.best.traffics[id(routing)]
+        if routing.paths == 1:
+            yield from ((entry, traffic.flow(entry.index())) for entry in builder.copy(routing).flow.touched())
+            yield from ((entry, traffic.served[entry.index()]) for entry in builder.copy(routing).served.touched())

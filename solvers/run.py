@@ -1,0 +1,121 @@
+"""One solve of one problem: what a method is given, and where it hands in what it finds."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from flowdsl.checker import Verdict, judge_rows, measure
+from flowdsl.layer import Layer, Share
+from flowdsl.models.builder import Builder
+from flowdsl.models.formulation import Formulation
+from flowdsl.problem import Problem
+from flowdsl.solvers.adapters import Settings, Solver
+from flowdsl.solvers.completion import complete
+from flowdsl.solvers.tracker import Tracker
+from flowdsl.usage import Route
+
+Shares = Mapping[Layer, Sequence[Share]]
+
+
+@dataclass
+class Run:
+    """A method offers solutions, which count only once checked, and proves bounds through `tracker`."""
+
+    problem: Problem
+    formulation: Formulation | None  # None leaves the choice to the method
+    solver: Solver
+    settings: Settings
+    options: Mapping[str, Any]
+    relax: bool
+    tracker: Tracker
+
+    threads: int | None = None  # as the user gave it
+    best: Verdict | None = None
+    best_shares: Shares | None = None
+    prices: dict[str, dict[Any, float]] = field(default_factory=dict)
+    maybe_unbounded: bool = False  # the relaxation has no finite optimum, if it has a solution
+    rejected: list[str] = field(default_factory=list)  # why the last offer failed its check
+    used: list[tuple[str, str | None]] = field(default_factory=list)  # each method that ran, with its formulation
+    notes: list[str] = field(default_factory=list)
+    build_seconds: float = 0.0
+    master: Any = None  # makes the last master of branch-and-price as a Pyomo model
+
+    def begin(self, method: str, formulation: Formulation | None = None) -> None:
+        entry = (method, formulation and formulation.name)
+        self.tracker.by = f"{method} on {formulation.name}" if formulation else method
+        if entry not in self.used:
+            self.used.append(entry)
+
+    def note(self, sentence: str) -> None:
+        """Tell the user, in the log and in the solution's report."""
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+            if self.tracker.log:
+                self.tracker.log.say(sentence)
+
+    @contextmanager
+    def building(self) -> Iterator[None]:
+        started = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.build_seconds += time.perf_counter() - started
+
+    def offer(self, shares: Shares, values: Mapping[int, float] | None = None) -> float:
+        """Check a solution, keep it if it is the best, and return its objective, or infinity if it is not valid.
+
+        If `values` for the user's own variables are missing or do not fit the routes, the best that do are found.
+        """
+        return self.offer_routes(self._routes(shares), values, shares)
+
+    def offer_routes(
+        self, routes: Sequence[Route], values: Mapping[int, float] | None = None, shares: Shares | None = None
+    ) -> float:
+        problem = self.problem
+        measured = measure(problem, routes)
+        verdict = judge_rows(measured, values or {})
+        if verdict.violations and not measured.violations and problem.variables and not problem.nonlinear_parts:
+            completed = complete(measured, self.solver, self.settings, self.tracker.time_left / 4)
+            verdict = verdict if completed is None else judge_rows(measured, completed)
+        self.rejected = verdict.violations
+        return math.inf if verdict.violations else self._keep(verdict, shares)
+
+    def offer_built(self, builder: Builder, objective: float) -> float:
+        """Offer the solution that a formulation's variables hold. A relaxation keeps the solver's `objective`."""
+        shares, values = builder.read(), builder.read_values()
+        if not self.relax:
+            return self.offer(shares, values)
+        verdict = measure(self.problem, self._routes(shares), relaxed=True)
+        verdict.values, verdict.levels = values, builder.read_levels()
+        verdict.levels[self.problem.level] = objective
+        verdict.totals = {id(block): builder.copy(block).total.value or 0.0 for block in self.problem.totals.values()}
+        self.rejected = verdict.violations
+        return math.inf if verdict.violations else self._keep(verdict, shares)
+
+    def _keep(self, verdict: Verdict, shares: Shares | None) -> float:
+        objective = verdict.levels[self.problem.level]
+        if objective < self.tracker.objective:
+            self.best, self.best_shares, self.prices = verdict, shares, {}
+            self.tracker.improve(objective)
+        return objective
+
+    def _routes(self, shares: Shares) -> list[Route]:
+        routes = []
+        for routing in self.problem.routings:
+            name, demands = self.problem.names[id(routing)], routing.demands.labels
+            label = [routing.arcs.labels[a] for a in routing.layers[0].graph.arc.tolist()].__getitem__
+            for layer in routing.layers:
+                merged: dict[tuple[int, tuple[int, ...]], float] = {}
+                for k, darts, share in shares[layer]:
+                    merged[k, darts] = merged.get((k, darts), 0.0) + float(share)
+                amount = layer.amount.tolist()
+                routes += [
+                    Route(demands[k], tuple(map(label, darts)), share * amount[k], layer.period, share, name)
+                    for (k, darts), share in sorted(merged.items(), key=lambda item: (item[0][0], -item[1]))
+                ]
+        return routes
