@@ -11,13 +11,14 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from flowdsl.errors import SolverError
-from flowdsl.graph import Floats, Ints
+from flowdsl.graph import Bools, Floats, Ints
 from flowdsl.solvers.adapters.arrays import finite, lines, senses
 from flowdsl.solvers.adapters.base import Answer, Ending, Settings
 from flowdsl.solvers.adapters.monitor import Monitor
 from flowdsl.solvers.adapters.outcome import BeyondSolver, answer, bad_option, plain, reported
 from flowdsl.solvers.adapters.parts import Parts
-from flowdsl.solvers.adapters.tracked import MOST, Request, Tracked
+from flowdsl.solvers.adapters.stored import Stored
+from flowdsl.solvers.adapters.tracked import MOST, Request
 from flowdsl.solvers.program import Program
 
 Error = cplex.exceptions.CplexError
@@ -38,7 +39,9 @@ ENDINGS = {status: ending for ending, statuses in STATUSES.items() for status in
 METHODS = {None: 0, "primal": 1, "dual": 2, "barrier": 4}
 
 
-class Cplex(Tracked):
+class Cplex(Stored):
+    """CPLEX has no free rows, and takes a side of 1e20 at its word. So a row is kept empty while it is free."""
+
     name = "cplex"
     errors = (Error,)
 
@@ -47,6 +50,7 @@ class Cplex(Tracked):
         self._model = model = self._interface._solver_model
         model.set_problem_type(model.problem_type.LP)
         _configure(model, settings)
+        self._free: Bools = np.zeros(0, dtype=bool)
         super().__init__(program, settings)
         model.objective.set_offset(self.offset)
         if self.integer.any():
@@ -62,19 +66,27 @@ class Cplex(Tracked):
         return _run(model, self.settings, request, priced=True)
 
     def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
-        columns = lines(entries) if entries.nnz else None
+        super()._add_columns(cost, lower, upper, entries)
+        columns = lines(_emptied(entries, self._free).tocsc()) if entries.nnz else None
         self._model.variables.add(obj=finite(cost), lb=finite(lower), ub=finite(upper), columns=columns)
 
     def _add_rows(self, lower: Floats, upper: Floats, entries: sparse.csr_array) -> None:
+        super()._add_rows(lower, upper, entries)
+        free = senses(lower, upper) == "N"
+        self._free = np.concatenate([self._free, free])
         kinds, sides, ranges = _sides(lower, upper)
-        self._model.linear_constraints.add(lin_expr=lines(entries), senses=kinds, rhs=sides, range_values=ranges)
+        rows = lines(_emptied(entries, free).tocsr())
+        self._model.linear_constraints.add(lin_expr=rows, senses=kinds, rhs=sides, range_values=ranges)
 
     def _delete_columns(self, columns: Ints) -> None:
+        super()._delete_columns(columns)
         self._model.variables.delete(columns.tolist())
         if _is_mip(self._model) and not self.integer.any():
             self._model.set_problem_type(self._model.problem_type.LP)
 
     def _delete_rows(self, rows: Ints) -> None:
+        super()._delete_rows(rows)
+        self._free = np.delete(self._free, rows)
         self._model.linear_constraints.delete(rows.tolist())
 
     def _set_costs(self, columns: Ints, cost: Floats) -> None:
@@ -90,6 +102,12 @@ class Cplex(Tracked):
         constraints.set_senses(_pairs(rows, kinds))
         constraints.set_rhs(_pairs(rows, sides))
         constraints.set_range_values(_pairs(rows, ranges))
+        switched = rows[(senses(lower, upper) == "N") != self._free[rows]]
+        self._free[switched] = ~self._free[switched]
+        if len(switched) and (entries := self._matrix[switched, :].tocoo()).nnz:
+            owners = switched[entries.row]
+            values = np.where(self._free[owners], 0.0, entries.data)
+            constraints.set_coefficients(list(zip(owners.tolist(), entries.col.tolist(), values.tolist(), strict=True)))
 
 
 def solve_model(model: Any, parts: Parts, settings: Settings, request: Request) -> Answer:
@@ -177,8 +195,10 @@ def _run(model: Any, settings: Settings, request: Request, priced: bool = False)
         with monitor:
             model.solve()
         status = solution.status[solution.get_status()]
-        if "infeasible_or_unbounded" not in status:
+        if status in ENDINGS and "infeasible_or_unbounded" not in status:
             break
+        if model.get_problem_type() == model.problem_type.LP:
+            _set(model, settings, lpmethod=METHODS["dual"])  # the barrier can diverge without a verdict
     if status not in ENDINGS:
         raise SolverError(f"cplex failed with the status {solution.get_status_string()!r}")
 
@@ -204,9 +224,14 @@ def _is_mip(model: Any) -> bool:
 def _sides(lower: Floats, upper: Floats) -> tuple[list[str], list[float], list[float]]:
     """Rows as CPLEX has them: a sense, a side, and for a ranged row how far it reaches above that side."""
     kinds = senses(lower, upper)
+    sides = np.select([kinds == "L", kinds == "N"], [upper, 0.0], lower)
     kinds[kinds == "N"] = "L"
     ranges = np.where(kinds == "R", upper - lower, 0.0)
-    return kinds.tolist(), finite(np.where(kinds == "L", upper, lower)), finite(ranges)
+    return kinds.tolist(), finite(sides), finite(ranges)
+
+
+def _emptied(matrix: Any, rows: Bools) -> Any:
+    return sparse.diags_array((~rows).astype(float)) @ matrix if rows.any() else matrix
 
 
 def _pairs(indices: Ints, values: list[Any]) -> list[tuple[int, Any]]:

@@ -69,7 +69,7 @@ class Gurobi(Tracked):
         ending = _run(model, self.settings, request)
         if not _has_point(model):
             return answer(ending, bound=_bound(model))
-        duals = None if model.IsMIP else model.getAttr("Pi", self._rows.tolist()) if len(self._rows) else []
+        duals = None if model.IsMIP else model.getAttr("Pi", self._rows.tolist())
         return answer(ending, model.getAttr("X", self._columns.tolist()), model.ObjVal, _bound(model), duals)
 
     def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:

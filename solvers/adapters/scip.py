@@ -157,6 +157,8 @@ class Scip(Stored):
                 self._lp.chgBound(*change)
 
     def _set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        if (np.isinf(lower) & np.isinf(upper)).any():
+            self._lp = None  # a freed row stays out of the basis, and SoPlex then calls a wrong point optimal
         if self._lp:
             for change in zip(rows.tolist(), *_for_lp(self._lp, lower, upper), strict=True):
                 self._lp.chgSide(*change)
@@ -188,7 +190,7 @@ def _limits(request: Request) -> dict[str, Any]:
 
 
 def _configure(model: Any, settings: Settings, parameters: dict[str, Any]) -> None:
-    model.redirectOutput() if settings.options.get("display/verblevel") else model.hideOutput()
+    model.hideOutput(not settings.options.get("display/verblevel"))
     model.setParams(
         {
             "lp/threads": min(settings.threads, 64),

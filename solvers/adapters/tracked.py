@@ -89,8 +89,23 @@ class Tracked(Adapter):
             return Answer("time_limit")
         monitor = Monitor(time_limit, watch)
         answer = self._call(self._solve, Request(monitor, gap, start, node_limit, algorithm))
+        if answer.ending in ("infeasible", "unbounded"):
+            answer = self._confirmed(answer, monitor)
         monitor.raise_kept()
         return answer
+
+    def _confirmed(self, answer: Answer, monitor: Monitor) -> Answer:
+        """Solvers mistake infeasible for unbounded, and the reverse. Without costs, only the first is possible."""
+        if not np.isinf(np.where(self.cost > 0, self.lower, self.upper)[self.cost != 0]).any():
+            return answer
+        columns = np.flatnonzero(self.cost)
+        cost = self.cost[columns]
+        self.set_costs(columns, np.zeros(len(columns)))
+        try:
+            trial = self._call(self._solve, Request(monitor))
+        finally:
+            self.set_costs(columns, cost)
+        return Answer("unbounded" if trial.values is not None and trial.ending != "interrupted" else trial.ending)
 
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
         if len(cost):

@@ -143,7 +143,10 @@ def _run(problem: Any, settings: Settings, request: Request, priced: bool = Fals
     try:
         with monitor:
             # Unlike `optimize`, these two never pass a problem that is not convex to a local solver.
-            problem.mipOptimize() if is_mip else problem.lpOptimize(FLAGS[request.algorithm])
+            if is_mip:
+                problem.mipOptimize()
+            else:
+                problem.lpOptimize(FLAGS[request.algorithm])
     finally:
         problem.removeCheckTimeCallback(poll)
 
@@ -167,7 +170,7 @@ def _run(problem: Any, settings: Settings, request: Request, priced: bool = Fals
 
 def _bound(state: Any) -> float:
     """Until the root is solved, `bestbound` is no bound."""
-    unsolved = (xpress.MIPStatus.NOT_LOADED, xpress.MIPStatus.LP_NOT_OPTIMAL)
+    unsolved = (xpress.MIPStatus.NOT_LOADED, xpress.MIPStatus.LP_NOT_OPTIMAL, xpress.MIPStatus.UNBOUNDED)
     return -math.inf if state.mipstatus in unsolved else plain(state.bestbound)
 
 

@@ -91,7 +91,7 @@ def test_infeasible_only_in_integers(solver):
 
 
 @pytest.mark.parametrize("integer", [False, True])
-@pytest.mark.parametrize("rows", [[], [(-INF, [1, -1], 2)]])
+@pytest.mark.parametrize("rows", [[], [(-INF, [1, -1], 2)], [(-INF, [3, 0], INF)]])
 def test_unbounded(solver, rows, integer):
     assert_empty(solve(solver, program([-1, 0], rows, integer=integer)), "unbounded")
 

@@ -120,7 +120,7 @@ def check_random_edits(solver, seed, integer):
             assert_duals_prove(p, answer)
 
 
-@pytest.mark.parametrize(("seed", "integer"), [(0, 0), (1, 0), (2, 4)])
+@pytest.mark.parametrize(("seed", "integer"), [(0, 0), (32, 0), (2, 4)])  # 32 frees a tight row
 def test_random_edits(solver, seed, integer):
     check_random_edits(solver, seed, integer)
 
@@ -149,6 +149,17 @@ def test_columns_for_a_master_that_starts_without_any(solver):
         assert (answer.objective, *answer.duals) == pytest.approx((2 * cost + 1, cost))
     adapter.delete_columns(np.arange(2))
     assert_empty(adapter.solve(), "infeasible")
+
+
+def test_row_that_is_freed_and_bound_again(solver):
+    adapter = solver.open(program([-1], [(-INF, [2], 4)]), Settings())
+    row, below = np.array([0]), np.array([-INF])
+    assert adapter.solve().objective == pytest.approx(-2)
+    adapter.set_row_bounds(row, below, np.array([INF]))
+    adapter.add_columns(np.array([-1.0]), np.zeros(1), np.array([INF]), sparse.csc_array([[1.0]]))
+    assert_empty(adapter.solve(), "unbounded")
+    adapter.set_row_bounds(row, below, np.array([6.0]))
+    assert adapter.solve().objective == pytest.approx(-6)
 
 
 def test_deleting_the_last_integer_column_brings_duals(solver):

@@ -169,7 +169,7 @@ from tests.solvers.adapters.programs import market_split
 report = {}
 for name in sys.argv[1:]:
     adapter = find_solver(name).open(market_split()[0], Settings())
-    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    threading.Timer(0.35, os.kill, (os.getpid(), signal.SIGINT)).start()
     answer = adapter.solve(20)
     restored = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     report[name] = answer.ending, answer.objective, answer.bound, restored

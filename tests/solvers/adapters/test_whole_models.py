@@ -7,7 +7,7 @@ import pytest
 
 from flowdsl.errors import FlowdslWarning, Unsupported
 from flowdsl.solvers.adapters import Settings, Solver, find_solver, installed_solvers
-from tests.solvers.adapters.programs import INF, program
+from tests.solvers.adapters.programs import INF, market_split, program
 
 
 def model(goal, row=lambda x, y: x + y >= 2, domain=pyo.Reals):
@@ -118,3 +118,19 @@ def test_time_limit_that_cannot_be_passed_is_warned_of(stranger):
 def test_unknown_solver_proves_no_integer_optimum(stranger):
     answer = stranger.open(program([1], [(1.5, [1], INF)], integer=True), Settings()).solve()
     assert (answer.ending, answer.objective, answer.bound) == ("local", pytest.approx(2), -math.inf)
+
+
+def test_time_limit(solver):
+    if not solver.quadratic:
+        pytest.skip("takes no quadratic model")
+    hard, _ = market_split()
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(50), domain=pyo.Binary)
+    m.miss = pyo.Var(range(6))
+    m.split = pyo.ConstraintList()
+    for miss, weights, side in zip(m.miss.values(), hard.matrix.toarray(), hard.row_lower, strict=True):
+        m.split.add(sum(weights[j] * m.x[j] for j in m.x) + miss == side)
+    m.goal = pyo.Objective(expr=sum(miss**2 for miss in m.miss.values()) - 5)
+    answer = solver.solve_model(m, Settings(), 0.2, 0)
+    assert answer.ending == "time_limit"
+    assert answer.bound <= -5 + 1e-6
