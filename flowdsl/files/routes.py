@@ -1,0 +1,58 @@
+"""The routes of a solution file."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from flowdsl.errors import InputError
+from flowdsl.files.fields import field, refuse_misspellings, typed
+from flowdsl.files.json_values import label_from_json, label_to_json
+from flowdsl.network import Network, in_period
+from flowdsl.usage import Route
+
+_KEYS = ("demand", "arcs", "amount", "period", "share", "routing")
+_PLAIN = {str, int}
+
+
+def routes_to_json(routes: Sequence[Route], several_routings: bool) -> Iterator[dict[str, Any]]:
+    for route in routes:
+        arcs = route.arcs if _PLAIN.issuperset(map(type, route.arcs)) else [*map(label_to_json, route.arcs)]
+        record = {"demand": label_to_json(route.demand), "arcs": arcs, "amount": float(route.amount)}
+        if route.period is not None:
+            record["period"] = route.period
+        if not route.amount:
+            record["share"] = float(route.share)
+        if several_routings:
+            record["routing"] = route.routing
+        yield record
+
+
+def routes_from_json(records: Sequence[Any], network: Network, only_routing: str | None) -> list[Route]:
+    """Only the form is judged here. A route that does not fit the network is for the checker to report."""
+    routes = []
+    spelt_right: set[tuple[str, ...]] = set()
+    for position, record in enumerate(records):
+        try:
+            keys = tuple(typed(record, dict, "a route"))
+            if keys not in spelt_right:
+                refuse_misspellings(record, _KEYS)
+                spelt_right.add(keys)
+            routes.append(_route(record, network, only_routing))
+        except InputError as error:
+            raise InputError(f"routes[{position}]: {error}") from None
+    # Routes of a zero demand that state no share divide it equally.
+    open_shares = Counter((r.routing, r.demand, r.period) for r in routes if r.share is None)
+    return [r._replace(share=1 / open_shares[r.routing, r.demand, r.period]) if r.share is None else r for r in routes]
+
+
+def _route(record: dict[str, Any], network: Network, only_routing: str | None) -> Route:
+    label, arcs = label_from_json(field(record, "demand", object)), field(record, "arcs", list)
+    amount = field(record, "amount", float)
+    period = field(record, "period", int) if network.periods else field(record, "period", int, 0) or None
+    routing = field(record, "routing", str) if only_routing is None else field(record, "routing", str, only_routing)
+    demand = network.demands.get(label)
+    known = demand is not None and 0 <= (period or 0) < (network.periods or 1)
+    whole = in_period(demand.amount, period) if demand and known else 0.0
+    share = amount / whole if whole else field(record, "share", float, None)
+    path = tuple(arcs if _PLAIN.issuperset(map(type, arcs)) else map(label_from_json, arcs))
+    return Route(label, path, amount, period, share, routing)

@@ -1,0 +1,154 @@
+"""The flowdsl-solution format."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from flowdsl.errors import InputError, listing, whole_number
+from flowdsl.files.disk import FilePath, write_atomically
+from flowdsl.files.fields import entries, field, finite, inside, numbers_by_name, refuse_misspellings, typed
+from flowdsl.files.json_values import read_json, value_to_json
+from flowdsl.files.problem_writer import problem_to_json
+from flowdsl.files.routes import routes_to_json
+from flowdsl.network import Network, in_period
+from flowdsl.solution import Solution, Status
+from flowdsl.version import __version__
+
+FORMAT = "flowdsl-solution"
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the network that was solved came from its files."""
+
+    links: str | None = None
+    encoding: str | None = None
+    capacity_scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class SolutionFile:
+    """What a file claims. Its `problem` and `routes` stay JSON until there is a network to read them with."""
+
+    status: str | None
+    objective: float | None
+    bound: float | None
+    gap_limit: float | None
+    relaxed: bool
+    levels: list[float]
+    totals: dict[str, float]
+    values: dict[str, float]
+    reading: Reading
+    sizes: dict[str, float]
+    problem: dict[str, Any] | None
+    routes: list[Any]
+
+
+def write_solution(solution: Solution, path: FilePath, reading: Reading | None = None) -> None:
+    """Write `solution` with the problem it solves, one route a line, gzipped if the name ends in `.gz`."""
+    problem = solution._problem
+    network = problem.routings[0].network
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "status": solution.status,
+        "objective": finite(solution.objective),
+        "bound": finite(solution.bound),
+        "seconds": solution.seconds,
+        "stopped_by": solution.stopped_by,
+        "relaxed": solution.relaxed,
+        "levels": _loosely(solution.levels),
+        "totals": _loosely(solution.totals),
+        "values": _loosely(solution.values),
+        "method": solution.method,
+        "formulation": solution.formulation,
+        "solver": solution.solver,
+        "notes": solution.notes,
+        "flowdsl": __version__,
+        "settings": _loosely(solution.settings),
+        "network": {"name": str(network.name), "sizes": sizes(network), **vars(reading or Reading())},
+        "problem": problem_to_json(problem),
+    }
+    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+    lines = [f"{encode(key)}: {encode(value)}" for key, value in document.items()]
+    routes = routes_to_json(solution.routes, several_routings=len(problem.routings) > 1)
+    lines.append('"routes": [' + ",".join(f"\n  {encode(route)}" for route in routes) + "\n ]")
+    write_atomically(path, "{" + ",\n ".join(lines) + "}\n")
+
+
+def read_solution(path: FilePath, encoding: str | None = None) -> SolutionFile:
+    """Read a file of ours, or a foreign one that has little more than `routes`."""
+    try:
+        document = read_json(path)
+    except InputError:
+        if encoding is None:
+            raise
+        document = read_json(path, encoding)  # tried second, since ours are UTF-8 whatever their network is in
+    with inside(str(path)):
+        _check_header(typed(document, dict, "a solution"))
+        network = field(document, "network", dict, {})
+        return SolutionFile(
+            status=document.get("status"),
+            objective=field(document, "objective", float, None),
+            bound=field(document, "bound", float, None),
+            gap_limit=field(field(document, "settings", dict, {}), "gap", float, None),
+            relaxed=field(document, "relaxed", bool, False),
+            levels=entries(document, "levels", float),
+            totals=numbers_by_name(document, "totals"),
+            values=numbers_by_name(document, "values"),
+            reading=Reading(
+                field(network, "links", str, None),
+                field(network, "encoding", str, None),
+                field(network, "capacity_scale", float, 1.0),
+            ),
+            sizes=numbers_by_name(network, "sizes"),
+            problem=field(document, "problem", dict, None),
+            routes=field(document, "routes", list, []),
+        )
+
+
+def sizes(network: Network) -> dict[str, float]:
+    """A few figures by which to notice that a solution is being checked on another network."""
+    periods = range(network.periods or 1)
+    capacities = (in_period(arc.capacity, t) for arc in network.arcs.values() for t in periods)
+    figures = {
+        "nodes": len(network.nodes),
+        "arcs": len(network.arcs),
+        "demands": len(network.demands),
+        "capacity": sum(filter(math.isfinite, capacities)),
+        "amount": sum(in_period(demand.amount, t) for demand in network.demands.values() for t in periods),
+    }
+    return {name: figure for name, figure in figures.items() if math.isfinite(figure)}
+
+
+def _check_header(document: dict[str, Any]) -> None:
+    if document.get("format", FORMAT) != FORMAT:
+        raise InputError(f"the format is {document['format']!r}, not {FORMAT!r}")
+    version = whole_number(document.get("version", VERSION), "the version", 1)
+    if version > VERSION:
+        raise InputError(f"the file has format version {version}, but this flowdsl reads {VERSION}. Upgrade flowdsl.")
+    refuse_misspellings(document, ("format", "version", "status", "objective", "bound", "problem", "routes"))
+    status = field(document, "status", str, None)
+    if status is not None and status not in get_args(Status):
+        raise InputError(f"the status is {status!r}, not one of {listing(get_args(Status))}")
+    if status is None and "routes" not in document:
+        raise InputError(f"the key 'routes' is missing. The file has {listing(document) or 'no keys'}.")
+
+
+def _loosely(value: Any) -> Any:
+    """Settings are kept only for the reader's eye, so one that JSON cannot hold is written as text."""
+    if isinstance(value, Mapping):
+        return {str(key): _loosely(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_loosely(entry) for entry in value]
+    if isinstance(value, float):
+        return finite(value)
+    try:
+        return value_to_json(value)
+    except InputError:
+        return repr(value)
