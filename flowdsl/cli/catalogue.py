@@ -1,0 +1,42 @@
+"""List the objectives, formulations, methods, solvers and examples."""
+
+import argparse
+from typing import Any
+
+from flowdsl import examples
+from flowdsl.cli import status
+from flowdsl.cli.problem import EXAMPLE
+from flowdsl.front.ready_made import OBJECTIVES
+from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.solvers.methods.catalogue import METHODS
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Names ignore case."
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from flowdsl.solvers.adapters import SOLVERS
+
+    sections = {
+        "Objectives": {entry.name: _describe(entry) for entry in OBJECTIVES},
+        "Formulations": {entry.name: _describe(entry) for entry in FORMULATIONS},
+        "Methods": {entry.name: _describe(entry) for entry in METHODS},
+        "Solvers": {
+            name: "installed" if solver.is_installed() else f"not installed: {solver.install}"
+            for name, solver in SOLVERS.items()
+        },
+        "Examples": {EXAMPLE + entry.name: _describe(entry) for entry in examples.EXAMPLES},
+    }
+    width = max(len(name) for rows in sections.values() for name in rows)
+    tables = (
+        "\n".join([title, *(f"  {name:<{width}}  {text}" for name, text in rows.items())])
+        for title, rows in sections.items()
+    )
+    print("\n\n".join(tables))
+    return status.DONE
+
+
+def _describe(entry: Any) -> str:
+    extras = {"also": entry.aliases, "options": getattr(entry, "options", ())}
+    return " ".join([entry.summary, *(f"({title}: {', '.join(names)})" for title, names in extras.items() if names)])

@@ -1,0 +1,127 @@
+"""Recompute a solution file from its routes alone."""
+
+import argparse
+import math
+from typing import Any
+
+from flowdsl.cli import problem, status
+from flowdsl.cli.wording import complain, print_lines
+from flowdsl.errors import InputError
+from flowdsl.files.audit import Audit, audit, audit_empty, holds_no_solution
+from flowdsl.files.fields import entries, field, inside
+from flowdsl.files.json_values import label_from_json
+from flowdsl.files.problem_reader import Restored, problem_from_json
+from flowdsl.files.solution import Reading, SolutionFile, read_solution, sizes
+from flowdsl.front.ready_made import OBJECTIVES, model
+from flowdsl.network import Network, in_period
+from flowdsl.problem import Problem
+from flowdsl.usage import ROUNDING
+
+MOST_LINES = 30
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--solution", metavar="FILE.json", required=True, help="the solution to check")
+    problem.declare(parser, objective_required=False)
+    parser.epilog = "The other flags are needed only for a file that records no problem. They override what it records."
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.objective is not None:
+        OBJECTIVES.find(arguments.objective)
+    file = read_solution(arguments.solution, arguments.encoding)
+    reading = Reading(
+        arguments.links or file.reading.links,
+        arguments.encoding or file.reading.encoding,
+        arguments.scale_capacity or file.reading.capacity_scale,
+    )
+    network = problem.read_network(arguments.files, reading)
+    _warn_of_another_network(file, network, reading)
+    lines = [("network", problem.describe_network(network, reading))]
+    if holds_no_solution(file):
+        result = audit_empty(file)
+    else:
+        with inside(arguments.solution):
+            restored = _restore(file, network, arguments)
+            result = audit(file, restored)
+        lines.append(("problem", _describe_problem(restored.problem)))
+    verdict, outcome = _verdict(file, result)
+    print_lines([*lines, *_findings(file, result), ("verdict", verdict)])
+    return outcome
+
+
+def _restore(file: SolutionFile, network: Network, arguments: argparse.Namespace) -> Restored:
+    flags = problem.routing_arguments(arguments)
+    if file.problem is None:
+        if arguments.objective is None:
+            raise InputError("the file does not record its problem. Give --objective, and --paths if it is not 1.")
+        return Restored(Problem(model(_without_idle_demands(network, file.routes), arguments.objective, **flags)), {})
+    with inside("problem"):
+        routings = entries(file.problem, "routings", dict)
+        routings = [each | {"arguments": field(each, "arguments", dict, {}) | flags} for each in routings]
+        restored = problem_from_json(file.problem | {"routings": routings}, network, file.values, file.totals)
+    if arguments.objective is None:
+        return restored
+    first = restored.problem.routings[0]
+    replaced = Problem(model(network, arguments.objective, first.paths, max_hops=first.max_hops))
+    return Restored(replaced, {})
+
+
+def _without_idle_demands(network: Network, routes: list[Any]) -> Network:
+    """Other programs write no route for a demand of zero, and need not."""
+    periods = range(network.periods or 1)
+    idle = {k for k, demand in network.demands.items() if not any(in_period(demand.amount, t) for t in periods)}
+    if not idle:
+        return network
+    idle -= {label_from_json(route["demand"]) for route in routes if isinstance(route, dict) and "demand" in route}
+    demands = [demand for k, demand in network.demands.items() if k not in idle]
+    return Network(network.arcs.values(), demands, network.nodes.values(), name=network.name, periods=network.periods)
+
+
+def _warn_of_another_network(file: SolutionFile, network: Network, reading: Reading) -> None:
+    here, there = sizes(network), file.sizes
+    differing = [key for key in here if key in there and not math.isclose(here[key], there[key], rel_tol=ROUNDING)]
+    if not differing:
+        return
+    figures = "; ".join(f"{key} {there[key]:.12g} there, {here[key]:.12g} here" for key in differing)
+    advice = ""
+    if differing == ["capacity"] and here["capacity"]:
+        scale = reading.capacity_scale * there["capacity"] / here["capacity"]
+        advice = f" If its capacities were scaled, give --scale-capacity {scale:.15g}."
+    complain("warning", f"the solution was found on another network (in total: {figures}).{advice}")
+
+
+def _describe_problem(checked: Problem) -> str:
+    parts = []
+    for routing in checked.routings:
+        paths = "any number of paths" if routing.paths is None else f"{routing.paths} path{'s' * (routing.paths > 1)}"
+        extras = ", hop limits" * bool(routing.max_hops) + ", optional" * routing.optional
+        parts.append(f"{checked.names[id(routing)]} ({paths} for each demand{extras})")
+    for block in checked.blocks:
+        functions = dict.fromkeys(type(function).__name__ for function in getattr(block, "functions", {}).values())
+        parts.append(f"{checked.names[id(block)]} ({', '.join([type(block).__name__, *functions])})")
+    rows = len(checked.rows)
+    return ", ".join([*parts, f"{rows} row{'s' * (rows > 1)}"] if rows else parts)
+
+
+def _findings(file: SolutionFile, result: Audit) -> list[tuple[str, str]]:
+    lines = []
+    if not holds_no_solution(file):
+        relaxed = ", of a relaxation, so checked only as a splittable flow" if file.relaxed else ""
+        lines.append(("routes", f"{result.routes}{relaxed}"))
+    if result.objective is not None:
+        lines.append(("objective", f"{result.objective:.10g}, recomputed"))
+    for name, sentences in (("fault", result.faults), ("unchecked", result.unchecked)):
+        lines += [(name, sentence) for sentence in sentences[:MOST_LINES]]
+        lines += [(name, f"and {len(sentences) - MOST_LINES} more")] if len(sentences) > MOST_LINES else []
+    return lines
+
+
+def _verdict(file: SolutionFile, result: Audit) -> tuple[str, int]:
+    if result.faults:
+        return f"not valid: {len(result.faults)} fault{'s' * (len(result.faults) > 1)}", status.FAULTY
+    if holds_no_solution(file):
+        return "there is no solution to check", status.UNDECIDED
+    if result.unchecked:
+        return "no fault found, but the unchecked parts are not in the file and could not be checked", status.UNDECIDED
+    return "valid", status.DONE

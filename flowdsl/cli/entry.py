@@ -1,0 +1,57 @@
+"""Choose a command, and turn what goes wrong into one line and an exit status."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from flowdsl.cli import catalogue, check, solve, status
+from flowdsl.cli.wording import complain
+from flowdsl.errors import FlowdslError, FlowdslWarning, InputError
+from flowdsl.version import __version__
+
+COMMANDS = {"solve": solve, "check": check, "list": catalogue}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message.rstrip('.')}. See `{self.prog} --help`.")
+
+
+def make_parser() -> Parser:
+    parser = Parser(prog="flowdsl", description="Route many demands through a network.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"flowdsl {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        module.declare(commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False))
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal's code page
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", FlowdslWarning)
+            warnings.showwarning = _show_warning
+            arguments = make_parser().parse_args(argv)
+            outcome: int = COMMANDS[arguments.command].run(arguments)
+            sys.stdout.flush()
+            return outcome
+    except FlowdslError as error:
+        complain("error", error)
+        return status.BAD_INPUT
+    except KeyboardInterrupt:
+        print("flowdsl: interrupted", file=sys.stderr)
+        return status.INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush fails as well
+        return status.BROKEN_PIPE
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    complain("warning", message)

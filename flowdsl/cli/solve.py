@@ -1,0 +1,96 @@
+"""Route a network's demands, and report the checked answer."""
+
+import argparse
+import dataclasses
+import math
+from typing import Any
+
+from flowdsl.cli import problem, status, values
+from flowdsl.cli.output import check_writable
+from flowdsl.cli.progress import showing_progress
+from flowdsl.cli.wording import print_lines, with_flags
+from flowdsl.files.solution import Reading, write_solution
+from flowdsl.front.ready_made import OBJECTIVES, above_least_congestion, model
+from flowdsl.front.solve import solve
+from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.network import Network, in_period
+from flowdsl.solvers.methods.catalogue import METHODS
+
+EXIT_STATUS = {"optimal": status.DONE, "feasible": status.DONE, "infeasible": status.INFEASIBLE}
+SOLVER_SETTINGS = ("solver", "time_limit", "seed", "threads", "solver_options")
+METHOD_SETTINGS = ("formulation", "method", "gap", "relax", "options")
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    problem.declare(parser, objective_required=True).add_argument(
+        "--above-least-congestion",
+        metavar="SHARE",
+        type=values.share,
+        help="scale capacities to SHARE (0.05 or 5%%) above the least at which split demands fit",
+    )
+    add = parser.add_argument_group("how to solve it (`flowdsl list` has the names)").add_argument
+    add("--formulation", metavar="NAME", help="how the problem is written (chosen by the method)")
+    add("--method", metavar="NAME", help="how it is solved (auto)")
+    add("--solver", metavar="NAME", help="the solver of linear and mixed-integer programs (highs)")
+    add("--time-limit", metavar="S", type=values.seconds, help="wall-clock seconds (60 for auto, else none)")
+    add("--gap", metavar="G", type=values.share, help="the relative gap at which a solution is optimal (1e-4)")
+    add("--seed", metavar="N", type=values.whole, help="the seed of all random choices (0)")
+    add("--threads", metavar="N", type=values.count, help="the most threads to use")
+    add("--relax", action="store_true", help="solve the linear relaxation")
+    repeated: dict[str, Any] = {"metavar": "NAME=VALUE", "type": values.option, "action": "append", "default": []}
+    add("--option", dest="options", help="a parameter of the method or formulation; may be repeated", **repeated)
+    add("--solver-option", dest="solver_options", help="an option in the solver's names; may be repeated", **repeated)
+
+    add = parser.add_argument_group("output").add_argument
+    add("--output", metavar="FILE.json", help="write the solution, gzipped if the name ends in .gz")
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check_names(arguments)
+    if arguments.output is not None:
+        check_writable(arguments.output, arguments.files)
+    reading = Reading(arguments.links, arguments.encoding, arguments.scale_capacity or 1.0)
+    network = problem.read_network(arguments.files, reading)
+    if arguments.above_least_congestion is not None:
+        reading = dataclasses.replace(reading, capacity_scale=_tight_scale(network, arguments))
+        network = network.scaled(capacity=reading.capacity_scale)
+
+    with showing_progress("solving", arguments.quiet) as callback:
+        declared = model(network, arguments.objective, **problem.routing_arguments(arguments))
+        solution = solve(declared, callback=callback, **_settings(arguments, SOLVER_SETTINGS + METHOD_SETTINGS))
+    try:
+        if arguments.output is not None:
+            write_solution(solution, arguments.output, reading)
+    finally:  # a full disk must not lose the report too
+        print_lines([("network", problem.describe_network(network, reading))])
+        print(with_flags(str(solution)))
+    return EXIT_STATUS.get(solution.status, status.UNDECIDED)
+
+
+def _check_names(arguments: argparse.Namespace) -> None:
+    """A slip should not have to wait for a large network to be read and scaled."""
+    from flowdsl.solvers.adapters import find_solver
+
+    finders: dict[str, Any] = {"objective": OBJECTIVES.find, "formulation": FORMULATIONS.find}
+    for flag, find in (finders | {"method": METHODS.find, "solver": find_solver}).items():
+        if (name := getattr(arguments, flag)) is not None:
+            find(name)
+
+
+def _settings(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """Flags that were not given are left to the defaults of `fd.solve`."""
+    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    return {name: dict(value) if isinstance(value, list) else value for name, value in given.items()}
+
+
+def _tight_scale(network: Network, arguments: argparse.Namespace) -> float:
+    with showing_progress("scaling", arguments.quiet) as callback:
+        settings = _settings(arguments, SOLVER_SETTINGS)
+        tight = above_least_congestion(network, arguments.above_least_congestion, callback=callback, **settings)
+    pairs = (
+        (in_period(arc.capacity, t), in_period(tight.arcs[a].capacity, t))
+        for a, arc in network.arcs.items()
+        for t in range(network.periods or 1)
+    )
+    return next(after / before for before, after in pairs if 0 < before < math.inf)

@@ -1,0 +1,9 @@
+"""Exit statuses."""
+
+DONE = 0
+FAULTY = 1
+BAD_INPUT = 2
+INFEASIBLE = 3
+UNDECIDED = 4  # no solution was found, or a check could not cover everything
+INTERRUPTED = 130  # as a shell reports SIGINT
+BROKEN_PIPE = 141  # and SIGPIPE

@@ -1,0 +1,61 @@
+"""Read the values of flags."""
+
+import json
+import math
+from argparse import ArgumentTypeError
+from typing import Any
+
+
+def whole(text: str) -> int:
+    return _whole(text, 0, "a whole number of 0 or more")
+
+
+def count(text: str) -> int:
+    return _whole(text, 1, "a whole number of 1 or more")
+
+
+def paths(text: str) -> int | None:
+    return None if text.lower() == "any" else _whole(text, 1, "a whole number of 1 or more, or 'any'")
+
+
+def seconds(text: str) -> float:
+    if not _number(text) >= 0:
+        raise ArgumentTypeError(f"expected a number of seconds, not {text!r}")
+    return float(text)
+
+
+def factor(text: str) -> float:
+    if not 0 < _number(text) < math.inf:
+        raise ArgumentTypeError(f"expected a number above 0, not {text!r}")
+    return float(text)
+
+
+def share(text: str) -> float:
+    number = _number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    if not 0 <= number < math.inf:
+        raise ArgumentTypeError(f"expected a share of 0 or more, such as 0.05 or 5%, not {text!r}")
+    return number
+
+
+def option(text: str) -> tuple[str, Any]:
+    """`NAME=VALUE`. The value is a number, a flag or a list where it reads as one, and text otherwise."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not name or not equals:
+        raise ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    try:
+        return name, json.loads({"True": "true", "False": "false", "None": "null"}.get(value, value))
+    except ValueError:
+        return name, value if math.isnan(_number(value)) else float(value)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _whole(text: str, least: int, expected: str) -> int:
+    if not text.isdecimal() or int(text) < least:
+        raise ArgumentTypeError(f"expected {expected}, not {text!r}")
+    return int(text)

@@ -1,0 +1,23 @@
+"""Say the library's messages in the command line's terms."""
+
+import re
+import sys
+
+_KEYWORD = re.compile(r"""\b(encoding|links|formulation|method|solver|paths)=(['"]?)([\w-]+)\2""")
+_PHRASES = {"relax=True": "--relax", "paths=None": "--paths any", "a time_limit": "a --time-limit"}
+
+
+def with_flags(text: str) -> str:
+    for phrase, flag in _PHRASES.items():
+        text = text.replace(phrase, flag)
+    return _KEYWORD.sub(r"--\1 \3", text)
+
+
+def complain(kind: str, message: object) -> None:
+    print(f"flowdsl: {kind}: {with_flags(' '.join(str(message).splitlines()))}", file=sys.stderr)
+
+
+def print_lines(lines: list[tuple[str, str]]) -> None:
+    """In the columns of a solution's own report."""
+    for name, text in lines:
+        print(f"{name:<10} {text}")
