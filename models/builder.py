@@ -23,7 +23,7 @@ from flowdsl.view import View
 class Builder:
     """Builds `model`, and answers what blocks and writers need to know on the way.
 
-    With `relax`, only the linear relaxation is wanted. With `generates`, columns are left to branch-and-price.
+    With `relax`, only the linear relaxation is wanted.
     """
 
     def __init__(
@@ -33,9 +33,8 @@ class Builder:
         options: Mapping[str, Any] | None = None,
         *,
         relax: bool = False,
-        generates: bool = False,
     ) -> None:
-        self.problem, self.formulation, self.relax, self.generates = problem, formulation, relax, generates
+        self.problem, self.formulation, self.relax = problem, formulation, relax
         self.given = {name: value for name, value in (options or {}).items() if name in formulation.options}
         self.options = {**formulation.options, **self.given}
         self.restricted = False  # a writer sets this if it leaves solutions out, so that nothing can be proven
@@ -74,6 +73,9 @@ class Builder:
     def loops(self, view: View) -> dict[int, str]:
         """The demands that could gain from a loop, each with the part of the model that would reward it."""
         return self.problem.rewards.loops(self._originals[id(view.routing)])
+
+    def rewards_load(self, view: View) -> bool:
+        return self.problem.rewards.load(self._originals[id(view.routing)]) is not None
 
     def write_cost(self, block: ArcCost) -> Any:
         lines = [curve for curve in block.curves if isinstance(curve, Segments) and curve.linear]

@@ -5,6 +5,7 @@ from flowdsl.models.arc_node import write_arc_node
 from flowdsl.models.basic import write_bm1, write_bm2
 from flowdsl.models.disaggregated import write_disaggregated
 from flowdsl.models.formulation import Formulation
+from flowdsl.models.path import write_paths
 from flowdsl.registry import Registry
 
 
@@ -22,6 +23,14 @@ FORMULATIONS = Registry(
         aliases=("extended-arc-node", "3-index"),
     ),
     Formulation("aggregated", write_aggregated, summary="a flow for each source and arc, decomposed into paths"),
+    Formulation(
+        "path",
+        write_paths,
+        options={"candidates": None},
+        summary="a share for each path; with k paths, the 2-index model",
+        aliases=("extended-arc-path", "2-index"),
+        has_columns=True,
+    ),
     Formulation("BM1", write_arc_node, write_bm1, {"y": "binary"}, "piecewise-linear costs: a segment for each arc"),
     Formulation("BM2", write_arc_node, write_bm2, summary="convex piecewise-linear costs: above every segment"),
     _disaggregated("DM", (), "piecewise-linear costs: a flow for each demand, arc and segment"),

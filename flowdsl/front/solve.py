@@ -17,7 +17,8 @@ from flowdsl.models.formulation import Formulation
 from flowdsl.problem import Problem
 from flowdsl.reach import stranded
 from flowdsl.solution import Solution, Status
-from flowdsl.solvers.methods.catalogue import METHODS, Method
+from flowdsl.solvers.methods.catalogue import METHODS
+from flowdsl.solvers.methods.method import Method
 from flowdsl.solvers.tracker import Callback, Tracker
 from flowdsl.usage import ROUNDING, SOLVER_PRECISION, key
 

@@ -1,30 +1,31 @@
-"""The methods by name. Each is imported only when it runs."""
-
-import importlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+"""The methods by name."""
 
 from flowdsl.registry import Registry
-
-
-@dataclass(frozen=True)
-class Method:
-    name: str
-    function: str  # as module.name, within this package
-    summary: str
-    options: Mapping[str, Any] = field(default_factory=dict)  # its parameters, with their defaults
-    aliases: tuple[str, ...] = ()
-    relaxes: bool = False  # whether it can solve a linear relaxation
-
-    def __call__(self, run: Any) -> None:
-        module, name = self.function.split(".")
-        given = {key: value for key, value in run.options.items() if key in self.options}
-        getattr(importlib.import_module(f"{__package__}.{module}"), name)(run, **{**self.options, **given})
-
+from flowdsl.solvers.methods.method import Method
 
 METHODS = Registry(
     "method",
     Method("auto", "auto.auto", "chooses from the model's structure and size", relaxes=True),
     Method("direct", "direct.direct", "hands the formulation to the solver", relaxes=True),
+    Method(
+        "branch-and-price",
+        "branch_and_price.branch_and_price",
+        "generates paths as they are needed, and branches until the gap closes",
+        {
+            "branching": "divergence",
+            "cuts": True,
+            "usual": False,
+            "columns": "paths",
+            "search": "best-bound",
+            "selection": "pseudo-cost",
+            "smoothing": 0.5,
+            "max_age": 30,
+            "diving": True,
+            "restricted_master": True,
+            "node_limit": None,
+            "iteration_limit": None,
+        },
+        aliases=("column-generation",),
+        relaxes=True,
+    ),
 )

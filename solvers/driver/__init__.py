@@ -1,0 +1,23 @@
+"""Branch-and-price for any Pyomo master. It knows nothing of networks; see docs/branch-and-price.md."""
+
+from flowdsl.solvers.driver.front import BranchAndPrice, Result
+from flowdsl.solvers.driver.parts import Bound, Branching, Column, Cut, Forbid, Generated, Point, Priced, Prices
+from flowdsl.solvers.driver.pricing import Heuristic, PricerError
+from flowdsl.solvers.driver.pyomo_pricer import PyomoPricer
+
+__all__ = [
+    "Bound",
+    "BranchAndPrice",
+    "Branching",
+    "Column",
+    "Cut",
+    "Forbid",
+    "Generated",
+    "Heuristic",
+    "Point",
+    "Priced",
+    "PricerError",
+    "Prices",
+    "PyomoPricer",
+    "Result",
+]

@@ -1,0 +1,77 @@
+"""Find the ways to branch at a point, and pick one."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from flowdsl.solvers.driver.master import Master
+from flowdsl.solvers.driver.parts import WHOLE, Bound, Branching, Point, Rule
+from flowdsl.solvers.tracker import Tracker
+
+SELECTIONS = ("first", "pseudo-cost", "strong")
+
+
+class Brancher:
+    """The master's own integer variables come first, then the rules in order.
+
+    "strong" tries the children of each candidate on the master, without pricing. "pseudo-cost" does so only until a
+    candidate's key has a record of what its children gained.
+    """
+
+    def __init__(
+        self, master: Master, rules: Sequence[Rule], selection: str, candidates: int, tracker: Tracker
+    ) -> None:
+        self._master, self._rules, self._tracker = master, rules, tracker
+        self._selection, self._most = selection, 1 if selection == "first" else candidates
+        self._gains: dict[tuple[Hashable, int], tuple[float, int]] = {}  # for each key and child: the sum and the count
+        self._integers = np.flatnonzero(master.frame.compiled.program.integer)
+
+    def candidates(self, point: Point, most: int | None = None, tolerance: float = WHOLE) -> list[Branching]:
+        """The best few from the first rule that has any."""
+        for rule in (lambda point: self._on_variables(point, tolerance), *self._rules):
+            offered = rule(point) or ()
+            found = [offered] if isinstance(offered, Branching) else list(itertools.islice(offered, most or self._most))
+            if found:
+                return found
+        return []
+
+    def choose(self, candidates: Sequence[Branching], point: Point) -> Branching:
+        if len(candidates) == 1:
+            return candidates[0]
+        value = self._master.frame.compiled.sign * point.objective
+        scores = [self._score(candidate, point, value) for candidate in candidates]
+        self._master.decide(point.decisions)
+        return candidates[int(np.argmax(scores))]
+
+    def learn(self, key: Hashable, child: int, gain: float) -> None:
+        if key is not None and math.isfinite(gain):
+            total, count = self._gains.get((key, child), (0.0, 0))
+            self._gains[key, child] = (total + max(gain, 0.0), count + 1)
+
+    def _score(self, candidate: Branching, point: Point, value: float) -> float:
+        """The mean logarithm of the children's gains, which favours raising all of them."""
+        master, tracker = self._master, self._tracker
+        least = 1e-6 * abs(value) + master.tolerance
+        most = max(least, min(tracker.cutoff - value, abs(value) + 1 / master.factor))
+        gains = []
+        for child, decisions in enumerate(candidate.children):
+            total, count = self._gains.get((candidate.key, child), (0.0, 0))
+            if (self._selection == "strong" or not count) and not tracker.done:
+                master.decide([*point.decisions, *decisions])
+                total, count = min(most, master.solve(tracker.time_left).value - value), 1
+                self.learn(candidate.key, child, total)
+            gains.append(min(most, max(least, total / max(count, 1))))
+        return float(np.log(gains).mean()) if gains else math.inf
+
+    def _on_variables(self, point: Point, tolerance: float) -> Iterator[Branching]:
+        master = self._master
+        values = point.values[self._integers]
+        distance = np.abs(values - np.round(values))
+        for i in np.argsort(-distance, kind="stable")[: np.count_nonzero(distance > tolerance)].tolist():
+            variable, below = master.frame.compiled.variables[self._integers[i]], math.floor(values[i])
+            j = master.frame.position(variable)
+            if master.lower[j] <= below < master.upper[j]:
+                up, down = [Bound(variable, lower=below + 1)], [Bound(variable, upper=below)]
+                yield Branching([up, down], ("variable", int(self._integers[i])))

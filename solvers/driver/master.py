@@ -1,0 +1,299 @@
+"""The restricted master, held in a persistent solver."""
+
+import math
+import time
+from collections.abc import Callable, Hashable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from flowdsl.errors import InputError
+from flowdsl.graph import Bools, Floats, Ints
+from flowdsl.solvers.adapters import Algorithm, Ending, Settings, Solver
+from flowdsl.solvers.driver.frame import Frame
+from flowdsl.solvers.driver.parts import Bound, Column, Cut, Decision, Forbid, Point
+from flowdsl.solvers.driver.pool import Pool, identity
+from flowdsl.solvers.program import Program
+
+Mode = Literal["penalty", "phase 1", "hard"]
+"""How artificial variables are treated: as dear, as the only cost, or as forbidden."""
+
+TOLERANCE = 1e-7  # of the solver, in its own units
+PENALTY = 1e3  # the first cost of an artificial variable, in multiples of a typical cost
+
+
+class Solved(NamedTuple):
+    """One solve. The value and the duals are in the model's units, or in phase 1 in those of the rows."""
+
+    ending: Ending
+    value: float = math.inf
+    x: Floats = np.zeros(0)
+    weights: Floats = np.zeros(0)  # of the pool's columns
+    shortfall: float = 0.0  # the sum of the artificial variables
+    duals: Floats = np.zeros(0)  # of all the frame's rows
+
+
+class Master:
+    """The solver holds the frame's variables, then columns and artificial variables, and only the rows in `rows`."""
+
+    def __init__(self, frame: Frame, solver: Solver, settings: Settings) -> None:
+        self.frame, self.pool = frame, Pool(frame)
+        self.decisions: tuple[Decision, ...] = ()
+        self.lower, self.upper = frame.lower, frame.upper
+        self.mode: Mode = "penalty"
+        self.penalty, self.factor = 10 * PENALTY, _factor(frame.cost) or 1.0
+        self.rows: Ints = np.zeros(0, dtype=np.int64)
+        self.seconds = 0.0  # in the solver
+        self._has_priced_columns = False
+        self._algorithm: Algorithm | None = None
+        self._forbidding: dict[Hashable, list[Forbid]] = {}
+        self._is_column: Bools = np.zeros(0, dtype=bool)  # or else artificial
+        self._artificial_row: Ints = np.zeros(0, dtype=np.int64)
+        self._row_age: Ints = np.zeros(0, dtype=np.int64)
+        width, nothing = len(frame.cost), np.zeros(0)
+        continuous, no_rows = np.zeros(width, dtype=bool), sparse.csr_array((0, width))
+        start = Program(frame.cost * self.factor, frame.lower, frame.upper, continuous, no_rows, nothing, nothing)
+        self._lp = solver.open(start, settings)
+        self.activate(np.flatnonzero(~frame.lazy))
+
+    @property
+    def has_costs(self) -> bool:
+        return self._has_priced_columns or bool(self.frame.cost.any())
+
+    @property
+    def weight(self) -> float:
+        """Of the objective."""
+        return 0.0 if self.mode == "phase 1" else 1.0
+
+    @property
+    def tolerance(self) -> float:
+        """Of a reduced cost."""
+        return TOLERANCE / (self.factor if self.weight else 1.0)
+
+    def solve(self, time_limit: float) -> Solved:
+        started = time.perf_counter()
+        answer = self._lp.solve(time_limit, algorithm=self._algorithm)
+        self.seconds += time.perf_counter() - started
+        self._algorithm = "primal"  # until something makes this basis infeasible
+        if answer.ending != "optimal" or answer.values is None or answer.duals is None:
+            return Solved(answer.ending)
+        frame, factor = self.frame, self.factor if self.weight else 1.0
+        duals = np.zeros(len(frame.lazy))
+        duals[self.rows] = answer.duals / factor
+        duals[np.isinf(np.where(duals > 0, frame.row_lower, frame.row_upper))] = 0.0
+        x, rest = np.split(answer.values, [len(frame.cost)])
+        weights = rest[self._is_column]
+        self.pool.age = np.where(weights > 0, 0, self.pool.age + 1)
+        self._row_age = np.where(answer.duals != 0, 0, self._row_age + 1)
+        value = answer.objective / factor + self.weight * frame.offset
+        return Solved("optimal", value, x, weights, float(rest[~self._is_column].sum()), duals)
+
+    def snapshot(self, value: float, x: Floats, weights: Floats) -> Callable[[], Point]:
+        """Makes the point later, whatever has happened to the pool by then."""
+        frame, columns, entries, decisions = self.frame, self.pool.columns, self.pool.entries, self.decisions
+
+        def point() -> Point:
+            used = np.flatnonzero(weights > 1e-9)
+            chosen = list(zip(map(columns.__getitem__, used.tolist()), weights[used].tolist(), strict=True))
+            values = frame.values(x, entries @ weights)
+            return Point(frame.compiled.sign * value, chosen, decisions, values, frame.compiled.column_of)
+
+        return point
+
+    def set_mode(self, mode: Mode) -> None:
+        if mode == self.mode:
+            return
+        was_hard, self.mode = self.mode == "hard", mode
+        self._send_costs()
+        if was_hard or mode == "hard":
+            artificial = self._positions(~self._is_column)
+            self._lp.set_bounds(artificial, np.zeros(len(artificial)), np.full(len(artificial), self._room))
+
+    def decide(self, decisions: Sequence[Decision]) -> None:
+        """Move to the node that has these decisions."""
+        old, self.decisions = self.decisions, tuple(decisions)
+        now, before = set(self.decisions), set(old)
+        undone, made = [d for d in old if d not in now], [d for d in self.decisions if d not in before]
+        if not undone and not made:
+            return
+        self._algorithm = "dual"
+        self._decide_columns(undone, made)
+        if any(isinstance(decision, Bound) for decision in (*undone, *made)):
+            self._decide_bounds()
+        self._drop_cuts({decision for decision in undone if isinstance(decision, Cut)})
+        self.add_cuts([decision for decision in made if isinstance(decision, Cut)])
+
+    def forbidden_by(self, columns: Sequence[Column]) -> Ints:
+        """How many of the decisions forbid each column."""
+        if not self._forbidding:
+            return np.zeros(len(columns), dtype=np.int64)
+        counts = (sum(bool(d.test(column)) for d in self._forbidding.get(column.group, ())) for column in columns)
+        return np.fromiter(counts, np.int64, len(columns))
+
+    def add_columns(self, columns: Sequence[Column], entries: sparse.csc_array, pinned: bool = False) -> int:
+        """Add those that are new, with what they bring, and count them. `entries` is from `pool.entries_of`."""
+        pool = self.pool
+        fresh = list({identity(c): j for j, c in enumerate(columns) if pool.find(c) is None}.values())
+        if not fresh:
+            return 0
+        if len(fresh) < len(columns):
+            columns, entries = [columns[j] for j in fresh], entries[:, fresh]
+        new = slice(len(pool), None)
+        pool.append(columns, entries, self.forbidden_by(columns), pinned)
+        if not (np.isfinite(pool.cost[new]).all() and (pool.upper[new] >= 0).all()):
+            raise InputError("a column must have a finite cost, and an upper bound of zero or more")
+        if not self._has_priced_columns and pool.cost.any():
+            self._has_priced_columns, self.factor = True, _factor(np.append(self.frame.cost, pool.cost)) or 1.0
+            self._send_costs()
+        upper = np.where(pool.forbidden_by[new] > 0, 0.0, pool.upper[new])
+        cost = pool.cost[new] * self.factor * self.weight
+        self._lp.add_columns(cost, np.zeros(len(cost)), upper, (self._through_rows @ entries).tocsc())
+        self._is_column = np.append(self._is_column, np.ones(len(cost), dtype=bool))
+
+        if brought := [part for column in columns for part in column.brings]:
+            companions = [part for part in brought if not isinstance(part, Cut)]
+            self.add_columns(companions, pool.entries_of(companions), pinned=True)
+            self.add_cuts([part for part in brought if isinstance(part, Cut)])
+        return len(fresh)
+
+    def add_cuts(self, cuts: Sequence[Cut]) -> int:
+        """Add those that are new, and count them."""
+        known = set(self.frame.cuts) if cuts else set()
+        cuts = [cut for cut in dict.fromkeys(cuts) if cut not in known]
+        if cuts:
+            entries, first = self.pool.entries_in(cuts), len(self.frame.lazy)
+            largest = np.abs(entries).max(axis=1).toarray() if entries.nnz else np.zeros(len(cuts))
+            self.frame.add_cuts(cuts, largest)
+            self.pool.set_rows(sparse.vstack([self.pool.entries, entries], format="csc"))
+            self.activate(first + np.arange(len(cuts)))
+        return len(cuts)
+
+    def violated_rows(self, x: Floats, weights: Floats) -> Ints:
+        """The lazy rows that a solution breaks and the solver does not hold."""
+        frame = self.frame
+        if len(self.rows) == len(frame.lazy):
+            return self.rows[:0]
+        activity = frame.static @ x + frame.through @ (self.pool.entries @ weights)
+        slack = 1e-9 * np.maximum(1.0, np.abs(activity))
+        broken = (activity < frame.row_lower - slack) | (activity > frame.row_upper + slack)
+        broken[self.rows] = False
+        return np.flatnonzero(broken)
+
+    def activate(self, rows: Ints) -> None:
+        """Give the solver these rows, each with the artificial variables that it needs to hold without columns."""
+        frame, first = self.frame, len(self.rows)
+        self._set_rows(np.append(self.rows, rows), np.append(self._row_age, np.zeros(len(rows), dtype=np.int64)))
+        static, generated = frame.static[rows], (frame.through[rows] @ self.pool.entries).tocsr()
+        spread = (generated.data, np.flatnonzero(self._is_column)[generated.indices], generated.indptr)
+        entries = sparse.hstack(
+            [static, sparse.csr_array(spread, shape=(len(rows), len(self._is_column)))], format="csr"
+        )
+        lower, upper = frame.row_lower[rows], frame.row_upper[rows]
+        self._lp.add_rows(lower, upper, entries)
+
+        elastic, has_variables = frame.takes_columns[rows], np.diff(static.indptr) > 0
+        up = np.flatnonzero(elastic & np.isfinite(lower) & (has_variables | (lower > 0)))
+        down = np.flatnonzero(elastic & np.isfinite(upper) & (has_variables | (upper < 0)))
+        count, where = len(up) + len(down), np.concatenate([up, down])
+        signs = np.concatenate([np.ones(len(up)), -np.ones(len(down))])
+        artificial = sparse.csc_array((signs, first + where, np.arange(count + 1)), shape=(len(self.rows), count))
+        self._lp.add_columns(
+            np.full(count, self._artificial_cost), np.zeros(count), np.full(count, self._room), artificial
+        )
+        self._is_column = np.append(self._is_column, np.zeros(count, dtype=bool))
+        self._artificial_row = np.append(self._artificial_row, rows[where])
+        self._algorithm = "dual"
+
+    def retire(self, max_age: int, solved: Solved) -> None:
+        """Drop the columns and lazy rows that have been idle for `max_age` solves, once there are enough of them."""
+        pool = self.pool
+        old = pool.retirable(max_age)
+        if not old.any():
+            return
+        reduced = pool.cost - (self.frame.prices(solved.duals, 0.0) @ pool.entries)
+        old &= (reduced > self.tolerance) | (pool.forbidden_by > 0)  # the others may be in the basis
+        activity = self.frame.static @ solved.x + self.frame.through @ (pool.entries @ solved.weights)
+        slack = np.minimum(activity - self.frame.row_lower, self.frame.row_upper - activity)[self.rows] > 1e-6
+        pool.age[(pool.age >= max_age) & ~old] = 0
+        self._delete_columns(np.flatnonzero(self._is_column)[old])
+        pool.keep(~old)
+        self._deactivate(self.frame.lazy[self.rows] & slack & (self._row_age >= max_age))
+
+    @property
+    def _artificial_cost(self) -> float:
+        return {"penalty": self.penalty, "phase 1": 1.0, "hard": 0.0}[self.mode]
+
+    @property
+    def _room(self) -> float:
+        return 0.0 if self.mode == "hard" else math.inf
+
+    def _positions(self, chosen: Bools) -> Ints:
+        return len(self.frame.cost) + np.flatnonzero(chosen)
+
+    def _send_costs(self) -> None:
+        scale = self.factor * self.weight
+        rest = np.full(len(self._is_column), self._artificial_cost)
+        rest[self._is_column] = self.pool.cost[: self._is_column.sum()] * scale
+        costs = np.append(self.frame.cost * scale, rest)
+        self._lp.set_costs(np.arange(len(costs)), costs)
+
+    def _set_rows(self, rows: Ints, ages: Ints) -> None:
+        self.rows, self._row_age = rows, ages
+        self._through_rows = self.frame.through[rows].tocsc()
+
+    def _delete_columns(self, among_rest: Ints) -> None:
+        self._lp.delete_columns(len(self.frame.cost) + among_rest)
+        self._is_column = np.delete(self._is_column, among_rest)
+
+    def _deactivate(self, leaving: Bools) -> None:
+        if leaving.any():
+            orphaned = np.isin(self._artificial_row, self.rows[leaving])
+            self._delete_columns(np.flatnonzero(~self._is_column)[orphaned])
+            self._artificial_row = self._artificial_row[~orphaned]
+            self._lp.delete_rows(np.flatnonzero(leaving))
+            self._set_rows(self.rows[~leaving], self._row_age[~leaving])
+
+    def _drop_cuts(self, cuts: set[Cut]) -> None:
+        if cuts:
+            keep = np.append(np.ones(self.frame.model_rows, dtype=bool), [cut not in cuts for cut in self.frame.cuts])
+            self._deactivate(~keep[self.rows])
+            self.frame.keep_rows(keep)
+            self.pool.set_rows(self.pool.entries[np.flatnonzero(keep)])
+            renumbered = np.cumsum(keep) - 1
+            self._artificial_row = renumbered[self._artificial_row]
+            self._set_rows(renumbered[self.rows], self._row_age)
+
+    def _decide_columns(self, undone: Sequence[Decision], made: Sequence[Decision]) -> None:
+        pool = self.pool
+        was_open = pool.forbidden_by == 0
+        for decisions, step in ((undone, -1), (made, 1)):
+            for decision in decisions:
+                if isinstance(decision, Forbid):
+                    pool.forbidden_by[pool.matching(decision)] += step
+                    own = self._forbidding.setdefault(decision.group, [])
+                    own.append(decision) if step > 0 else own.remove(decision)
+        changed = np.flatnonzero(was_open != (pool.forbidden_by == 0))
+        upper = np.where(was_open[changed], 0.0, pool.upper[changed])
+        self._lp.set_bounds(self._positions(self._is_column)[changed], np.zeros(len(changed)), upper)
+
+    def _decide_bounds(self) -> None:
+        frame = self.frame
+        lower, upper = frame.lower.copy(), frame.upper.copy()
+        for decision in self.decisions:
+            if isinstance(decision, Bound):
+                j = frame.position(decision.variable)
+                lower[j] = max(lower[j], decision.lower / frame.units[j])
+                upper[j] = min(upper[j], decision.upper / frame.units[j])
+        changed = np.flatnonzero((lower != self.lower) | (upper != self.upper))
+        self.lower, self.upper = lower, upper
+        self._lp.set_bounds(changed, lower[changed], np.maximum(lower, upper)[changed])
+
+
+def _factor(costs: Floats) -> float | None:
+    """The power of ten that brings typical costs near 10, while keeping the small ones visible to the solver."""
+    sizes = np.abs(costs[costs != 0])
+    if not len(sizes):
+        return None
+    small, typical = np.quantile(sizes, [0.1, 0.5], method="lower")
+    return float(10.0 ** np.floor(1.4937 - np.log10(small * typical) / 2))

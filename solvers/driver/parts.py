@@ -1,0 +1,196 @@
+"""What the driver and its clients pass to one another."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core.base.var import ScalarVar
+from scipy import sparse
+
+from flowdsl.errors import InputError
+from flowdsl.graph import Floats, Ints
+from flowdsl.rows import Terms
+
+WHOLE = 1e-6  # a value this near to a whole number is one
+
+
+class Generated(ScalarVar):
+    """Stands, in a row of the master, for the columns that are still to come. Its own value is zero.
+
+    Multiply it by the size of a typical entry where that is far from 1: the rows are scaled by it.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(bounds=(0, 0), initialize=0)
+
+
+class Column(NamedTuple):
+    """A variable of the master, from 0 to `upper`. `entries` maps the master's rows to its coefficients.
+
+    `data` says what it stands for. Two columns with the same `group` and `data` are the same column. `brings` lists
+    further columns and cuts that enter the master with it, and stay.
+    """
+
+    cost: float
+    entries: Mapping[Any, float] = MappingProxyType({})
+    data: Hashable = None
+    group: Hashable = None
+    integer: bool = True
+    upper: float = math.inf
+    brings: Sequence[Column | Cut] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """A row that is added on the way: `lower <= expression + sum(coefficient(column) * column) <= upper`.
+
+    `expression` is linear in the master's own variables. If `groups` is given, all other columns have a coefficient of
+    zero. Pricers see the row's dual in `prices.cuts`, and recognise it by `data`. A cut can also be a decision.
+    """
+
+    coefficient: Callable[[Column], float] | None = None
+    lower: float = -math.inf
+    upper: float = math.inf
+    expression: Any = 0
+    groups: Collection[Hashable] | None = None
+    data: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Forbid:
+    """The decision to use no column of `group` for which `test` holds. Pricers recognise it by `data`."""
+
+    test: Callable[[Column], bool]
+    group: Hashable = None
+    data: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """The decision to narrow the range of one of the master's own variables."""
+
+    variable: Any
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+Decision = Forbid | Bound | Cut
+
+
+class Branching(NamedTuple):
+    """Children, each a list of decisions, the most promising first. Together they must hold every solution.
+
+    `key` names what is branched on, so that the driver can learn which branchings raise the bound.
+    """
+
+    children: Sequence[Sequence[Decision]]
+    key: Hashable = None
+
+
+class Priced(NamedTuple):
+    """A pricer's answer.
+
+    `bound` is the least that the sum of reduced cost times value, over all of this pricer's columns, can be in a
+    solution. If one column is picked, it is the least reduced cost. `complete=False` says that the search was cut
+    short. `entries` gives the columns' entries in bulk, on the rows' `prices.numbers`.
+    """
+
+    columns: Sequence[Column] = ()
+    bound: float | None = None
+    complete: bool = True
+    entries: sparse.csc_array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """What a pricer is given. A column's reduced cost is `cost_weight * cost - sum(prices[row] * entry)`.
+
+    `cost_weight` is 1, or -1 if the master maximises, or 0 in phase 1. A column improves if that is below `-tolerance`.
+    """
+
+    duals: Floats  # of the master's rows, by number
+    cuts: Sequence[tuple[Cut, float]]  # those whose dual is not zero
+    cost_weight: float
+    decisions: Sequence[Decision]
+    tolerance: float
+    time_left: float
+    _row_of: Mapping[int, int]
+
+    def __getitem__(self, row: Any) -> float:
+        if isinstance(row, Cut):
+            return next((dual for cut, dual in self.cuts if cut is row), 0.0)
+        return float(self.duals[row_number(self._row_of, row)])
+
+    def numbers(self, rows: Iterable[Any]) -> Ints:
+        """The positions of rows in `duals`. They stay the same throughout a solve."""
+        return np.array([row_number(self._row_of, row) for row in rows], dtype=np.int64)
+
+    def reduced_cost(self, column: Column) -> float:
+        in_rows = sum(self[row] * entry for row, entry in column.entries.items())
+        in_cuts = sum(dual * coefficient_in(cut, column) for cut, dual in self.cuts)
+        return self.cost_weight * column.cost - in_rows - in_cuts
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A solution of the master, whole or fractional: what rules, separators and heuristics are given."""
+
+    objective: float
+    columns: Sequence[tuple[Column, float]]  # those that are not zero, with their values
+    decisions: Sequence[Decision]
+    values: Floats  # of the master's own variables
+    _column_of: Mapping[int, int]
+
+    def value(self, variable: Any) -> float:
+        """The value of one of the master's own variables."""
+        if id(variable) in self._column_of:
+            return float(self.values[self._column_of[id(variable)]])
+        return variable.value or 0.0  # fixed, or in no row
+
+    def by_group(self) -> dict[Hashable, list[tuple[Column, float]]]:
+        grouped: dict[Hashable, list[tuple[Column, float]]] = {}
+        for column, value in self.columns:
+            grouped.setdefault(column.group, []).append((column, value))
+        return grouped
+
+
+Pricer = Callable[[Prices], Priced | Column | Iterable[Column] | None]
+Rule = Callable[[Point], Iterable[Branching] | Branching | None]
+Separator = Callable[[Point], Iterable[Cut] | None]
+Proposer = Callable[[Point], Iterable[tuple[Column, float]] | None]
+
+
+def is_whole(value: float) -> bool:
+    return abs(value - round(value)) <= WHOLE
+
+
+def coefficient_in(cut: Cut, column: Column) -> float:
+    if cut.coefficient is None or (cut.groups is not None and column.group not in cut.groups):
+        return 0.0
+    return cut.coefficient(column)
+
+
+def broken_cuts(separators: Iterable[Separator], point: Point) -> list[Cut]:
+    """The cuts that `separators` find and that `point` does break, so that no separator can loop for ever."""
+    broken, groups = [], None
+    for cut in (cut for separator in separators for cut in separator(point) or ()):
+        groups = groups or point.by_group()
+        own = Terms.of(cut.expression, "the expression of a cut")
+        columns = point.columns if cut.groups is None else [each for g in set(cut.groups) for each in groups.get(g, ())]
+        terms = [own.constant, *(entry * point.value(variable) for variable, entry in own.items())]
+        terms += [coefficient_in(cut, column) * value for column, value in columns]
+        slack = WHOLE * sum(map(abs, terms))
+        if not cut.lower - slack <= sum(terms) <= cut.upper + slack:
+            broken.append(cut)
+    return broken
+
+
+def row_number(row_of: Mapping[int, int], row: Any) -> int:
+    if id(row) not in row_of:
+        raise InputError(f"{getattr(row, 'name', row)} is not one active row of the master")
+    return row_of[id(row)]

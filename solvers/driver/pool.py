@@ -1,0 +1,132 @@
+"""The generated columns that the master holds."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from flowdsl.errors import InputError
+from flowdsl.graph import Bools, Floats, Ints
+from flowdsl.solvers.driver.frame import Frame
+from flowdsl.solvers.driver.parts import Column, Cut, Forbid, row_number
+
+
+class Pool:
+    """Columns in the order of adding. `entries` is in the model's units, with a row for each of the frame's."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
+        self.columns: list[Column] = []
+        self.entries = sparse.csc_array((frame.model_rows, 0))
+        self.cost: Floats = np.zeros(0)  # with the cost of the variables that were substituted
+        self.upper: Floats = np.zeros(0)
+        self.age: Ints = np.zeros(0, dtype=np.int64)  # solves since it was last in use
+        self.pinned: Bools = np.zeros(0, dtype=bool)
+        self.forbidden_by: Ints = np.zeros(0, dtype=np.int64)  # how many decisions
+        self.held: list[Hashable] = []
+        self._position: dict[Hashable, int] = {}
+        self._members: dict[Hashable, list[int]] = {}
+        self._cuts_on: dict[Hashable, list[int]] = {}
+        self._cuts_on_all: list[int] = []
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def find(self, column: Column) -> int | None:
+        return self._position.get(identity(column))
+
+    def entries_of(self, columns: Sequence[Column], given: sparse.csc_array | None = None) -> sparse.csc_array:
+        """The entries of columns that may be new, in the model's rows and in the cuts."""
+        frame = self._frame
+        if given is None:
+            rows = [row_number(frame.compiled.row_of, row) for column in columns for row in column.entries]
+            values = [entry for column in columns for entry in column.entries.values()]
+            starts = np.cumsum([0, *(len(column.entries) for column in columns)])
+            given = sparse.csc_array((np.array(values, float), rows, starts), shape=(frame.model_rows, len(columns)))
+        if given.shape != (frame.model_rows, len(columns)) or not np.isfinite(given.data).all():
+            raise InputError("the entries of a column must be finite, with one column of them for each column")
+        if (closed := ~frame.open[given.indices] & (given.data != 0)).any():
+            name = frame.compiled.rows[given.indices[closed.argmax()]].name
+            raise InputError(f"a column has an entry in row {name}, which holds no Generated()")
+        if not frame.cuts:
+            return given
+        found = [
+            (entry, i, j)
+            for j, column in enumerate(columns)
+            for i in (*self._cuts_on.get(column.group, ()), *self._cuts_on_all)
+            if (entry := frame.cuts[i].coefficient(column))  # type: ignore[misc]
+        ]
+        return sparse.vstack([given, _matrix(found, (len(frame.cuts), len(columns)))], format="csc")
+
+    def entries_in(self, cuts: Sequence[Cut]) -> sparse.csc_array:
+        """The entries of the pool's columns in new cuts."""
+        found = [
+            (entry, i, j)
+            for i, cut in enumerate(cuts)
+            if cut.coefficient is not None
+            for group in (self._members if cut.groups is None else set(cut.groups))
+            for j in self._members.get(group, ())
+            if (entry := cut.coefficient(self.columns[j]))
+        ]
+        return _matrix(found, (len(cuts), len(self)))
+
+    def set_rows(self, entries: sparse.csc_array) -> None:
+        """Follow a change in the frame's cuts."""
+        self.entries, self._cuts_on, self._cuts_on_all = entries, {}, []
+        for i, cut in enumerate(self._frame.cuts):
+            if cut.coefficient is not None and cut.groups is None:
+                self._cuts_on_all.append(i)
+            elif cut.coefficient is not None:
+                for group in set(cut.groups or ()):
+                    self._cuts_on.setdefault(group, []).append(i)
+
+    def append(self, columns: Sequence[Column], entries: sparse.csc_array, forbidden_by: Ints, pinned: bool) -> None:
+        first, frame = len(self), self._frame
+        self.columns += columns
+        self._index(first)
+        cost = frame.compiled.sign * np.array([column.cost for column in columns], float) + frame.row_cost @ entries
+        self.entries = sparse.hstack([self.entries, entries], format="csc")
+        self.cost = np.append(self.cost, cost)
+        self.upper = np.append(self.upper, [column.upper for column in columns])
+        self.age = np.append(self.age, np.zeros(len(columns), dtype=np.int64))
+        self.pinned = np.append(self.pinned, [pinned or bool(column.brings) for column in columns])
+        self.forbidden_by = np.append(self.forbidden_by, forbidden_by)
+
+    def keep(self, keep: Bools) -> None:
+        kept = np.flatnonzero(keep)
+        self.columns = [self.columns[j] for j in kept.tolist()]
+        self.entries = self.entries[:, kept]
+        self.cost, self.upper, self.age = self.cost[kept], self.upper[kept], self.age[kept]
+        self.pinned, self.forbidden_by = self.pinned[kept], self.forbidden_by[kept]
+        self._position, self._members = {}, {}
+        self._index(0)
+
+    def hold(self, columns: Sequence[Column]) -> None:
+        """Keep the columns of the best solution from ageing, in place of those of the one before."""
+        self.held = [identity(column) for column in columns]
+
+    def retirable(self, max_age: int) -> Bools:
+        old = (self.age >= max_age) & ~self.pinned
+        if old.sum() < max(100, len(self) / 4):  # not worth the bookkeeping yet
+            return np.zeros(len(self), dtype=bool)
+        old[[self._position[key] for key in self.held if key in self._position]] = False
+        return old
+
+    def matching(self, decision: Forbid) -> list[int]:
+        return [j for j in self._members.get(decision.group, ()) if decision.test(self.columns[j])]
+
+    def _index(self, first: int) -> None:
+        for j, column in enumerate(self.columns[first:], first):
+            self._position[identity(column)] = j
+            self._members.setdefault(column.group, []).append(j)
+
+
+def identity(column: Column) -> Hashable:
+    if column.data is None:
+        return column.group, column.cost, frozenset((id(row), x) for row, x in column.entries.items() if x)
+    return column.group, column.data
+
+
+def _matrix(found: Sequence[tuple[float, int, int]], shape: tuple[int, int]) -> sparse.csc_array:
+    entries, rows, columns = zip(*found, strict=True) if found else ((), (), ())
+    return sparse.csc_array((np.array(entries, float), (np.array(rows, int), np.array(columns, int))), shape=shape)

@@ -1,0 +1,118 @@
+"""Ask the pricers for columns, and trust nothing that they say until it is recomputed."""
+
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from flowdsl.errors import FlowdslError, InputError
+from flowdsl.graph import Floats
+from flowdsl.solvers.driver.master import Master
+from flowdsl.solvers.driver.parts import Column, Priced, Pricer, Prices
+
+
+class PricerError(FlowdslError):
+    """A pricer broke its contract. The message names it."""
+
+
+class Heuristic:
+    """Marks a pricer that may miss columns. It is asked first, and the exact ones only if it finds none."""
+
+    def __init__(self, pricer: Pricer) -> None:
+        self.pricer = pricer
+        self.__name__ = name_of(pricer)
+
+    def __call__(self, prices: Prices) -> Any:
+        return self.pricer(prices)
+
+
+class Round(NamedTuple):
+    """What one round of pricing found."""
+
+    found: list[tuple[Sequence[Column], sparse.csc_array]]  # new columns that improve the master
+    complete: bool  # every exact pricer searched all its columns
+    bound: float | None  # the pricers' summed part of the Lagrangian bound
+
+
+class Pricing:
+    def __init__(self, master: Master, pricers: Sequence[Pricer]) -> None:
+        self._master = master
+        self._quick = [pricer for pricer in pricers if isinstance(pricer, Heuristic)]
+        self.exact = [pricer for pricer in pricers if not isinstance(pricer, Heuristic)]
+        self.seconds = 0.0  # in the pricers
+
+    def prices(self, duals: Floats, time_left: float) -> Prices:
+        master, frame = self._master, self._master.frame
+        by_row, by_cut = np.split(frame.prices(duals, master.weight), [frame.model_rows])
+        cuts = [(frame.cuts[i], float(by_cut[i])) for i in np.flatnonzero(by_cut).tolist()]
+        weight = frame.compiled.sign * master.weight
+        return Prices(by_row, cuts, weight, master.decisions, master.tolerance, time_left, frame.compiled.row_of)
+
+    def run(self, asked: Floats, actual: Floats, time_left: float) -> Round:
+        """Price at the duals `asked`, and keep the columns that improve at the master's `actual` duals."""
+        prices = self.prices(asked, time_left)
+        worth = self._master.frame.prices(actual, self._master.weight)
+        for pricers in (self._quick, self.exact):
+            answers = [(pricer, self._ask(pricer, prices)) for pricer in pricers]
+            found = [self._improving(pricer, answer, worth) for pricer, answer in answers if len(answer.columns)]
+            found = [batch for batch in found if batch[0]]
+            if found and pricers is self._quick:
+                return Round(found, False, None)
+        proves = bool(self.exact) or not self._quick
+        bounds = [answer.bound for _, answer in answers if answer.bound is not None]
+        complete = proves and all(answer.complete for _, answer in answers)
+        return Round(found, complete, sum(bounds) if proves and len(bounds) == len(answers) else None)
+
+    def _ask(self, pricer: Pricer, prices: Prices) -> Priced:
+        started = time.perf_counter()
+        answer: Any = pricer(prices)
+        if not isinstance(answer, Priced):
+            single = isinstance(answer, Column) or not hasattr(answer, "__iter__")
+            answer = Priced([] if answer is None else [answer] if single else list(answer))
+        self.seconds += time.perf_counter() - started
+        if answer.entries is None and not all(isinstance(column, Column) for column in answer.columns):
+            raise PricerError(f"pricer {name_of(pricer)} must return Columns, but it returned {answer.columns!r:.200}")
+        if answer.bound != answer.bound:
+            raise PricerError(f"pricer {name_of(pricer)} returned a bound that is NaN")
+        return answer
+
+    def _improving(self, pricer: Pricer, answer: Priced, worth: Floats) -> tuple[list[Column], sparse.csc_array]:
+        master, columns = self._master, answer.columns
+        try:
+            entries = master.pool.entries_of(columns, answer.entries)
+            cost = np.array([column.cost for column in columns], float)
+            if not np.isfinite(cost).all():
+                raise InputError("the cost of a column must be finite")
+            reduced = master.frame.compiled.sign * master.weight * cost - worth @ entries
+            better = np.flatnonzero(reduced < -master.tolerance).tolist()
+            fresh = [j for j in better if master.pool.find(columns[j]) is None]
+        except (InputError, TypeError) as error:
+            raise PricerError(f"pricer {name_of(pricer)} returned a faulty column: {error}") from None
+        if (forbidden := master.forbidden_by(columns)).any() and not isinstance(pricer, Heuristic):
+            raise PricerError(
+                f"pricer {name_of(pricer)} returned {columns[int(forbidden.argmax())].data!r}, which a branching "
+                "decision forbids. It must heed prices.decisions."
+            )
+        if len(fresh) < len(better) and not fresh:
+            self._check_repeats(pricer, [columns[j] for j in better], reduced[better], worth)
+        fresh = [j for j in fresh if not forbidden[j]]
+        return [columns[j] for j in fresh], entries if len(fresh) == len(columns) else entries[:, fresh]
+
+    def _check_repeats(self, pricer: Pricer, columns: Sequence[Column], reduced: Floats, worth: Floats) -> None:
+        """A column that is dropped as a repeat must be the one that the master has, or an improvement is lost."""
+        master, pool = self._master, self._master.pool
+        held = [pool.find(column) or 0 for column in columns]
+        cost = master.frame.compiled.sign * master.weight * np.array([pool.columns[j].cost for j in held], float)
+        difference = np.abs(cost - worth @ pool.entries[:, held] - reduced)
+        if (wrong := difference > master.tolerance + 1e-6 * np.abs(reduced)).any():
+            raise PricerError(
+                f"pricer {name_of(pricer)} gave two different columns the data {columns[int(wrong.argmax())].data!r}"
+            )
+
+
+def name_of(function: Any) -> str:
+    return getattr(function, "__name__", None) or getattr(
+        getattr(function, "func", None), "__name__", type(function).__name__
+    )

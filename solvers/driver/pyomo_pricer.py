@@ -1,0 +1,117 @@
+"""A pricer written as a Pyomo model."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from flowdsl.errors import InputError, non_negative
+from flowdsl.graph import Floats
+from flowdsl.rows import Terms
+from flowdsl.solvers.adapters import Settings, find_solver
+from flowdsl.solvers.driver.parts import Branching, Column, Cut, Forbid, Point, Priced, Prices, is_whole
+from flowdsl.solvers.driver.pricing import PricerError
+from flowdsl.solvers.driver.resolvable import Resolvable
+
+
+class PyomoPricer:
+    """Each solution of `model` is a column, whose cost is the model's objective.
+
+    `entries` maps rows of the master to linear expressions in the model's variables. `most` is how many of these
+    columns a solution can hold, which the master's rows must imply. Where that is 1, `rule` is a complete branching
+    rule. A `Cut` on these columns must give its coefficient as such an expression too, in its `data`.
+    """
+
+    def __init__(
+        self,
+        model: pyo.Block,
+        entries: Mapping[Any, Any],
+        *,
+        group: Hashable = None,
+        most: float = 1,
+        solver: str = "highs",
+    ) -> None:
+        self.group = model if group is None else group
+        self.most = non_negative(most, "most")
+        self.__name__ = f"PyomoPricer({model.name if group is None else group})"
+        self._rows = list(entries)
+        variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
+        self._problem = Resolvable(model, find_solver(solver), Settings(), also=variables)
+        self._entries = np.array([self._linear(each) for each in entries.values()]).reshape(len(entries), -1)
+        self._cost = np.append(*self._problem.own_cost)
+
+    def value(self, column: Column, variable: Any) -> float:
+        """The value of one of the model's variables in a column of this pricer."""
+        j = self._problem.compiled.column_of.get(id(variable))
+        return variable.value if j is None else _values(column)[j]
+
+    def __call__(self, prices: Prices) -> Priced:
+        reduced = prices.cost_weight * self._cost - prices.duals[prices.numbers(self._rows)] @ self._entries
+        for cut, dual in prices.cuts:
+            if cut.coefficient is not None and (cut.groups is None or self.group in cut.groups):
+                if cut.data is None:
+                    raise PricerError(
+                        f"pricer {self.__name__} needs each cut's coefficient as an expression in its data"
+                    )
+                reduced = reduced - dual * self._linear(cut.data)
+        program = self._problem.program
+        lower, upper = program.lower.copy(), program.upper.copy()
+        for decision in prices.decisions:
+            if isinstance(decision, Forbid) and decision.group == self.group and isinstance(decision.data, Range):
+                j = decision.data.variable
+                lower[j], upper[j] = max(lower[j], decision.data.lower), min(upper[j], decision.data.upper)
+
+        answer = self._problem.solve(reduced[:-1], lower, upper, prices.time_left)
+        if answer.ending == "unbounded":
+            raise PricerError(f"pricer {self.__name__} is unbounded: give its variables bounds")
+        if answer.ending == "infeasible":
+            return Priced(bound=0.0)
+        columns = [] if answer.values is None else [self._column(answer.values)]
+        return Priced(columns, self.most * min(0.0, answer.bound + reduced[-1]), answer.ending == "optimal")
+
+    def rule(self, point: Point) -> Iterator[Branching]:
+        """Branch on whether a column is used at all, and then on an integer variable in which those in use differ."""
+        if self.most > 1:
+            raise InputError(f"{self.__name__} has most={self.most:g}, but its rule needs 1. Write a rule with Cuts.")
+        used = [(column, value) for column, value in point.columns if column.group == self.group]
+        if not is_whole(sum(value for _, value in used)):
+            some = Cut(lambda column: 1.0, lower=1, groups=[self.group], data=1)
+            none = Cut(lambda column: 1.0, upper=0, groups=[self.group], data=1)
+            yield Branching([[some], [none]], (self.group, None))
+        elif len(used) > 1:
+            values, weights = np.array([_values(column) for column, _ in used]), np.array([value for _, value in used])
+            below = np.clip(np.floor(weights @ values), values.min(axis=0), values.max(axis=0) - 1)
+            above = weights @ (values > below)
+            differs = self._problem.program.integer & (np.ptp(values, axis=0) > 0)
+            for j in sorted(np.flatnonzero(differs).tolist(), key=lambda j: abs(above[j] - 0.5)):
+                halves = (Range(j, below[j] + 1, math.inf), Range(j, -math.inf, below[j]))
+                yield Branching([[Forbid(half.excludes, self.group, half)] for half in halves], (self.group, j))
+
+    def _column(self, values: Floats) -> Column:
+        extended = np.append(values, 1.0)
+        entries = {row: x for row, x in zip(self._rows, (self._entries @ extended).tolist(), strict=True) if x}
+        integer = self.most > 1 or bool(self._problem.program.integer.all())
+        return Column(float(self._cost @ extended), entries, tuple(values.tolist()), self.group, integer)
+
+    def _linear(self, expression: Any) -> Floats:
+        """The coefficients of an expression, and then its constant."""
+        terms, compiled = Terms.of(expression, f"an entry of {self.__name__}"), self._problem.compiled
+        if terms.nonlinear is not None or any(id(variable) not in compiled.column_of for variable in terms.variables):
+            raise InputError(f"an entry of {self.__name__} must be linear in its model's variables: {expression}")
+        return np.append(compiled.vector(terms.items(), 0.0), terms.constant)
+
+
+class Range:
+    """What a branching decision leaves to the variable at one position."""
+
+    def __init__(self, variable: int, lower: float, upper: float) -> None:
+        self.variable, self.lower, self.upper = variable, lower, upper
+
+    def excludes(self, column: Column) -> bool:
+        return not self.lower <= _values(column)[self.variable] <= self.upper
+
+
+def _values(column: Column) -> Any:
+    return column.data

@@ -1,0 +1,21 @@
+"""A method, as the catalogue lists it. Its code is imported only when it runs."""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    function: str  # as module.name, within this package
+    summary: str
+    options: Mapping[str, Any] = field(default_factory=dict)  # its parameters, with their defaults
+    aliases: tuple[str, ...] = ()
+    relaxes: bool = False  # whether it can solve a linear relaxation
+
+    def __call__(self, run: Any) -> None:
+        module, name = self.function.split(".")
+        given = {key: value for key, value in run.options.items() if key in self.options}
+        getattr(importlib.import_module(f"{__package__}.{module}"), name)(run, **{**self.options, **given})

@@ -1,0 +1,111 @@
+"""A routing problem, set up for the driver."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from flowdsl.blocks import Capacity, Congestion, Overflow
+from flowdsl.errors import InputError, Unsupported
+from flowdsl.layer import Layer
+from flowdsl.models.builder import Builder
+from flowdsl.models.formulation import Formulation, Reader
+from flowdsl.models.path_master import PathMaster
+from flowdsl.solvers.driver import Point, Priced, Prices
+from flowdsl.solvers.paths.covers import Covers
+from flowdsl.solvers.paths.decisions import Path
+from flowdsl.solvers.paths.finder import PathFinder
+from flowdsl.solvers.paths.pricer import PathPricer
+from flowdsl.solvers.run import Run, Shares
+from flowdsl.view import View
+
+
+class PathClient:
+    """The master, with a pricer for each routing and period.
+
+    `columns` is "paths" or "trees". `usual` gives some layers a usual path for each demand, as `PathMaster` explains.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        formulation: Formulation,
+        columns: str = "paths",
+        usual: Mapping[Layer, Sequence[Path]] | None = None,
+    ) -> None:
+        if columns not in ("paths", "trees"):
+            raise InputError(f"option columns must be 'paths' or 'trees', not {columns!r}")
+        self._run, self._trees, self._usual = run, columns == "trees", usual or {}
+        self.pricers: list[PathPricer] = []
+        written = dataclasses.replace(formulation, routing=self._write)
+        self.builder = Builder(run.problem, written, run.options, relax=run.relax)
+
+    def lazy_rows(self) -> list[Any]:
+        """Rows that most solutions satisfy with room to spare."""
+        rows = [pricer.master.block.sent for pricer in self.pricers if pricer.master.usual is not None]
+        for block in map(self.builder.copy, self._run.problem.blocks):
+            if type(block) is Capacity:
+                rows.append(block.limit)
+            elif type(block) is Overflow and not self.builder.must_be_exact(block):
+                rows += [part.above for part in block.excess.values()]
+            elif type(block) is Congestion and not self.builder.must_be_exact(block):
+                rows.append(block.above)
+        return rows
+
+    def covers(self) -> list[Covers]:
+        pricer_of = {pricer.layer: pricer for pricer in self.pricers if pricer.layer.paths == 1}
+        limits = [views for block in self._run.problem.blocks if type(block) is Capacity for views in block.views()]
+        sharing = [[pricer_of[view.layer] for view in views if view.layer in pricer_of] for views in limits]
+        return [Covers(pricers) for pricers in sharing if pricers]
+
+    def columns_for(self, shares: Shares, prices: Prices) -> Priced:
+        parts = [pricer.columns_for(shares.get(pricer.layer, ()), prices) for pricer in self.pricers]
+        entries = sparse.hstack([part.entries for part in parts], format="csc")
+        return Priced([column for part in parts for column in part.columns], entries=entries)
+
+    def shares(self, point: Point) -> Shares:
+        return {pricer.layer: list(pricer.shares(point)) for pricer in self.pricers}
+
+    def accept(self, point: Point) -> float:
+        """Have a solution of the master checked, and return its objective."""
+        run, builder = self._run, self.builder
+        for pricer in self.pricers:
+            shares = pricer.shares(point)
+            whole = pricer.layer.paths == 1 and not run.relax
+            pricer.master.shares = (
+                [each._replace(share=1.0) for each in shares if each.share > 0.5] if whole else list(shares)
+            )
+        totals = [block.total for block in run.problem.totals.values()]
+        for variable in map(builder.copy, (*run.problem.used.values(), *totals)):
+            if not variable.fixed:
+                value = point.value(variable)
+                variable.set_value(round(value) if variable.is_integer() and not run.relax else value, True)
+        sense = next(builder.model.component_data_objects(pyo.Objective, active=True)).sense
+        objective = run.offer_built(builder, int(sense) * point.objective)
+        return objective if objective == objective else math.inf
+
+    def _write(self, block: pyo.Block, view: View, builder: Builder) -> Reader:
+        layer, run = view.layer, self._run
+        group_of = np.arange(layer.demands)
+        if self._trees:
+            if not can_merge(layer, run.relax) or view.flows_in_use():
+                raise Unsupported(
+                    f"trees merge the demands of {view.routing.name}, so they need paths=None or relax=True, no "
+                    "optional demands and no rows on flow. Use columns='paths'."
+                )
+            group_of = np.unique(layer.source, return_inverse=True)[1]
+            group_of = group_of if group_of.max(initial=-1) + 1 < layer.demands else np.arange(layer.demands)
+        master = PathMaster(view, group_of, None if view.flows_in_use() else self._usual.get(layer))
+        master.write(block, builder)
+        first = sum(pricer.groups for pricer in self.pricers)
+        self.pricers.append(PathPricer(master, first, PathFinder(layer, run.solver, run.settings)))
+        return lambda: master.shares
+
+
+def can_merge(layer: Layer, relax: bool) -> bool:
+    """Whether nothing needs to be decided for a demand on its own."""
+    return (relax or layer.paths is None) and not layer.optional

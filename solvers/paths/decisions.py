@@ -1,0 +1,48 @@
+"""What branching and cuts can ask of a demand's paths. The pricer finds these in the `data` of decisions and cuts."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import NamedTuple
+
+from flowdsl.solvers.driver import Forbid
+
+Path = tuple[int, ...]
+
+
+class Closed(NamedTuple):
+    """The demand uses none of these darts."""
+
+    darts: frozenset[int]
+
+
+class Avoided(NamedTuple):
+    """The demand does not use this path."""
+
+    path: Path
+
+
+class Counted(NamedTuple):
+    """These paths count towards the demand's limit, used or not. If they reach it, they are `all` that it may use."""
+
+    paths: frozenset[Path]
+    all: bool
+
+
+class OnArc(NamedTuple):
+    """A cut gives each of some groups a coefficient on all its paths that hold one of `darts`."""
+
+    darts: tuple[int, ...]
+    coefficients: Mapping[Hashable, float]
+
+
+def close(group: int, darts: Iterable[int]) -> Forbid:
+    closed = frozenset(darts)
+    return Forbid(lambda column: not closed.isdisjoint(column.data), group, Closed(closed))  # type: ignore[arg-type]
+
+
+def avoid(group: int, path: Path) -> Forbid:
+    return Forbid(lambda column: column.data == path, group, Avoided(path))
+
+
+def count(group: int, paths: Iterable[Path], limit: int) -> Forbid:
+    counted = Counted(frozenset(paths), len(frozenset(paths)) >= limit)
+    return Forbid(lambda column: counted.all and column.data not in counted.paths, group, counted)

@@ -1,0 +1,86 @@
+"""Branching rules that hold a demand to its number of paths, and leave pricing a shortest-path problem."""
+
+import os.path
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from flowdsl.solvers.driver import Bound, Branching, Point
+from flowdsl.solvers.driver.parts import Decision
+from flowdsl.solvers.paths.decisions import Counted, Path, avoid, close, count
+from flowdsl.solvers.paths.finder import siblings
+from flowdsl.solvers.paths.pricer import PathPricer
+
+Used = Sequence[tuple[Path, float]]  # a demand's paths with their shares, the largest first
+Split = Callable[[PathPricer, int, Used, Point], Branching]
+
+
+def path_rule(pricers: Sequence[PathPricer], split: Split) -> Callable[[Point], Iterator[Branching]]:
+    """Branch on the demands that have the most amount on paths beyond their limit."""
+    limited = [pricer for pricer in pricers if pricer.layer.paths is not None]
+
+    def rule(point: Point) -> Iterator[Branching]:
+        offenders = []
+        for group, columns in point.by_group().items() if limited else ():
+            for pricer in limited if len(columns) > 1 else ():
+                if pricer.owns(group) and len(columns) > (limit := pricer.layer.paths or 0):
+                    used: Any = sorted(((column.data, value) for column, value in columns), key=lambda each: -each[1])
+                    amount = pricer.layer.amount[group - pricer.first_group]  # type: ignore[operator]
+                    offenders.append((amount * sum(value for _, value in used[limit:]), pricer, group, used))
+        for _, pricer, group, used in sorted(offenders, key=lambda each: -each[0]):
+            yield (split if pricer.layer.paths == 1 else forbid_paths)(pricer, group, used, point)  # type: ignore[arg-type]
+
+    return rule
+
+
+def at_divergence(pricer: PathPricer, group: int, used: Used, point: Point) -> Branching:
+    """Where the two largest paths part, close one half of the darts out, or the other (Barnhart, Hane and Vance)."""
+    (first, _), (second, _) = used[:2]
+    depth = len(_common_start([first, second]))
+    others = [dart for dart in siblings(pricer.layer.graph, first[depth]) if dart != second[depth]]
+    halves = ([second[depth], *others[::2]], [first[depth], *others[1::2]])
+    return Branching([[close(group, half)] for half in halves], (group, first[depth]))
+
+
+def partition(pricer: PathPricer, group: int, used: Used, point: Point) -> Branching:
+    """Split by where a path first leaves the start that all used paths share (Beraud-Sudreau et al., section 4.4).
+
+    (A) follows that start and then the busiest dart. (B) follows it and takes another. (C) leaves it earlier, with a
+    child for each node. (D) rejects the demand.
+    """
+    common = _common_start([path for path, _ in used])
+    depth = len(common)
+    busiest = max((path[depth] for path, _ in used), key=lambda d: sum(x for path, x in used if path[depth] == d))
+    forced: list[int] = []
+    children: list[list[Decision]] = []
+    for dart in (*common, busiest):
+        children.insert(0, [close(group, [*forced, dart])])
+        forced += siblings(pricer.layer.graph, dart)
+    children.insert(0, [close(group, forced)])
+
+    served = pricer.master.view.served(group - pricer.first_group)
+    sent = any(isinstance(d, Bound) and d.variable is served for d in point.decisions)
+    if pricer.layer.optional and not served.fixed and not sent:
+        children = [[*child, Bound(served, lower=1)] for child in children] + [[Bound(served, upper=0)]]
+    return Branching(children, (group, busiest, depth, len(children)))
+
+
+def forbid_paths(pricer: PathPricer, group: int, used: Used, point: Point) -> Branching:
+    """Of more paths than the limit, one goes unused: split by the first that does (Melchiori, section 7.2.4).
+
+    The paths before it count towards the limit from then on. Unlike the thesis, nothing forces flow onto them.
+    """
+    limit = pricer.layer.paths or 0
+    counted: set[Path] = set()
+    for decision in point.decisions:
+        if getattr(decision, "group", None) == group and isinstance(data := getattr(decision, "data", None), Counted):
+            counted |= data.paths
+    paths = [path for path, _ in used if path not in counted][: limit + 1 - len(counted)]
+    children = [[avoid(group, path), count(group, [*counted, *paths[:i]], limit)] for i, path in enumerate(paths)]
+    return Branching(children[::-1], (group, len(children)))
+
+
+def _common_start(paths: list[Path]) -> Path:
+    return tuple(os.path.commonprefix(paths))
+
+
+SPLITS: dict[str, Split] = {"divergence": at_divergence, "partition": partition}

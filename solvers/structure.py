@@ -1,0 +1,200 @@
+"""Read a problem as arrays, as far as it is made of built-in blocks on one routing."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow, Rejection
+from flowdsl.costs import Segments
+from flowdsl.errors import Unsupported
+from flowdsl.graph import Floats
+from flowdsl.layer import Layer
+from flowdsl.problem import Problem
+from flowdsl.rows import Terms
+from flowdsl.solvers.search.goal import Goal
+
+
+@dataclass
+class Reading:
+    """A `goal` on a `layer`, and the names of the parts of the model that it does not hold.
+
+    If `same_objective`, the problem's objective is the goal's value plus `constant`, and all that is left out only
+    restricts the routes. A bound on the goal is then a bound on the problem.
+    """
+
+    layer: Layer
+    goal: Goal
+    constant: float
+    left_out: list[str]
+    same_objective: bool
+
+
+def is_readable(problem: Problem) -> bool:
+    return len(problem.layers) == 1
+
+
+def as_goal(problem: Problem, method: str = "this method") -> Reading:
+    if not is_readable(problem):
+        part = "several routings" if len(problem.routings) > 1 else "periods"
+        raise Unsupported(f"{method} works on one routing in one period, but the model has {part}. Use auto or SRR.")
+    reader = _Reader(problem)
+    for block in problem.blocks:
+        reader.add_limits(block)
+    for row in problem.rows[: len(problem.rows) - len(problem.caps)]:
+        if not reader.add_load_limit(row.terms, row.lower, row.upper):
+            reader.left_out.append(f"row {row.name}")
+    for each in problem.altered:
+        if each.integer or not reader.add_load_limit(Terms(0.0, (each.variable,), (1.0,)), each.lower, each.upper):
+            reader.left_out.append(f"the bounds of {each.variable.name}")
+    reader.left_out += [f"SOS constraint {each.name}" for each in problem.ordered_sets]
+
+    for level, terms in enumerate(problem.levels[: problem.level + 1][::-1] if problem.caps else [problem.goal]):
+        reader.add_objective(terms, outrank=level > 0)
+    same = reader.same_objective and not problem.caps
+    return Reading(reader.layer, reader.goal(), reader.constant, list(dict.fromkeys(reader.left_out)), same)
+
+
+def objective_step(reading: Reading) -> float:
+    """A number of which the objective of every unsplittable solution is a multiple, or 0 if none is known."""
+    layer, goal = reading.layer, reading.goal
+    if (
+        layer.paths != 1
+        or not reading.same_objective
+        or goal.congestion_weight
+        or np.any(goal.scale)
+        or np.any(goal.delay)
+    ):
+        return 0.0
+    unit = _common_divisor(layer.amount)
+    parts = [[reading.constant], np.ravel(goal.rejection), unit * np.ravel(goal.linear)]
+    if goal.overflow_weight:
+        sizes = [unit, goal.overflow_allowed, *layer.capacity[layer.capacity < layer.total]]
+        parts.append(goal.overflow_weight * np.array(sizes))
+    parts += [[intercept, unit * slope] for table in goal.tables or () for _, intercept, slope in table]
+    return _common_divisor(np.concatenate(parts)) if unit else 0.0
+
+
+def _common_divisor(numbers: Floats) -> float:
+    """Of numbers that are decimals of at most nine digits, counted from the largest. Otherwise 0."""
+    sizes = np.abs(numbers[numbers != 0])
+    if not len(sizes):
+        return 0.0
+    digit = 10.0 ** (math.floor(math.log10(sizes.max())) - 8)
+    whole = np.round(sizes / digit)
+    if (np.abs(sizes / digit - whole) > 1e-14 * whole).any():
+        return 0.0
+    return float(np.gcd.reduce(whole.astype(np.int64))) * digit
+
+
+@dataclass
+class _Reader:
+    problem: Problem
+    left_out: list[str] = field(default_factory=list)
+    same_objective: bool = True
+    constant: float = 0.0
+    overflow: tuple[float, float] = (0.0, 0.0)  # its weight, and what is allowed
+    congestion: float = 0.0
+    tables: list[Any] | None = None
+
+    def __post_init__(self) -> None:
+        self.routing, self.layer = self.problem.routings[0], self.problem.layers[0]
+        self.limit = np.full(self.layer.graph.arcs, math.inf)
+        self.linear, self.rejection = np.zeros(self.layer.graph.arcs), np.zeros(self.layer.demands)
+
+    def goal(self) -> Goal:
+        rejection = self.rejection if self.layer.optional else 0.0
+        return Goal(self.limit, *self.overflow, self.congestion, rejection, self.linear, self.tables)
+
+    def add_limits(self, block: Any) -> None:
+        if type(block) is Capacity:
+            self.limit = np.minimum(self.limit, self.layer.capacity)
+        elif type(block) is Congestion:
+            self.limit[self.layer.capacity == 0] = 0
+        elif type(block) is ArcCost:
+            self.limit = np.minimum(self.limit, [curve.limit for curve in block.curves])
+        elif type(block) not in (Overflow, Rejection):
+            self.left_out.append(f"block {block.name}")
+
+    def add_load_limit(self, terms: Terms, lower: float, upper: float) -> bool:
+        """Take in a row that only caps one arc's load."""
+        if terms.nonlinear is not None or len(terms.variables) != 1:
+            return False
+        ((variable, entry),) = terms.items()
+        least, most = sorted(((lower - terms.constant) / entry, (upper - terms.constant) / entry))
+        if variable.parent_component() is not self.routing.load or not least <= 0 <= most:
+            return False
+        a = self.routing.load.position(variable)[0]
+        self.limit[a] = min(self.limit[a], most)
+        return True
+
+    def add_objective(self, terms: Terms, outrank: bool) -> None:
+        """With `outrank`, the terms are weighted to matter far more than all that was added before."""
+        weight = 1.0
+        if outrank:
+            alone = _Reader(self.problem)
+            alone.add_objective(terms, outrank=False)
+            weight = 10 * self.layer.graph.nodes * (self._steepness() or 1.0) / (alone._steepness() or 1.0)
+        self.constant += weight * terms.constant
+        missed = [variable for variable, entry in terms.items() if not self._add_term(variable, weight * entry)]
+        for variable in (*missed, *terms.nonlinear_variables()):
+            self.left_out.append(f"{variable.name} in the objective")
+            self.same_objective = False
+
+    def _add_term(self, variable: Any, weight: float) -> bool:
+        family, block = variable.parent_component(), self.problem.totals.get(id(variable))
+        if family is self.routing.served and (weight <= 0 or not self.layer.optional):
+            self.rejection[family.position(variable)[0]] -= weight * self.layer.optional
+            self.constant += weight
+        elif weight < 0:
+            return False
+        elif family is self.routing.load:
+            self.linear[family.position(variable)[0]] += weight
+        elif type(block) is Rejection:
+            self.rejection += weight * self.layer.amount
+        elif type(block) is Congestion:
+            self.congestion += weight
+        elif type(block) is Overflow and not self.overflow[0]:
+            self.overflow = (weight, block.allowance(self.layer.total))
+        else:
+            return type(block) is ArcCost and self._add_cost(block, weight)
+        return True
+
+    def _add_cost(self, block: ArcCost, weight: float) -> bool:
+        curves = [curve for curve in block.curves if isinstance(curve, Segments)]
+        if len(curves) < len(block.curves):
+            return False
+        if all(len(curve.segments) == 1 and curve.continuous for curve in curves):
+            self.linear += weight * np.array([curve.segments[0].slope for curve in curves])
+            return True
+        tables = [
+            [(0.0, 0.0, 0.0)] * bool(curve.jumps[0])
+            + [(s.start, weight * s.intercept, weight * s.slope) for s in curve.segments]
+            for curve in curves
+        ]
+        self.tables = tables if self.tables is None else list(map(_summed, self.tables, tables))
+        return True
+
+    def _steepness(self) -> float:
+        """The most that a unit of load costs on one arc."""
+        layer = self.layer
+        sent, limited = layer.amount > 0, layer.capacity[layer.capacity > 0]
+        slopes = [slope for table in self.tables or () for *_, slope in table]
+        slopes += [self.overflow[0], self.linear.max(initial=0.0), self.congestion / limited.min(initial=math.inf)]
+        return float(max(*slopes, (self.rejection[sent] / layer.amount[sent]).max(initial=0.0)))
+
+
+def _summed(first: list[Any], second: list[Any]) -> list[Any]:
+    """The table of two costs together. At each start, a segment of no length holds the sum of their lower values."""
+
+    def lowest(table: list[Any], load: float) -> float:
+        ends = [*(start for start, *_ in table[1:]), math.inf]
+        return min(f + c * load for (start, f, c), end in zip(table, ends, strict=True) if start <= load <= end)
+
+    table = []
+    for start in sorted({segment[0] for segment in (*first, *second)}):
+        (_, f, c), (_, g, d) = ([segment for segment in each if segment[0] <= start][-1] for each in (first, second))
+        lower = lowest(first, start) + lowest(second, start)
+        table += [(start, lower, 0.0)] * (not math.isclose(lower, f + g + (c + d) * start)) + [(start, f + g, c + d)]
+    return table
