@@ -2,17 +2,19 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from flowdsl.graph import Floats
+from flowdsl.errors import SolverError
+from flowdsl.graph import Bools, Floats, Ints
 from flowdsl.solvers.adapters import Answer, Settings, Solver, Watch
 from flowdsl.solvers.program import Program
-from flowdsl.solvers.scaling import fit_scaling
+from flowdsl.solvers.scaling import fit_scaling, oversized_switches, tighten, upper_bounds
 from flowdsl.solvers.tracker import Tracker
 
 GRACE = 2.0  # seconds for cleaning a solution that was found at the time limit
+TOLERANCE = 2e-6  # the share of its objective that a solver's answer can owe to its tolerances, without harm
 
 
 def solve_program(
@@ -29,54 +31,101 @@ def solve_program(
     """Solve within the tracker's time, and answer in the program's own units.
 
     A solver counts 1e-6 as the integer 0, and a large coefficient can turn that into a solution that does not exist.
-    So integers are rounded and the rest is solved again. If that loses, the search is split on the variable at fault.
+    So integers are rounded and the rest is solved again. If that loses, the solve is repeated with strict tolerances,
+    and from then on the search is split on the variable at fault. A row whose big-M is so large that it would mislead
+    the solver's proofs is left out, until the search has been split on its binary.
     """
-    scaling = fit_scaling(program)
-    scaled, factor = scaling.apply(program), scaling.objective
     gap = tracker.gap if gap is None else gap
-    best = Answer("infeasible")
-    waiting: list[tuple[Program, float]] = [(scaled, -math.inf)]
-    bound = math.inf
+    if program.integer.any():
+        program = tighten(program, upper_bounds(program))
+    switched_rows, switches = oversized_switches(program)
+    best, ending = Answer("infeasible"), None
+    waiting: list[tuple[Program, float]] = [(program, -math.inf)]
+    bound, resolution = math.inf, 0.0
 
-    def scaled_watch(objective: float, own_bound: float) -> bool:
-        others = min([bound, *(inherited for _, inherited in waiting)])
-        return watch is not None and watch(objective / factor, min(own_bound, others) / factor)
+    def overall(own_bound: float) -> float:
+        return min([bound, own_bound, *(inherited for _, inherited in waiting)])
 
-    ending = None
+    def scaled_watch(factor: float, objective: float, own_bound: float) -> bool:
+        found = best.objective if len(switches) else objective / factor
+        return watch is not None and watch(found, overall(own_bound / factor))
+
     while waiting and ending is None:
         part, inherited = waiting.pop()
-        answer = solver.open(part, settings).solve(
-            tracker.time_left,
-            0.999 * gap,
-            start=None if start is None else start / scaling.columns,
-            node_limit=node_limit,
-            watch=scaled_watch,
-        )
+        if best.values is not None and inherited >= best.objective - 0.999 * gap * abs(best.objective):
+            bound = min(bound, inherited)
+            continue
+        undecided = part.lower[switches] < part.upper[switches]
+        loose = _without_switches(part, switched_rows, switches)
+        scaling = fit_scaling(loose)
+        scaled, factor = scaling.apply(loose), scaling.objective
+
+        try:
+            answer = solver.open(scaled, settings).solve(
+                tracker.time_left,
+                0.999 * gap,
+                start=None if start is None else start / scaling.columns,
+                node_limit=node_limit,
+                watch=partial(scaled_watch, factor),
+            )
+        except SolverError:
+            if inherited == -math.inf or not settings.strict:
+                raise
+            answer = Answer("local")  # the bound and the solution from before still stand
         if answer.ending == "infeasible":
             continue
-        ending = None if answer.ending == "optimal" else answer.ending
-        cleaned = _clean(part, answer, lambda lp: solver.open(lp, settings).solve(tracker.time_left + GRACE))
-        best = min(best, cleaned, key=lambda each: each.objective)
-        lost = cleaned.objective - answer.objective > 1e-6 * max(abs(answer.objective), 1.0)
-        halves = _split(part, answer.values) if lost and answer.values is not None else []
-        waiting += [(half, max(inherited, answer.bound)) for half in halves]
-        if not halves:
-            bound = min(bound, max(inherited, answer.bound))
+        inherited = max(inherited, answer.bound / factor)
+        cleaned = _clean(scaled, answer, solver, settings, tracker.time_left + GRACE)
+        values = None if cleaned.values is None else scaling.values(cleaned.values)
+        loss = 0.0 if answer.values is None else (cleaned.objective - answer.objective) / factor
+
+        again = []
+        broken = undecided if values is None else undecided & _breaks(part, switched_rows, values)
+        if values is not None and not broken.any() and cleaned.objective / factor < best.objective:
+            duals = None if cleaned.duals is None else cleaned.duals * scaling.rows / factor
+            best = Answer("optimal", values, cleaned.objective / factor, duals=duals)
+        if broken.any() and answer.ending in ("optimal", "unbounded"):
+            j = int(switches[broken.argmax()])
+            again = _around(part, j, 0 if values is None else 1 - round(values[j]))
+        elif answer.ending != "optimal":
+            ending = answer.ending
+        elif loss <= TOLERANCE * abs(answer.objective / factor - part.offset) + scaling.resolution:
+            resolution = max(resolution, loss + scaling.resolution)
+        elif not settings.strict:
+            settings, again = dataclasses.replace(settings, strict=True), [part]
+        elif answer.values is not None and (j := _least_whole(scaled, answer.values)) >= 0:
+            again = _around(part, j, round(answer.values[j]))
+        resolution = max(resolution, scaling.resolution)
+        waiting += [(each, inherited) for each in again]
+        bound = bound if again else min(bound, inherited)
     if ending == "interrupted":
         tracker.stop("interrupt")
-    tracker.resolution = max(tracker.resolution, scaling.resolution) if watch else tracker.resolution
-
-    bound = min([bound, *(inherited for _, inherited in waiting)])
-    return Answer(
-        ending or ("infeasible" if bound == math.inf else "optimal"),
-        None if best.values is None else scaling.values(best.values),
-        best.objective / factor,
-        bound / factor,
-        None if best.duals is None else best.duals * scaling.rows / factor,
-    )
+    if watch:
+        tracker.resolution = max(tracker.resolution, resolution)
+    bound = overall(math.inf)
+    return dataclasses.replace(best, ending=ending or ("infeasible" if bound == math.inf else "optimal"), bound=bound)
 
 
-def _clean(program: Program, answer: Answer, solve: Callable[[Program], Answer]) -> Answer:
+def _without_switches(program: Program, rows: Ints, switches: Ints) -> Program:
+    """Drop each row whose binary is open, and move each fixed binary into its row's limit."""
+    if not len(rows):
+        return program
+    matrix, lower, upper = program.matrix.copy(), program.row_lower.copy(), program.row_upper.copy()
+    fixed = program.lower[switches] == program.upper[switches]
+    constant = matrix[rows, switches] * program.lower[switches]
+    lower[rows] = np.where(fixed, lower[rows] - constant, -math.inf)
+    upper[rows] = np.where(fixed, upper[rows] - constant, math.inf)
+    matrix[rows, switches] = 0.0
+    matrix.eliminate_zeros()
+    return dataclasses.replace(program, matrix=matrix, row_lower=lower, row_upper=upper)
+
+
+def _breaks(program: Program, rows: Ints, values: Floats) -> Bools:
+    activity = program.matrix[rows] @ values
+    return (activity < program.row_lower[rows]) | (activity > program.row_upper[rows])
+
+
+def _clean(program: Program, answer: Answer, solver: Solver, settings: Settings, seconds: float) -> Answer:
     if answer.values is None or not program.integer.any():
         return answer
     values = np.where(program.integer, np.round(answer.values), answer.values)
@@ -84,21 +133,24 @@ def _clean(program: Program, answer: Answer, solve: Callable[[Program], Answer])
     if (activity >= program.row_lower - 1e-10).all() and (activity <= program.row_upper + 1e-10).all():
         return Answer(answer.ending, values, float(program.cost @ values) + program.offset)
     lower, upper = np.where(program.integer, values, program.lower), np.where(program.integer, values, program.upper)
-    rest = solve(dataclasses.replace(program, lower=lower, upper=upper, integer=np.zeros_like(program.integer)))
+    fixed = dataclasses.replace(program, lower=lower, upper=upper, integer=np.zeros_like(program.integer))
+    rest = solver.open(fixed, settings).solve(seconds)
     if rest.values is None:
         return Answer(answer.ending)
     return Answer(answer.ending, np.where(program.integer, values, rest.values), rest.objective)
 
 
-def _split(program: Program, values: Floats) -> list[Program]:
-    """Fix the integer whose error weighs most, or else keep it off its nearest whole number."""
+def _least_whole(program: Program, values: Floats) -> int:
+    """The integer whose error weighs most, or -1 if all are whole."""
     error = np.abs(values - np.round(values)) * (program.integer & (program.lower < program.upper))
     weight = error * (np.abs(program.matrix).sum(axis=0) + np.abs(program.cost))
-    if not weight.any():
-        return []
-    j = int(weight.argmax())
-    nearest, parts = round(values[j]), []
-    for low, high in ((program.lower[j], nearest - 1), (nearest + 1, program.upper[j]), (nearest, nearest)):
+    return int(weight.argmax()) if weight.any() else -1
+
+
+def _around(program: Program, j: int, value: int) -> list[Program]:
+    """The programs in which integer j is below, above and at `value`."""
+    parts = []
+    for low, high in ((program.lower[j], value - 1), (value + 1, program.upper[j]), (value, value)):
         if low <= high:
             lower, upper = program.lower.copy(), program.upper.copy()
             lower[j], upper[j] = low, high

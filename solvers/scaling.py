@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from flowdsl.graph import Floats
+from flowdsl.graph import Bools, Floats, Ints
 from flowdsl.solvers.program import Program
 
 HINT = 0.05  # the weight of a bound or a cost in the fit, beside 1 for a coefficient
+OVERSIZED = 1e4  # a big-M this many times the size of every other row is beyond a solver's tolerances
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,11 @@ class Scaling:
         return 1e-8 * self.least_cost
 
 
-def fit_scaling(program: Program) -> Scaling:
+def fit_scaling(program: Program, doubtful: Bools | None = None) -> Scaling:
     """Bring all numbers as near to 1 as can be, by least squares on their logarithms (Curtis and Reid, 1972).
 
-    Integer variables and shares keep their scale, which anchors the fit. Any change of units leaves the result as it is.
+    Integer variables and shares keep their scale, which anchors the fit. A change of units does not alter the result.
+    The entries of the matrix that are marked `doubtful` count only where nothing else decides.
     """
     from scipy.sparse.linalg import cg
 
@@ -58,8 +60,9 @@ def fit_scaling(program: Program) -> Scaling:
     size = height + 1 + int(free.sum())
 
     priced = np.flatnonzero(program.cost)
-    groups = [
-        (_row_of_entries(matrix), unknown[matrix.indices], np.log10(np.abs(matrix.data)), 1.0),
+    trust = 1.0 if doubtful is None else np.where(doubtful, 1e-4, 1.0)
+    groups: list[tuple[Ints, Ints, Floats, Floats | float]] = [
+        (_row_of_entries(matrix), unknown[matrix.indices], np.log10(np.abs(matrix.data)), trust),
         (np.full(len(priced), height), unknown[priced], np.log10(np.abs(program.cost[priced])), HINT),
     ]
     for limit in (program.row_lower, program.row_upper):
@@ -113,15 +116,71 @@ def tighten(program: Program, implied_upper: Floats) -> Program:
     entry = side[row] * matrix.data
     with np.errstate(invalid="ignore"):
         largest = np.where(entry > 0, entry * upper[column], entry * program.lower[column])
-        excess = np.bincount(row, np.where(entry == 0, 0.0, largest), height) - limit  # the most it can be broken by
+        largest[entry == 0] = 0.0
+        excess = np.bincount(row, largest, height) - limit  # the most it can be broken by
+        excess += 1e-15 * np.bincount(row, np.abs(largest), height) * (np.abs(limit) > 1e3 * np.abs(excess))
         switch = program.integer[column] & (program.lower[column] == 0) & ((entry < 0) | (upper[column] == 1))
         oversized = np.flatnonzero(switch & (excess[row] > 0) & (np.abs(entry) > 10 * excess[row]))
     needed = np.sign(entry[oversized]) * excess[row[oversized]]
-    shift = side * np.bincount(row[oversized], np.maximum(entry[oversized] - needed, 0.0), height)
+    # Taken off and put back in two steps, since a small number is lost in its difference from a large one.
+    old, new = (side * np.bincount(row[oversized], np.maximum(x, 0.0), height) for x in (entry[oversized], needed))
     matrix.data[oversized] = side[row[oversized]] * needed
     return dataclasses.replace(
-        program, matrix=matrix, row_lower=program.row_lower - shift, row_upper=program.row_upper - shift
+        program, matrix=matrix, row_lower=program.row_lower - old + new, row_upper=program.row_upper - old + new
     )
+
+
+def oversized_switches(program: Program) -> tuple[Ints, Ints]:
+    """The inequalities that one binary turns off by a coefficient out of all proportion, and those binaries."""
+    matrix, row = program.matrix, _row_of_entries(program.matrix)
+    column, height = matrix.indices, matrix.shape[0]
+    binary = (program.integer & (program.lower == 0) & (program.upper == 1))[column]
+    size = np.abs(matrix.data) * binary
+    one_sided = np.isfinite(program.row_lower) != np.isfinite(program.row_upper)
+    has_other = np.bincount(row, ~np.isin(program.upper, (0, 1))[column], height) > 0
+    switch = (one_sided & has_other)[row] & (size > 0.9 * np.bincount(row, size, height)[row])
+    if switch.any():
+        scaling = fit_scaling(program, doubtful=switch)
+        size = np.abs(matrix.data) * scaling.rows[row] * scaling.columns[column]
+        switch &= size > OVERSIZED * np.bincount(row, size * ~switch, height).max()
+    return row[switch], column[switch].astype(np.int64)
+
+
+def upper_bounds(program: Program) -> Floats:
+    """Bounds that some optimal solution keeps to: what rows allow, and the most that they ask of a costly variable.
+
+    They hold only for a program that has all its columns.
+    """
+    upper = program.upper
+    open_ended = (upper != 1) & (upper > program.lower)
+    below, above = np.isfinite(program.row_upper), np.isfinite(program.row_lower)
+    matrix = sparse.vstack([program.matrix[below], -program.matrix[above]], format="csr")  # every row as <=
+    limit = np.concatenate([program.row_upper[below], -program.row_lower[above]])
+    row, column, entry = _row_of_entries(matrix), matrix.indices, matrix.data
+    caps, lifts = (np.flatnonzero(open_ended[column] & side) for side in (entry > 0, entry < 0))
+
+    def reach(entries: Ints, terms: Floats) -> Floats:
+        """Where each entry's variable meets its row's limit, with the others at `terms`, rounded up."""
+        finite = np.isfinite(terms)
+        known, rows = np.where(finite, terms, 0.0), row[entries]
+        others = np.bincount(row, known, len(limit))[rows] - known[entries]
+        error = 1e-14 * (np.bincount(row, np.abs(known), len(limit)) + np.abs(limit))[rows]
+        unknown = np.bincount(row, ~finite, len(limit))[rows] > ~finite[entries]
+        return np.where(unknown, np.inf, (limit[rows] - others) / entry[entries] + error / np.abs(entry[entries]))
+
+    for _ in range(6):
+        with np.errstate(invalid="ignore"):
+            ends = entry * program.lower[column], entry * upper[column]
+        allowed, demanded = upper.copy(), program.lower.copy()
+        np.minimum.at(allowed, column[caps], reach(caps, np.minimum(*ends)))
+        np.maximum.at(demanded, column[lifts], reach(lifts, np.maximum(*ends)))
+        demanded = np.where(program.integer, np.ceil(demanded), demanded)
+        costly = open_ended & (program.cost >= 0) & (demanded > -np.inf)
+        tighter = np.maximum(np.where(costly, np.minimum(allowed, demanded), allowed), program.lower)
+        if (tighter >= upper).all():
+            break
+        upper = np.minimum(upper, tighter)
+    return upper
 
 
 def _row_of_entries(matrix: sparse.csr_array) -> np.ndarray:
