@@ -71,6 +71,10 @@ class Slice(list):
             return lambda *args, **keywords: [getattr(entry, name)(*args, **keywords) for entry in self]
         return [getattr(entry, name) for entry in self]
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        for entry in self:
+            setattr(entry, name, value)
+
 
 class LabelledVar(IndexedVar):
     """A public variable of a routing."""
@@ -128,6 +132,11 @@ class LabelledVar(IndexedVar):
         if self._sealed:
             return iter(self._data)
         return iter(self.axes[0]) if len(self.axes) == 1 else itertools.product(*self.axes)
+
+    def get_values(self, include_fixed_values: bool = True) -> dict[Any, float | None]:
+        return {index: entry.value for index, entry in self.items() if include_fixed_values or not entry.fixed}
+
+    extract_values = get_values
 
     def __len__(self) -> int:
         return len(self._data) if self._sealed else math.prod(len(axis) for axis in self.axes)

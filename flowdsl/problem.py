@@ -115,6 +115,9 @@ class Problem:
         for routing in self.routings:
             for family in (routing.load, routing.flow, routing.served):
                 yield from filter(family.is_altered, family.touched())
+            for entry in () if routing.optional else routing.served.touched():
+                if Range.of(entry).lower < 1:
+                    raise InputError(f"{entry.name} can be below 1 only in a Routing with optional=True")
         for block in self.totals.values():
             total = block.total
             if total.fixed or total.has_ub() or total.lb not in (None, 0) or not total.is_continuous():

@@ -59,7 +59,7 @@ class Rewards:
             if row.lower != row.upper or row.terms.nonlinear is not None:
                 self._mark_row(row)
         for level in problem.levels:
-            self._mark([v for v, c in level.items() if c < 0] + level.nonlinear_variables(), "the objective")
+            self._mark([v for v, c in level.directions() if c < 0], "the objective")
         for each in problem.ordered_sets:
             self._mark(each.variables, f"SOS constraint {each.name}")
         for each in problem.altered:
@@ -71,8 +71,8 @@ class Rewards:
                 self._mark_row(row)
 
     def _mark_row(self, row: Row) -> None:
-        helped = [v for v, c in row.terms.items() if (row.lower > -math.inf if c > 0 else row.upper < math.inf)]
-        self._mark(helped + row.terms.nonlinear_variables(), f"row {row.name}")
+        helped = [v for v, c in row.terms.directions() if (row.lower > -math.inf if c > 0 else row.upper < math.inf)]
+        self._mark(helped, f"row {row.name}")
 
     def _mark(self, variables: Any, reason: str) -> None:
         for variable in variables:

@@ -40,6 +40,22 @@ class Terms:
     def nonlinear_variables(self) -> list[Any]:
         return [] if self.nonlinear is None else list(identify_variables(self.nonlinear, include_fixed=False))
 
+    def directions(self) -> Iterator[tuple[Any, float]]:
+        """Each variable with a positive number if raising it can raise the value, and a negative one if the reverse."""
+        yield from self.items()
+        if self.nonlinear is None:
+            return
+        form = generate_standard_repn(self.nonlinear, quadratic=True)
+        unclear = [] if form.nonlinear_expr is None else list(identify_variables(form.nonlinear_expr, False))
+        yield from zip(form.linear_vars, form.linear_coefs, strict=True)
+        for pair, coefficient in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
+            for variable, other in (pair, pair[::-1]):
+                if other.has_lb() and other.lb >= 0:
+                    yield variable, coefficient
+                else:
+                    unclear.append(variable)
+        yield from ((variable, sign) for variable in unclear for sign in (1.0, -1.0))
+
     def __neg__(self) -> Terms:
         nonlinear = None if self.nonlinear is None else -self.nonlinear
         return Terms(-self.constant, self.variables, tuple(-c for c in self.coefficients), nonlinear)

@@ -56,7 +56,9 @@ def write_bm2(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
         if rewarded := builder.rewarded_by(cost):
             raise refusal(cost, slot, builder, f"could be overstated, which {rewarded} rewards", "BM1, DM or SM")
     segments = [curve.up_to(slot.most) for slot, curve in zip(slots, curves, strict=True)]
-    block.g = pyo.Var(range(len(slots)), domain=pyo.NonNegativeReals)
+    block.g = pyo.Var(
+        range(len(slots)), domain=lambda _, a: pyo.NonNegativeReals if curves[a].never_falls else pyo.Reals
+    )
 
     @block.Constraint([(a, s) for a, own in enumerate(segments) for s in range(len(own))])
     def above_segment(block: pyo.Block, a: int, s: int) -> Any:

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from flowdsl.costs.base import Curve
+from flowdsl.errors import InputError
 
 NEAR = 1e-9  # a load this close to a breakpoint, relatively, is on it
 
@@ -28,6 +29,21 @@ class Segments(Curve):
     """Segments that follow one another from a load of 0. No load costs nothing, and a jump takes its lower value."""
 
     segments: tuple[Segment, ...]
+
+    def __post_init__(self) -> None:
+        if not self.segments:
+            raise InputError("a curve needs at least one segment")
+        reached = 0.0
+        for segment in self.segments:
+            if not reached == segment.start <= segment.end:
+                raise InputError(
+                    f"segments must follow one another from a load of 0, but {segment} follows {reached:g}"
+                )
+            if not all(map(math.isfinite, (segment.start, segment.intercept, segment.slope))):
+                raise InputError(f"only the end of a segment may be infinite, and nothing NaN: {segment}")
+            reached = segment.end
+        if self.segments[0].intercept < 0:
+            raise InputError(f"the first intercept is a fixed charge, which cannot be negative: {self.segments[0]}")
 
     def __call__(self, load: float) -> float:
         if load == 0:
@@ -61,7 +77,7 @@ class Segments(Curve):
 
     @property
     def never_falls(self) -> bool:
-        return min(self.jumps) >= 0
+        return min(self.jumps) >= 0 and all(segment.slope >= 0 for segment in self.segments)
 
     @property
     def linear(self) -> bool:

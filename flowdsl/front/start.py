@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from flowdsl.errors import FlowdslWarning, InputError, listing
@@ -49,7 +49,7 @@ def _routes(problem: Problem, start: Any) -> list[Route]:
     only = next(iter(by_name)) if len(by_name) == 1 else None
     if isinstance(start, Mapping):
         periods = [layer.period for layer in problem.routings[0].layers]
-        start = [Route(demand, tuple(arcs), 0.0, period) for demand, arcs in start.items() for period in periods]
+        start = [Route(demand, arcs, 0.0, period) for demand, arcs in start.items() for period in periods]
     given = start.routes if isinstance(start, Solution) else list(start) if isinstance(start, Iterable) else [start]
     routes = []
     for route in given:
@@ -57,11 +57,23 @@ def _routes(problem: Problem, start: Any) -> list[Route]:
             raise InputError(
                 f"start must be a Solution, a list of Routes or a dict of arcs by demand; it holds {route!r}"
             )
+        route = route._replace(arcs=_arcs(route))
         name = only or route.routing
         if name not in by_name:
             raise InputError(f"each route of the start must name one of the routings {listing(by_name)}, not {name!r}")
         demand = by_name[name].network.demands.get(route.demand)
         valid = demand is not None and any(route.period == layer.period for layer in by_name[name].layers)
         amount = route.share * in_period(demand.amount, route.period) if demand and valid else route.amount
-        routes.append(route._replace(arcs=tuple(route.arcs), amount=amount, routing=name))
+        routes.append(route._replace(amount=amount, routing=name))
     return routes
+
+
+def _arcs(route: Route) -> tuple[Hashable, ...]:
+    try:
+        arcs = tuple(route.arcs)
+        hash((route.demand, arcs))
+    except TypeError:
+        arcs = None
+    if arcs is None or isinstance(route.arcs, str):
+        raise InputError(f"a start needs a demand id with a list of arc ids, not {route.demand!r} with {route.arcs!r}")
+    return arcs
