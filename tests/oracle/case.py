@@ -110,9 +110,9 @@ class Case:
 
     def _expression(self, m, terms):
         unit = self._unit(terms)
-        return sum(c * (1 if has_unit(symbol) else unit) * self._variable(m, *symbol) for symbol, c in terms.items())
+        return sum(c * (1 if has_unit(symbol) else unit) * self.variable(m, *symbol) for symbol, c in terms.items())
 
-    def _variable(self, m, family, first, *rest):
+    def variable(self, m, family, first, *rest):
         if family == "total":
             return m.component(first).total
         if family == "open":

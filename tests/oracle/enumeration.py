@@ -30,7 +30,7 @@ def enumerate_levels(spec):
         if spec.limited or (spec.congestion and capacity == 0):
             feasible &= load <= capacity
         if spec.curves:
-            price = _price_list(spec.curves[a], spec.most_load())[load.astype(int)]
+            price = _price(spec.curves[a], load, spec.most_load())
             feasible &= price < math.inf
             cost = cost + np.where(feasible, price, 0)
         if capacity:
@@ -54,10 +54,9 @@ def enumerate_levels(spec):
     return levels
 
 
-def _price_list(curve, most):
-    """The cost of each whole load up to `most`."""
-    prices = [math.inf] * (most + 1)
+def _price(curve, load, most):
+    price = np.full(len(load), math.inf)
     for start, first, end, last in curve.pieces(most):
-        for load in range(start, end + 1):
-            prices[load] = min(prices[load], first + (last - first) * (load - start) / max(end - start, 1))
-    return np.array(prices)
+        on_line = first + (last - first) / ((end - start) or 1) * (load - start)
+        price = np.where((start <= load) & (load <= end), np.minimum(price, on_line), price)
+    return price

@@ -1,0 +1,86 @@
+"""Numbers of very different sizes in one model must not decide the answer."""
+
+import dataclasses
+import math
+import random
+
+import pyomo.environ as pyo
+import pytest
+
+import flowdsl as fd
+from tests.oracle import assert_solved, random_case
+from tests.oracle.spec import Curve
+
+pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities")
+
+
+def mixed_amounts(rng, seed):
+    """Demands that differ by a factor of a million."""
+    case = random_case(seed, rng.choice(["linear", "overflow", "congestion", "rejection", "ranked"]))
+    spec, size = case.spec, 10 ** rng.randint(3, 6)
+    for k, trip in enumerate(spec.trips):
+        if k % 2:
+            spec.trips[k] = trip._replace(amount=[amount * size for amount in trip.amount])
+    for link in spec.links:
+        link.capacity[:] = [capacity * size + rng.choice([0, 0, 3, 9]) for capacity in link.capacity]
+    return case, case.model()
+
+
+def huge_capacities(rng, seed):
+    """A large number in place of an unlimited capacity."""
+    case = random_case(seed, rng.choice(["linear", "overflow", "congestion", "concave"]), rng.choice([1, 1, None]))
+    for link in rng.sample(case.spec.links, 2):
+        link.capacity[:] = [10 ** rng.choice([6, 9, 12, 18])] * case.spec.periods
+    return case, case.model()
+
+
+def huge_costs(rng, seed):
+    """A large cost in place of a ban."""
+    case = random_case(seed, rng.choice(["linear", "convex", "design", "rejection"]))
+    for a in rng.sample(range(len(case.spec.links)), 2):
+        case.spec.curves[a] = Curve([0, math.inf], [10 ** rng.choice([6, 9, 12])], [0])
+    return case, case.model()
+
+
+def other_big_ms(rng, seed):
+    """The rows of a design problem, in the other ways in which people write them."""
+    style = seed % 4
+    case = random_case(seed, "big-m", 1 if style == 3 else rng.choice([1, None]), rng.choice([1, 1, 1e-3, 1e6]))
+    m, big = case.model(), 10.0 ** rng.choice([6, 9, 12, 12]) * case.scale
+    m.rows.deactivate()
+    m.closed, m.bought = pyo.Var(range(3), domain=pyo.Binary), pyo.Var(range(6), domain=pyo.NonNegativeReals)
+    m.spare = pyo.Var(range(6), domain=pyo.NonNegativeReals)
+    m.other = pyo.ConstraintList()
+    for j, (_, terms, _) in enumerate(case.spec.rows):
+        load, is_open = (case.variable(m, *symbol) for symbol in terms)
+        if style == 0:
+            m.other.add(m.closed[is_open.index()] + is_open == 1)
+            m.other.add(load <= big * (1 - m.closed[is_open.index()]))
+        elif style == 3:  # nothing but the big-M bounds the spare capacity
+            m.other.add(load + m.spare[j] == m.bought[j])
+            m.other.add(m.bought[j] <= big * is_open)
+        else:
+            m.other.add(load <= m.bought[j])
+            m.other.add(m.bought[j] <= big * is_open if style == 1 else m.bought[j] / big <= is_open)
+    return case, m
+
+
+def big_m_on_a_total(rng, seed):
+    """A fee that is due if the cost is above a budget."""
+    case = random_case(seed, rng.choice(["convex", "overflow", "congestion"]), rng.choice([1, 1, None]))
+    spec, budget = case.spec, rng.choice([0.8, 1.2]) * (case.optimum or 0)
+    (total,) = spec.levels[0]
+    spec.binaries, spec.levels[0]["open", 0] = 1, 7
+    spec.rows.append((-math.inf, {total: 1, ("open", 0): -(10.0 ** rng.choice([6, 9, 12]))}, budget))
+    case = dataclasses.replace(case)
+    return case, case.model()
+
+
+DISTORTIONS = [mixed_amounts, huge_capacities, huge_costs, other_big_ms, big_m_on_a_total]
+
+
+@pytest.mark.parametrize("distort", DISTORTIONS)
+def test_against_the_oracle(distort):
+    for seed in range(8):
+        case, m = distort(random.Random(seed), seed)
+        assert_solved(case, fd.solve(m, method="direct", gap=1e-6))
