@@ -4,6 +4,7 @@ import argparse
 import math
 from typing import Any
 
+from flowdsl.blocks import Routing
 from flowdsl.cli import problem, status
 from flowdsl.cli.wording import complain, print_lines
 from flowdsl.errors import InputError
@@ -11,6 +12,7 @@ from flowdsl.files.audit import Audit, audit, audit_empty, holds_no_solution
 from flowdsl.files.fields import entries, field, inside
 from flowdsl.files.json_values import label_from_json
 from flowdsl.files.problem_reader import Restored, problem_from_json
+from flowdsl.files.recipes import from_recipe
 from flowdsl.files.solution import Reading, SolutionFile, read_solution, sizes
 from flowdsl.front.ready_made import OBJECTIVES, model
 from flowdsl.network import Network, in_period
@@ -59,12 +61,10 @@ def _restore(file: SolutionFile, network: Network, arguments: argparse.Namespace
     with inside("problem"):
         routings = entries(file.problem, "routings", dict)
         routings = [each | {"arguments": field(each, "arguments", dict, {}) | flags} for each in routings]
-        restored = problem_from_json(file.problem | {"routings": routings}, network, file.values, file.totals)
-    if arguments.objective is None:
-        return restored
-    first = restored.problem.routings[0]
-    replaced = Problem(model(network, arguments.objective, first.paths, max_hops=first.max_hops))
-    return Restored(replaced, {})
+        if arguments.objective is None or not routings:
+            return problem_from_json(file.problem | {"routings": routings}, network, file.values, file.totals)
+        recorded = from_recipe(routings[0], Routing, network)
+    return Restored(Problem(model(network, arguments.objective, recorded.paths, max_hops=recorded.max_hops)), {})
 
 
 def _without_idle_demands(network: Network, routes: list[Any]) -> Network:

@@ -93,7 +93,7 @@ def read_solution(path: FilePath, encoding: str | None = None) -> SolutionFile:
         _check_header(typed(document, dict, "a solution"))
         network = field(document, "network", dict, {})
         return SolutionFile(
-            status=document.get("status"),
+            status=_status(document),
             objective=field(document, "objective", float, None),
             bound=field(document, "bound", float, None),
             gap_limit=field(field(document, "settings", dict, {}), "gap", float, None),
@@ -133,11 +133,16 @@ def _check_header(document: dict[str, Any]) -> None:
     if version > VERSION:
         raise InputError(f"the file has format version {version}, but this flowdsl reads {VERSION}. Upgrade flowdsl.")
     refuse_misspellings(document, ("format", "version", "status", "objective", "bound", "problem", "routes"))
-    status = field(document, "status", str, None)
-    if status is not None and status not in get_args(Status):
-        raise InputError(f"the status is {status!r}, not one of {listing(get_args(Status))}")
-    if status is None and "routes" not in document:
+    if document.get("status") is None and "routes" not in document:
         raise InputError(f"the key 'routes' is missing. The file has {listing(document) or 'no keys'}.")
+
+
+def _status(document: dict[str, Any]) -> str | None:
+    given = field(document, "status", str, None)
+    status = None if given is None else given.strip().lower()  # solvers tend to say OPTIMAL
+    if status not in (None, *get_args(Status)):
+        raise InputError(f"the status is {given!r}, not one of {listing(get_args(Status))}")
+    return status
 
 
 def _loosely(value: Any) -> Any:

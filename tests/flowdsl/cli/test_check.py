@@ -22,7 +22,13 @@ def check(run):
 
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"objective": None, "bound": None}, {"objective": 30.00001}, {"routes": [DIRECT | {"period": 0}, AROUND]}],
+    [
+        {},
+        {"status": "OPTIMAL"},
+        {"objective": None, "bound": None},
+        {"objective": 30.00001},
+        {"routes": [DIRECT | {"period": 0}, AROUND]},
+    ],
 )
 def test_a_foreign_file_is_recomputed(check, changes):
     status, out, _ = check(changes)
