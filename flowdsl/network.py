@@ -5,9 +5,8 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, ItemsView, Iterable, Iterator, KeysView, Mapping, Sequence, ValuesView
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -67,6 +66,39 @@ class Demand:
     attributes: Mapping[str, Any] = field(default_factory=dict, repr=False, hash=False)
 
 
+class Records(Mapping[Hashable, T]):
+    """A read-only view of a dict. Unlike a mapping proxy, it survives the cloning of a model that it indexes."""
+
+    __slots__ = ("_records",)
+
+    def __init__(self, records: dict[Hashable, T]) -> None:
+        self._records = records
+
+    def __getitem__(self, id: Hashable) -> T:
+        return self._records[id]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._records)
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def keys(self) -> KeysView[Hashable]:
+        return self._records.keys()
+
+    def values(self) -> ValuesView[T]:
+        return self._records.values()
+
+    def items(self) -> ItemsView[Hashable, T]:
+        return self._records.items()
+
+    def __repr__(self) -> str:
+        return repr(self._records)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Records[T]:
+        return self
+
+
 class Network:
     """A graph with demands.
 
@@ -113,15 +145,15 @@ class Network:
 
     @property
     def nodes(self) -> Mapping[Hashable, Node]:
-        return MappingProxyType(self._nodes)
+        return Records(self._nodes)
 
     @property
     def arcs(self) -> Mapping[Hashable, Arc]:
-        return MappingProxyType(self._arcs)
+        return Records(self._arcs)
 
     @property
     def demands(self) -> Mapping[Hashable, Demand]:
-        return MappingProxyType(self._demands)
+        return Records(self._demands)
 
     @property
     def periods(self) -> int | None:

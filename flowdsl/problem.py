@@ -33,7 +33,7 @@ class Problem:
         self.routings: list[Routing] = [member for member in members if isinstance(member, Routing)]
         self.blocks: list[Block] = [member for member in members if isinstance(member, Block)]
         self._check_members(members)
-        self.names = {id(member): member.name for member in (*self.routings, *self.blocks)}
+        self.names = {id(member): member.name for member in members if isinstance(member, Routing | Block)}
         self.totals = {id(block.total): block for block in self.blocks if block.has_total}
 
         self.rows = [Row.of(row) for row in model.component_data_objects(pyo.Constraint, active=True)]

@@ -60,8 +60,8 @@ class Rewards:
                 self._mark_row(row)
         for level in problem.levels:
             self._mark([v for v, c in level.directions() if c < 0], "the objective")
-        for each in problem.ordered_sets:
-            self._mark(each.variables, f"SOS constraint {each.name}")
+        for ordered in problem.ordered_sets:
+            self._mark(ordered.variables, f"SOS constraint {ordered.name}")
         for each in problem.altered:
             if each.lower > 0 or (each.integer and each.variable.parent_component().local_name != "flow"):
                 self._mark([each.variable], f"the bounds of {each.variable.name}")

@@ -53,7 +53,7 @@ def test_tuple_labels_whole_and_flattened():
 
 
 @pytest.mark.parametrize("indices", [lambda r: (r.network.demands, r.network.arcs), lambda r: (r.demands, r.arcs)])
-def test_rules_over_tuple_labels(indices):
+def test_rules_over_tuple_labels(indices, caplog):
     m = with_tuple_labels()
 
     @m.Constraint(*indices(m.routing))
@@ -61,6 +61,8 @@ def test_rules_over_tuple_labels(indices):
         return m.routing.flow[source, target, tail, head] <= int(tail != 1)
 
     assert direct(m).objective == 3 * 5 + 4
+    assert len(fd.formulate(m).not_into_2_from_1.index_set()) == 6
+    assert not caplog.records
 
 
 def test_rules_over_the_index_set_of_tuple_labels():
