@@ -9,6 +9,7 @@ import math
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from functools import partial
 from itertools import pairwise
@@ -131,6 +132,14 @@ def check_that_the_models_are_the_same():
         assert math.isclose(theirs, ours, rel_tol=1e-7), f"{name} relaxes to {ours}, but by hand to {theirs}"
 
 
+def importer(module, cache):
+    """Imports `module` in a fresh process, from compiled bytecode as an installed package has it."""
+    environment = {**os.environ, "PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    run = partial(subprocess.run, [sys.executable, "-c", f"import {module}"], check=True, env=environment)
+    run()
+    return run
+
+
 def cpu_seconds():
     return time.process_time() + sum(os.times()[2:4])
 
@@ -159,8 +168,9 @@ def main():
 
     print(f"{network}\n{'seconds':<8}{'flowdsl':>10}{'Pyomo':>10}{'ratio':>8}{'target':>8}")
     met = [timed(name, partial(with_flowdsl, name, network), partial(own, network), 1) for name, own in BY_HAND.items()]
-    commands = ([sys.executable, "-c", f"import {module}"] for module in ("flowdsl", "pyomo.environ"))
-    met.append(timed("import", *(partial(subprocess.run, command, check=True) for command in commands), 1.5))
+    with tempfile.TemporaryDirectory() as cache:
+        imports = [importer(module, cache) for module in ("flowdsl", "pyomo.environ")]
+        met.append(timed("import", *imports, 1.5))
     return 0 if all(met) else 1
 
 
