@@ -8,7 +8,7 @@ _checkout = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 if not os.path.isdir(os.path.join(__path__[0], "models")) and os.path.isfile(os.path.join(_checkout, "setup.cfg")):
     __path__.append(_checkout)
 
-from flowdsl import costs, generators
+from flowdsl import costs, examples, generators
 from flowdsl.blocks import ArcCost, Block, Capacity, Congestion, Overflow, Ranked, Rejection, Routing
 from flowdsl.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported
 from flowdsl.files import read
@@ -48,6 +48,7 @@ __all__ = [
     "__version__",
     "above_least_congestion",
     "costs",
+    "examples",
     "formulate",
     "generators",
     "model",

@@ -38,6 +38,7 @@ class Tracker:
         self.history: list[Progress] = []
         self.stopped_by: str | None = None
         self.log = Log(log if hasattr(log, "write") else None) if log else None  # type: ignore[arg-type]
+        self.listeners: list[Callable[[], None]] = []  # report what another thread has found
         self._callback = callback
         self.restart()
 
@@ -69,6 +70,9 @@ class Tracker:
 
     @property
     def done(self) -> bool:
+        """Whether to stop. Methods ask often, so this is also when `listeners` are heard."""
+        for listener in self.listeners:
+            listener()
         if self.stopped_by is None and not self.closed and not self.time_left:
             self.stopped_by = "time_limit"
         return self.closed or self.stopped_by is not None
@@ -109,6 +113,11 @@ class Tracker:
             self.log.show(progress)
         if self._callback and self._callback(progress) and event != "end":
             self.stop("callback")
+
+    def tick(self) -> None:
+        """Record that work goes on, if nothing else was recorded for a while."""
+        if self.seconds - (self.history[-1].seconds if self.history else 0.0) > 0.5:
+            self.record("progress")
 
     def stop(self, reason: str) -> None:
         if self.stopped_by is None or reason == "interrupt":

@@ -95,7 +95,7 @@ class Generation:
                 return solved
             if feasible:
                 self.last_feasible = master.snapshot(solved.value, solved.x, solved.weights)
-            found = self._price(solved)
+            found = [] if len(violated) else self._price(solved)  # prices mean little while rows are missing
             if self._report:
                 self._report(self._bound)
             tracker.record("iteration", master=solved.value if master.weight else None)

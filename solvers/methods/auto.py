@@ -1,8 +1,144 @@
-"""Choose a formulation and a method."""
+"""Choose from the model's structure and size: a good answer at once, then a bound, then an exact method."""
 
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from flowdsl.blocks import ArcCost
+from flowdsl.errors import Unsupported
+from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.models.formulation import Formulation
+from flowdsl.solvers import sizes
+from flowdsl.solvers.methods.catalogue import METHODS
 from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.run import Run
 
+if TYPE_CHECKING:
+    from flowdsl.solvers.searcher import Searcher
+
+# Sizes, in variables of the formulation that `direct` would build.
+TINY = 1500  # solved before a compiled kernel could be loaded
+SMALL_LP = 20_000  # quicker in one piece than by generating columns
+LARGEST_MIP = 150_000  # beyond this a MIP solver does not get far past its root
+
+FIRST_MOVES = 400  # of the local search, for each demand, before an exact method starts
+QUIET = 3.0  # seconds in which an exact method is left to finish alone, so that quick solves are repeatable
+PROVING = 300  # demands, up to which branching has a chance of closing a gap
+
 
 def auto(run: Run) -> None:
-    direct(run)
+    formulation = _choose(run)
+    problem = run.problem
+    splittable = run.relax or all(layer.paths is None for layer in problem.layers)
+    if splittable or len(problem.layers) > 1 or sizes.variables(problem, FORMULATIONS.find("arc-node")) <= TINY:
+        _exact(run, formulation)
+    else:
+        _search_and_prove(run, formulation)
+
+
+def _choose(run: Run) -> Formulation:
+    """The user's formulation if it fits in memory, or else the one that is likely to be quickest."""
+    problem = run.problem
+    arc_node, aggregated, path = map(FORMULATIONS.find, ("arc-node", "aggregated", "path"))
+    can_generate = run.solver.duals and not problem.nonlinear_parts
+    splittable = run.relax or all(layer.paths is None for layer in problem.layers)
+    compact = run.formulation or (aggregated if splittable else arc_node)
+    count = sizes.variables(problem, compact)
+
+    if run.formulation is None and can_generate:
+        split = [routing for routing in problem.routings if routing.paths is None]
+        if any(problem.rewards.loops(r) or any(layer.hop_limited.any() for layer in r.layers) for r in split):
+            return path
+        largest = SMALL_LP if run.relax or (splittable and not _has_other_integers(run)) else LARGEST_MIP
+        if (
+            count > largest
+            or not sizes.fits(count)
+            or (count > TINY and count * sizes.SECONDS > run.tracker.time_left / 4)
+        ):
+            return path
+    if not compact.has_columns and not sizes.fits(count):
+        remedy = "Leave the formulation to auto" if can_generate else "Use a linear model and a solver that gives duals"
+        raise Unsupported(
+            f"formulation {compact.name} would have about {count:,} variables, too many for this machine's memory. "
+            f"{remedy}, or insist with method direct."
+        )
+    return compact
+
+
+def _has_other_integers(run: Run) -> bool:
+    """Whether there is anything to branch on besides paths."""
+    problem = run.problem
+    costs = [block for block in problem.blocks if isinstance(block, ArcCost)]
+    return any(each.integer for each in problem.ranges) or not all(c.convex for block in costs for c in block.curves)
+
+
+def _exact(run: Run, formulation: Formulation) -> None:
+    generates = run.solver.duals and not run.problem.nonlinear_parts and run.options.get("candidates") is None
+    if formulation.has_columns and generates:
+        METHODS.find("branch-and-price")(run)
+    else:
+        direct(run, formulation)
+
+
+def _search_and_prove(run: Run, formulation: Formulation) -> None:
+    from flowdsl.solvers.paths.estimate import Estimate, can_estimate
+    from flowdsl.solvers.searcher import Searcher, main_paths
+    from flowdsl.solvers.structure import as_goal, objective_step
+
+    tracker, reading, seed = run.tracker, as_goal(run.problem), run.settings.seed
+    layer = reading.layer
+    tracker.step = objective_step(reading)
+    run.begin("reroute")
+    searcher = Searcher(run, reading, seed, main_paths(layer, run.best_shares[layer]) if run.best_shares else None)
+    with tracker.within(tracker.time_left / 10):
+        searcher.search(FIRST_MOVES * layer.demands)
+    if tracker.done:
+        return
+
+    # Where the search sees the whole model and the gap is one that branching will not close, it gets all the time.
+    hopeless = not reading.left_out and layer.paths == 1 and layer.demands > PROVING and run.formulation is None
+    with _alongside(run, searcher) as in_parallel:
+        if not hopeless or not formulation.has_columns:
+            with tracker.within(tracker.time_left * (1 if in_parallel or reading.left_out else 0.7)):
+                _exact(run, formulation)
+        elif can_estimate(reading) and reading.goal.overflow_weight:
+            run.begin("Lagrangian bound")
+            with tracker.within(tracker.time_left / 10):
+                Estimate(reading, tracker).run(to_the_end=False)
+        else:
+            with tracker.within(tracker.time_left / (2 if in_parallel else 4)):
+                _exact(run, formulation)
+        if not tracker.done and not run.maybe_unbounded:
+            run.begin("reroute")
+            if in_parallel:
+                searcher.offer()
+                start = main_paths(layer, run.best_shares[layer]) if run.best_shares else None
+                searcher = Searcher(run, reading, seed + 1, start)
+            searcher.search(math.inf if tracker.time_left < math.inf else FIRST_MOVES * layer.demands)
+
+
+@contextmanager
+def _alongside(run: Run, searcher: Searcher) -> Iterator[bool]:
+    """Let the search go on in a second thread, if there is a core for it, and pick up what it finds."""
+    if (run.threads or sizes.cores()) < 2 or searcher.finished:
+        yield False
+        return
+    tracker = run.tracker
+    quiet_until = tracker.seconds + QUIET
+
+    def pick_up() -> None:
+        if tracker.seconds > quiet_until and searcher.is_worth_checking:
+            searcher.offer()
+
+    tracker.listeners.append(pick_up)
+    searcher.start_thread()
+    try:
+        yield True
+    finally:
+        tracker.listeners.remove(pick_up)
+        searcher.stop_thread()
+        if not tracker.closed:
+            searcher.offer()

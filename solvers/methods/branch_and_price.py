@@ -3,43 +3,50 @@
 from typing import Any
 
 from flowdsl.errors import InputError, Unsupported, listing
+from flowdsl.layer import Layer
 from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.models.decomposition import NOISE
+from flowdsl.models.formulation import Formulation
 from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.methods.direct import report_prices
 from flowdsl.solvers.paths.client import PathClient, can_merge
+from flowdsl.solvers.paths.estimate import Estimate, can_estimate
+from flowdsl.solvers.paths.proposals import Reroute
 from flowdsl.solvers.paths.rules import SPLITS, path_rule
 from flowdsl.solvers.run import Run
+from flowdsl.solvers.searcher import main_paths
+from flowdsl.solvers.structure import as_goal, is_readable, objective_step
+
+MANY = 200  # demands, from which an estimate is worth its time
 
 
-def branch_and_price(run: Run, branching: str, cuts: bool, columns: str, **settings: Any) -> None:
-    formulation = run.formulation or FORMULATIONS.find("path")
-    if not formulation.has_columns:
-        names = listing((each.name for each in FORMULATIONS if each.has_columns), quote=False)
-        raise Unsupported(f"formulation {formulation.name} has no columns to generate. Use method direct, or {names}.")
-    if run.options.get("candidates") is not None:
-        raise Unsupported("branch-and-price generates its own paths. To keep to the candidates, use method direct.")
-    if run.problem.nonlinear_parts:
-        part = run.problem.nonlinear_parts[0]
-        raise Unsupported(f"branch-and-price needs a linear master, which {part} prevents. Use method direct.")
+def branch_and_price(
+    run: Run, branching: str, cuts: bool, columns: str, estimate: bool, reroute: bool, **settings: Any
+) -> None:
+    formulation = _checked_formulation(run)
     if branching not in SPLITS:
         raise InputError(f"option branching must be one of {listing(SPLITS)}, not {branching!r}")
-
     run.begin("branch-and-price", formulation)
-    known = run.best_shares or {}
-    usual = {}
-    if run.options.get("usual"):
-        import numpy as np, itertools
-        from flowdsl.solvers.kernels.paths import paths_by_source
+    problem, tracker = run.problem, run.tracker
+    splittable = run.relax or all(layer.paths is None for layer in problem.layers)
+    reading = as_goal(problem) if is_readable(problem) else None
+    if reading and not splittable:
+        tracker.step = objective_step(reading)
 
-        layer = run.problem.layers[0]
-        w = np.array([a.cost for a in run.problem.routings[0].network.arcs.values()])[layer.graph.arc]
-        o = np.argsort(layer.source, kind="stable")
-        _, st, d = paths_by_source(layer.graph, w, layer.source[o], layer.target[o], np.full(len(o), np.inf))
-        P = [None] * len(o)
-        for k, (i, j) in zip(o, itertools.pairwise(st)):
-            P[k] = tuple(d[i:j].tolist())
-        usual = {layer: P}
-    settings.pop("usual")
+    known = {layer: list(shares) for layer, shares in (run.best_shares or {}).items()}
+    usual: dict[Layer, Any] = {}
+    if estimate and reading and reading.layer.demands >= MANY and can_estimate(reading):
+        layer, guess = reading.layer, Estimate(reading, tracker)
+        with tracker.within(0.8 * tracker.time_left):
+            guess.run(to_the_end=splittable and not run.relax and not reading.left_out)
+        shares = guess.shares()
+        if guess.solves:
+            run.offer({layer: [each for each in shares if each.share > 0.01 * NOISE]})
+        known.setdefault(layer, []).extend(shares)
+        usual = {layer: main_paths(layer, shares)} if can_merge(layer, run.relax) and columns == "paths" else {}
+    if tracker.done:
+        return
+
     with run.building():
         client = PathClient(run, formulation, columns, usual)
     driver = BranchAndPrice(
@@ -49,15 +56,27 @@ def branch_and_price(run: Run, branching: str, cuts: bool, columns: str, **setti
         columns=lambda prices: client.columns_for(known, prices),
         lazy=client.lazy_rows(),
         cuts=client.covers() if cuts else [],
+        heuristics=[Reroute(run, reading, client)] if reroute and reading and not splittable else [],
         implied_upper=client.builder.implied_upper_bounds(),
         **settings,
     )
-    splittable = all(layer.paths is None for layer in run.problem.layers)
-    precision = 0.0 if run.relax else (0.9 if splittable else 0.1) * run.tracker.gap
-    result = driver.run(
-        run.solver, run.settings, run.tracker, relax=run.relax, accept=client.accept, precision=precision
-    )
+    precision = 0.0 if run.relax else (0.9 if splittable else 0.1) * tracker.gap
+    result = driver.run(run.solver, run.settings, tracker, relax=run.relax, accept=client.accept, precision=precision)
     run.master, run.maybe_unbounded = result.master, result.status == "unbounded"
-    run.timings = {"master": result.master_seconds, "pricing": result.pricing_seconds}
-    if result.prices is not None and run.tracker.closed and (run.relax or splittable):
+    if result.prices is not None and tracker.closed and splittable:
         report_prices(run, client.builder, result.prices.__getitem__)
+
+
+def _checked_formulation(run: Run) -> Formulation:
+    formulation = run.formulation or FORMULATIONS.find("path")
+    if not formulation.has_columns:
+        names = listing((each.name for each in FORMULATIONS if each.has_columns), quote=False)
+        raise Unsupported(
+            f"formulation {formulation.name} has no columns to generate. Use method direct, or formulation {names}."
+        )
+    if run.options.get("candidates") is not None:
+        raise Unsupported("branch-and-price generates its own paths. To keep to the candidates, use method direct.")
+    if run.problem.nonlinear_parts:
+        part = run.problem.nonlinear_parts[0]
+        raise Unsupported(f"branch-and-price needs a linear master, which {part} prevents. Use method direct.")
+    return formulation

@@ -2,6 +2,7 @@
 
 from flowdsl.registry import Registry
 from flowdsl.solvers.methods.method import Method
+from flowdsl.solvers.methods.published import PUBLISHED
 
 METHODS = Registry(
     "method",
@@ -14,7 +15,8 @@ METHODS = Registry(
         {
             "branching": "divergence",
             "cuts": True,
-            "usual": False,
+            "estimate": True,
+            "reroute": True,
             "columns": "paths",
             "search": "best-bound",
             "selection": "pseudo-cost",
@@ -28,4 +30,8 @@ METHODS = Registry(
         aliases=("column-generation",),
         relaxes=True,
     ),
+    Method(
+        "reroute", "reroute.reroute", "a compiled local search, with one path for each demand", {"iterations": None}
+    ),
+    *PUBLISHED,
 )
