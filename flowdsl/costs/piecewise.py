@@ -62,7 +62,7 @@ class PiecewiseLinear(Cost):
             if start == math.inf:  # on an unlimited arc, only the first segment is ever reached
                 break
             value += jump
-            if value < 0:
+            if value < -1e-12 * abs(jump):  # a discount of the whole cost so far leaves only rounding
                 raise InputError(f"a jump of {jump:g} makes it negative at a load of {start:g}")
             if end > start:
                 segments.append(Segment(start, end, value - slope * start, slope))

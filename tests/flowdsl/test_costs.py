@@ -23,6 +23,10 @@ def test_a_jump_takes_its_lower_value():
     assert (steps.convex, steps.never_falls, steps.limit) == (False, False, 6)
 
 
+def test_a_discount_may_be_the_whole_cost():
+    assert curve(PiecewiseLinear([0.7], [3, 1], jumps=[0, -2.1]))(1.7) == pytest.approx(1)
+
+
 def test_overflow_beyond_a_share_of_demand():
     m = cheapest(diamond([25, 15]))
     m.capacity.deactivate()
