@@ -1,0 +1,98 @@
+"""Write the free-flow relaxation, and find the columns that hold each demand's flow."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from flowdsl.errors import InputError, Unsupported, listing
+from flowdsl.graph import Bools, Floats, Ints
+from flowdsl.layer import Layer
+from flowdsl.models.aggregated import _add_source, write_aggregated
+from flowdsl.models.arc_node import add_demand_flows, write_arc_node
+from flowdsl.models.builder import Builder
+from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.models.conservation import Flow
+from flowdsl.models.formulation import Formulation
+from flowdsl.models.public import define_loads
+from flowdsl.solvers.compiler import Compiled
+from flowdsl.view import View
+
+ON_ARCS = (None, write_arc_node, write_aggregated)
+DIGITS = 6  # demands of one source that differ in size by more than this go in different flows
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """A layer's flows. Each carries one demand, or is shared by demands with one source. -1 stands for no column."""
+
+    layer: Layer
+    columns: Ints  # by flow and dart
+    shared: Bools  # by flow
+    flow_of: Ints  # by demand, as are the next two
+    size: Floats  # what the whole demand adds to its flow
+    served: Ints
+
+
+class _Written(NamedTuple):
+    flow: Flow
+    members: list[int]
+    shared: bool
+
+
+class FreeFlow:
+    """`formulation` is the one to relax. It has one flow for a demand, however many paths that may take."""
+
+    def __init__(self, named: Formulation | None, grouped: bool | None) -> None:
+        chosen = named or FORMULATIONS.find("arc-node" if grouped is False else "aggregated")
+        if chosen.routing not in ON_ARCS:
+            names = listing((each.name for each in FORMULATIONS if each.routing in ON_ARCS), most=30, quote=False)
+            raise Unsupported(f"rounding needs flows on arcs, which formulation {chosen.name} lacks. Use {names}.")
+        self._grouped = chosen.routing is write_aggregated
+        if grouped not in (None, self._grouped):
+            raise InputError(f"option grouped={grouped} contradicts formulation {chosen.name}. Give only one of them.")
+        self.formulation = dataclasses.replace(chosen, routing=self._write)
+        self._written: dict[Layer, list[_Written]] = {}
+
+    def locate(self, view: View, compiled: Compiled) -> Flows:
+        layer, written = view.layer, self._written[view.layer]
+        columns = np.full((len(written), len(layer.graph.arc)), -1)
+        flow_of, size = np.zeros(layer.demands, np.int64), np.ones(layer.demands)
+        for i, (flow, members, shared) in enumerate(written):
+            columns[i, list(flow)] = [compiled.column_of[id(variable)] for variable in flow.values()]
+            flow_of[members] = i
+            if shared:
+                size[members] = layer.amount[members] / layer.amount[members].sum()
+        served = np.array([compiled.column_of.get(id(view.served(k)), -1) for k in range(layer.demands)], np.int64)
+        return Flows(layer, columns, np.array([each.shared for each in written], bool), flow_of, size, served)
+
+    def _write(self, block: pyo.Block, view: View, builder: Builder) -> None:
+        layer, groups = view.layer, _groups(view) if self._grouped else []
+        alone = sorted(set(range(layer.demands)).difference(*groups))
+        written = [_Written(flow, [k], False) for k, flow in add_demand_flows(block, view, builder, alone).items()]
+        block.group = pyo.Block(range(len(groups)))
+        for i, members in enumerate(groups):
+            source, amount = int(layer.source[members[0]]), float(layer.amount[members].sum())
+            written.append(_Written(_add_source(block.group[i], view, source, members, amount), members, True))
+        define_loads(block, view, builder, ((layer.amount[members].sum(), flow) for flow, members, _ in written))
+        self._written[layer] = written
+
+
+def served_variables(builder: Builder) -> list[Any]:
+    return [view.served(k) for view in builder.views if view.layer.optional for k in range(view.layer.demands)]
+
+
+def _groups(view: View) -> list[list[int]]:
+    """The demands that can share a flow. Those that a solver would lose beside their source's others share another."""
+    layer = view.layer
+    alone = layer.hop_limited | (layer.amount == 0) | (layer.source == layer.target)
+    alone[[*layer.banned, *view.flows_in_use()]] = True
+    members = np.flatnonzero(~alone)
+    source, amount = layer.source[members], layer.amount[members]
+    tier = np.log10(np.bincount(source, amount)[source] / amount) // DIGITS
+    groups: dict[tuple[int, float], list[int]] = {}
+    for k, key in zip(members.tolist(), zip(source.tolist(), tier.tolist(), strict=True), strict=True):
+        groups.setdefault(key, []).append(k)
+    return list(groups.values())

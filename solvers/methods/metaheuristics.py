@@ -1,0 +1,67 @@
+"""The metaheuristics that Lamothe et al. compare rounding with."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from flowdsl.errors import Unsupported, whole_number
+from flowdsl.solvers.heuristics.annealing import COOLING, anneal, usual_prices
+from flowdsl.solvers.heuristics.ants import FAINTEST, forage
+from flowdsl.solvers.heuristics.neighbourhoods import shake_and_search
+from flowdsl.solvers.heuristics.options import positive, probability, switch
+from flowdsl.solvers.heuristics.session import Session, read_model
+from flowdsl.solvers.heuristics.trails import make_terrain
+from flowdsl.solvers.run import Run
+
+MOST_SCENTS = 5 * 10**8  # of four bytes each
+
+
+def annealing(
+    run: Run,
+    effort: float,
+    iterations: int | None,
+    first_temperature: float | None,
+    last_temperature: float | None,
+    shortest_paths: int,
+) -> None:
+    reading = read_model(run, "annealing")
+    steps = _iterations(iterations, positive(effort, "effort") * reading.layer.demands**1.5)
+    first = None if first_temperature is None else positive(first_temperature, "first_temperature")
+    last = None if last_temperature is None else positive(last_temperature, "last_temperature")
+    session = Session(run, "annealing", reading, whole_number(shortest_paths, "option shortest_paths", 1))
+    usual, fine = usual_prices(session.walk)
+    first = first or usual
+    decay = ((last or first / COOLING) / first) ** (1 / max(1, steps - 1))
+    session.search(partial(anneal, session.walk, session.candidates, first, decay, fine), steps)
+
+
+def vns(run: Run, local_search: bool, iterations: int | None, largest_neighbourhood: int, shortest_paths: int) -> None:
+    name = "VNS" if switch(local_search, "local_search") else "VNS2"
+    reading = read_model(run, name)
+    layer = reading.layer
+    iterations = _iterations(iterations, 100 if local_search else layer.demands**1.5)
+    largest = whole_number(largest_neighbourhood, "option largest_neighbourhood", 1)
+    session = Session(run, name, reading, whole_number(shortest_paths, "option shortest_paths", 1))
+    tries = math.ceil(layer.demands / 2) if local_search else 0
+    terrain, no_scent, size = make_terrain(layer, session.bans), np.zeros(0, np.float32), np.ones(1, np.int64)
+    advance = partial(shake_and_search, session.walk, session.candidates, terrain, no_scent, size, largest, tries)
+    session.search(advance, iterations * (tries + 1), tries + 1)
+
+
+def ant_colony(run: Run, iterations: int, evaporation: float, greed: float) -> None:
+    reading = read_model(run, "ant-colony")
+    layer, darts = reading.layer, len(reading.layer.graph.arc)
+    iterations = whole_number(iterations, "option iterations")
+    rates = probability(evaporation, "evaporation"), probability(greed, "greed")
+    if layer.demands * darts > MOST_SCENTS:
+        gigabytes = 4e-9 * layer.demands * darts
+        raise Unsupported(f"ant-colony would need {gigabytes:.1f} GB for its trails. Use auto, SRR or annealing.")
+    session = Session(run, "ant-colony", reading, shortest_paths=1)
+    scent, order = np.full((layer.demands, darts), FAINTEST, np.float32), np.argsort(-layer.amount, kind="stable")
+    advance = partial(forage, session.walk, make_terrain(layer, session.bans), scent, order, layer.optional, *rates)
+    session.search(advance, iterations * layer.demands, layer.demands)
+
+
+def _iterations(given: int | None, usual: float) -> int:
+    return math.ceil(usual) if given is None else whole_number(given, "option iterations")

@@ -1,0 +1,65 @@
+"""Randomized rounding: RR, SRR and CSRR of Lamothe et al."""
+
+import math
+import random
+from typing import Any
+
+from flowdsl.errors import InputError, listing, non_negative, whole_number
+from flowdsl.solvers.heuristics.flows import FreeFlow
+from flowdsl.solvers.heuristics.generation import LEVELS
+from flowdsl.solvers.heuristics.options import positive, switch
+from flowdsl.solvers.heuristics.relaxation import Relaxation
+from flowdsl.solvers.heuristics.sequence import Sequence
+from flowdsl.solvers.run import Run
+
+
+def rr(run: Run, sort: bool, **options: Any) -> None:
+    _round(run, "RR-sorted" if sort else "RR", sort, theta=math.inf, retreats=0, beta=None, **options)
+
+
+def srr(run: Run, sort: bool, **options: Any) -> None:
+    _round(run, "SRR" if sort else "SRR-unsorted", sort, beta=None, **options)
+
+
+def csrr(run: Run, beta: float, **options: Any) -> None:
+    if non_negative(beta, "option beta") < 1:
+        raise InputError(f"option beta must be at least 1, not {beta!r}")
+    _round(run, "CSRR", beta=beta, **options)
+
+
+def _round(
+    run: Run,
+    name: str,
+    sort: bool,
+    objective: str | None,
+    grouped: bool | None,
+    flow_penalty: float,
+    attempts: int,
+    theta: float | None,
+    retreats: int,
+    beta: float | None,
+) -> None:
+    if objective not in (None, *LEVELS):
+        raise InputError(f"option objective must be None or one of {listing(LEVELS)}, not {objective!r}")
+    if theta is None:
+        theta = max(1, *(layer.graph.nodes for layer in run.problem.layers)) / 4
+    theta, sort = positive(theta, "theta", infinite=True), switch(sort, "sort")
+    attempts, retreats = whole_number(attempts, "option attempts", 1), whole_number(retreats, "option retreats")
+    flow_penalty = non_negative(flow_penalty, "option flow_penalty")
+    free_flow = FreeFlow(run.formulation, None if grouped is None else switch(grouped, "grouped"))
+
+    run.begin(name, free_flow.formulation)
+    with run.building():
+        relaxation = Relaxation(run, free_flow, objective, flow_penalty, beta)
+    first = relaxation.first()
+    if first is None:
+        if run.tracker.stopped_by is None or run.best is not None:
+            return
+        run.note("The relaxation was not solved in time, so each demand was tried on a path of fewest arcs.")
+    rng = random.Random(run.settings.seed)
+    for _ in range(attempts):
+        Sequence(run, relaxation, first, sort, rng).round(theta, retreats)
+        if run.tracker.done:
+            return
+    if run.best is None:
+        run.note("No rounding met every row. More attempts may find one, and SRR finds one more often than RR.")
