@@ -7,12 +7,7 @@ arc has a second dart, numbered after all the arcs, that runs the other way.
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Bools = NDArray[np.bool_]
+from flowdsl.deferred import Bools, Floats, Ints, np
 
 
 class Graph(NamedTuple):

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from flowdsl.deferred import np
 from flowdsl.graph import Bools, Floats, Graph, Ints
 
 

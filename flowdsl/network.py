@@ -9,8 +9,7 @@ from collections.abc import Callable, Hashable, ItemsView, Iterable, Iterator, K
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-import numpy as np
-
+from flowdsl.deferred import np
 from flowdsl.errors import InputError, non_negative, suggestion, whole_number
 from flowdsl.graph import Graph, make_graph
 

@@ -2,8 +2,7 @@
 
 from collections import deque
 
-import numpy as np
-
+from flowdsl.deferred import np
 from flowdsl.graph import Bools, Graph, Ints
 from flowdsl.layer import Layer
 

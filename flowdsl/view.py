@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from flowdsl.deferred import np
 from flowdsl.layer import Layer
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyomo.environ as pyo
 
+from flowdsl.deferred import np
 from flowdsl.errors import Unsupported
 from flowdsl.layer import Share
 from flowdsl.models.arc_node import add_demand_flows, read_demand_flows

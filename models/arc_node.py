@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pyomo.environ as pyo
 
+from flowdsl.deferred import np
 from flowdsl.errors import Unsupported
 from flowdsl.layer import Share
 from flowdsl.models.conservation import Flow, conserve, ends, forbid_loops

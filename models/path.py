@@ -6,9 +6,9 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyomo.environ as pyo
 
+from flowdsl.deferred import np
 from flowdsl.errors import InputError, Unsupported, whole_number
 from flowdsl.graph import darts_along
 from flowdsl.layer import Share

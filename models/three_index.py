@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyomo.environ as pyo
 
+from flowdsl.deferred import np
 from flowdsl.layer import Share
 from flowdsl.models.conservation import Flow, conserve, ends, forbid_loops
 from flowdsl.models.decomposition import read_flow, value_of

@@ -6,10 +6,10 @@ import dataclasses
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import ScalarBlock
 
+from flowdsl.deferred import np
 from flowdsl.errors import InputError, whole_number
 from flowdsl.labelled import Axis, LabelledVar
 from flowdsl.layer import Layer

@@ -12,8 +12,7 @@ from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
-
+from flowdsl.deferred import np
 from flowdsl.errors import InputError
 from flowdsl.files.disk import FilePath, load_text
 from flowdsl.files.text import TextFile, excerpt

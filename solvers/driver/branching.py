@@ -3,11 +3,13 @@
 import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from flowdsl.solvers.driver.master import Master
 from flowdsl.solvers.driver.parts import WHOLE, Bound, Branching, Point, Rule
+from flowdsl.solvers.driver.switches import branch_on_switches
 from flowdsl.solvers.tracker import Tracker
 
 SELECTIONS = ("first", "pseudo-cost", "strong")
@@ -26,11 +28,12 @@ class Brancher:
         self._master, self._rules, self._tracker = master, rules, tracker
         self._selection, self._most = selection, 1 if selection == "first" else candidates
         self._gains: dict[tuple[Hashable, int], tuple[float, int]] = {}  # for each key and child: the sum and the count
+        self._on_switches = partial(branch_on_switches, master.frame.switches)
         self._integers = np.flatnonzero(master.frame.compiled.program.integer)
 
     def candidates(self, point: Point, most: int | None = None, tolerance: float = WHOLE) -> list[Branching]:
         """The best few from the first rule that has any."""
-        for rule in (lambda point: self._on_variables(point, tolerance), *self._rules):
+        for rule in (partial(self._on_variables, tolerance=tolerance), self._on_switches, *self._rules):
             offered = rule(point) or ()
             found = [offered] if isinstance(offered, Branching) else list(itertools.islice(offered, most or self._most))
             if found:

@@ -15,6 +15,7 @@ from flowdsl.rows import Terms
 from flowdsl.solvers.compiler import compile_model
 from flowdsl.solvers.driver.parts import Cut, Generated, row_number
 from flowdsl.solvers.driver.substitution import substitute
+from flowdsl.solvers.driver.switches import Switch, take_out_switches
 from flowdsl.solvers.program import Program
 from flowdsl.solvers.scaling import fit_scaling, tighten
 
@@ -36,13 +37,17 @@ class Frame:
         stand_in = np.array([isinstance(variable, Generated) for variable in compiled.variables], dtype=bool)
         typical = np.abs(program.matrix @ (1.0 * stand_in))
         self.open: Bools = typical > 0 if typical.any() else np.ones(len(typical), dtype=bool)
-        program.matrix = (program.matrix @ sparse.diags_array(1.0 * ~stand_in)).tocsr()
-        program.matrix.eliminate_zeros()
         program.cost[stand_in] = 0
+        self.switches: list[Switch] = []
         if relax:
             program.integer[:] = False
-        else:
+        elif program.integer.any():
             program = self._tightened(program, compiled.vector(implied_upper, math.inf))
+            sized = dataclasses.replace(program, upper=np.where(stand_in, 1.0, program.upper))
+            program, self.switches = take_out_switches(sized, compiled.variables, ~self.open)
+            program.upper[stand_in] = 0
+        program.matrix = (program.matrix @ sparse.diags_array(1.0 * ~stand_in)).tocsr()
+        program.matrix.eliminate_zeros()
 
         self._map = substitution = substitute(program)
         kept, alive = substitution.kept, sparse.diags_array(1.0 * ~substitution.dropped_rows)

@@ -41,7 +41,7 @@ class Result:
     master_seconds: float  # in the LP solver
     pricing_seconds: float
     history: Sequence[Progress] = field(repr=False)
-    prices: Prices | None = field(repr=False)  # at the root, if that was all of the search
+    prices: Prices | None = field(repr=False)  # at the root, if there are no cuts and no integer variables
     master: Callable[[], pyo.Block] = field(repr=False)  # makes the last master as a Pyomo model
 
     @property
@@ -166,7 +166,7 @@ class BranchAndPrice:
         found, sign = tracker.objective < math.inf, master.frame.compiled.sign
         status = ("optimal" if found else "infeasible") if tracker.closed else "feasible" if found else "unknown"
         bound = min(tracker.bound, tracker.objective)
-        root = tree.root.solved if tree.root and not master.decisions and not master.frame.cuts else None
+        root = tree.root.solved if tree.root and not master.frame.integer.any() and not master.frame.cuts else None
         return Result(
             "unbounded" if tree.unbounded else status,
             "finished" if tracker.closed or tracker.stopped_by is None else tracker.stopped_by,
@@ -179,7 +179,9 @@ class BranchAndPrice:
             master.seconds,
             pricing.seconds,
             tracker.history,
-            pricing.prices(root.duals, 0.0) if root and master.weight else None,
+            pricing.prices(root.duals, 0.0)
+            if root and master.weight and len(root.duals) == len(master.frame.lazy)
+            else None,
             lambda: export(self.master, master),
         )
 

@@ -32,14 +32,14 @@ class Generated(ScalarVar):
 class Column(NamedTuple):
     """A variable of the master, from 0 to `upper`. `entries` maps the master's rows to its coefficients.
 
-    `data` says what it stands for. Two columns with the same `group` and `data` are the same column. `brings` lists
+    `data` says what it stands for. Two columns with the same `group` and `data`, both hashable, are the same. `brings` lists
     further columns and cuts that enter the master with it, and stay.
     """
 
     cost: float
     entries: Mapping[Any, float] = MappingProxyType({})
-    data: Hashable = None
-    group: Hashable = None
+    data: Any = None
+    group: Any = None
     integer: bool = True
     upper: float = math.inf
     brings: Sequence[Column | Cut] = ()

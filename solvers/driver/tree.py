@@ -12,7 +12,8 @@ from flowdsl.solvers.driver.generation import Generation, Outcome
 from flowdsl.solvers.driver.parts import Column, Decision, Point, Proposer, Separator, broken_cuts, is_whole
 
 SEARCHES = ("best-bound", "depth-first")
-CUT_ROUNDS = 20  # at the root; elsewhere there is one
+CUT_ROUNDS = 20  # at the root; there is one at the nodes near it, and none below
+CUT_DEPTH = 6
 PLUNGE = 0.3  # best-bound search follows a child while its bound is in this first part of the gap
 
 
@@ -108,7 +109,7 @@ class Tree:
         master.decide(node.decisions)
         outcome = self._solve_with_cuts(node)
         self.root = self.root or outcome
-        self.unbounded = outcome.ending == "unbounded"
+        self.unbounded = outcome.ending == "unbounded" and not master.frame.switches  # or else it is not known
         if outcome.ending == "stopped":
             return [node._replace(bound=outcome.bound)]
         value = outcome.solved.value if outcome.solved else min(outcome.bound, tracker.objective)
@@ -135,10 +136,16 @@ class Tree:
     def _solve_with_cuts(self, node: Node) -> Outcome:
         generation = self.generation
         outcome = generation.solve(node.bound, self.precision, self._report)
-        for _ in range(0 if self.relax else 1 if node.decisions else CUT_ROUNDS):
+        gained, stalled = 0.0, 0
+        for _ in range(0 if self.relax else len(node.decisions) <= CUT_DEPTH if node.decisions else CUT_ROUNDS):
             if outcome.point is None or not generation.master.add_cuts(broken_cuts(self.cuts, outcome.point)):
                 break
-            outcome = generation.solve(outcome.bound, self.precision, self._report)
+            before, outcome = outcome, generation.solve(outcome.bound, self.precision, self._report)
+            gain = outcome.solved.value - before.solved.value if outcome.solved and before.solved else 0.0
+            stalled += gain <= 0.02 * gained
+            gained += gain
+            if stalled > 2:
+                break
         return outcome
 
     def _run_heuristics(self, point: Point, bound: float) -> None:

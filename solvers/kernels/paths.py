@@ -105,6 +105,38 @@ def shortest_path(graph: Graph, weights: Floats, source: int, target: int, max_h
 
 
 @kernel
+def paths_by_demand(
+    graph: Graph,
+    by_unit: Floats,
+    closed: Floats,
+    demands: Ints,
+    source: Ints,
+    target: Ints,
+    amount: Floats,
+    max_hops: Ints,
+    first: Ints,
+    charged: Ints,
+    charge: Floats,
+) -> tuple[Floats, Ints, Ints]:
+    """As `paths_by_source`, with a search for each of `demands`.
+
+    Demand k pays its amount times `by_unit`, and `charge` on the darts `charged`, both from `first[k]` to `first[k + 1]`.
+    """
+    length, start = np.empty(len(demands)), np.zeros(len(demands) + 1, np.int64)
+    darts, weights = np.empty(graph.nodes, np.int64), np.empty(len(by_unit))
+    for i, k in enumerate(demands):
+        for dart in range(len(weights)):
+            weights[dart] = amount[k] * by_unit[dart] + closed[dart]
+        for j in range(first[k], first[k + 1]):
+            weights[charged[j]] += charge[j]
+        length[i], path = shortest_path(graph, weights, source[k], target[k], max_hops[k])
+        darts, start[i + 1] = with_room(darts, start[i], len(path)), start[i] + len(path)
+        for j in range(len(path)):
+            darts[start[i] + j] = path[j]
+    return length, start, darts[: start[-1]]
+
+
+@kernel
 def elementary_path(
     graph: Graph, weights: Floats, source: int, target: int, max_hops: int, steps: int
 ) -> tuple[float, Ints, bool]:

@@ -63,7 +63,7 @@ class PathClient:
         return [Covers(pricers) for pricers in sharing if pricers]
 
     def columns_for(self, shares: Shares, prices: Prices) -> Priced:
-        parts = [pricer.columns_for(shares.get(pricer.layer, ()), prices) for pricer in self.pricers]
+        parts = [pricer.from_shares(shares.get(pricer.layer, ()), prices) for pricer in self.pricers]
         entries = sparse.hstack([part.entries for part in parts], format="csc")
         return Priced([column for part in parts for column in part.columns], entries=entries)
 

@@ -1,8 +1,10 @@
 """Lifted cover cuts: some demands that together overfill an arc cannot all use it."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import sparse
 
 from flowdsl.graph import Floats, Ints
 from flowdsl.solvers.driver import Column, Cut, Point
@@ -11,6 +13,8 @@ from flowdsl.solvers.paths.pricer import PathPricer
 from flowdsl.usage import ROUNDING
 
 VIOLATION = 0.05  # a cut that is broken by less is not worth its row
+LARGEST = 40  # demands in a cover; larger ones cut off next to nothing
+MOST = 50  # cuts in one round
 
 
 class Covers:
@@ -21,33 +25,41 @@ class Covers:
         self._groups = np.concatenate([pricer.first_group + np.arange(pricer.groups) for pricer in pricers])
         self._amounts = np.concatenate([pricer.layer.amount for pricer in pricers])
         self._item = {group: i for i, group in enumerate(self._groups.tolist())}
-        self._arc_of = self._layer.graph.arc.tolist()
 
     def __call__(self, point: Point) -> Iterator[Cut]:
         mine = [(self._item[c.group], c.data, value) for c, value in point.columns if c.group in self._item]
-        split = {self._arc_of[dart] for _, path, value in mine if value < 1 - VIOLATION for dart in path}  # type: ignore[union-attr]
-        flows: dict[int, dict[int, float]] = {a: {} for a in sorted(split) if self._layer.capacity[a] < np.inf}
-        for item, path, value in mine:
-            for dart in path:  # type: ignore[union-attr]
-                if (on_arc := flows.get(self._arc_of[dart])) is not None and self._amounts[item]:
-                    on_arc[item] = on_arc.get(item, 0.0) + value
-        for a, on_arc in flows.items():
-            items, shares = np.array(list(on_arc), dtype=np.int64), np.array(list(on_arc.values()))
+        hops = [len(path) for _, path, _ in mine]
+        darts = np.fromiter(itertools.chain.from_iterable(path for _, path, _ in mine), np.int64, sum(hops))
+        item, value = (np.repeat([entry[i] for entry in mine], hops) for i in (0, 2))
+        arcs, shape = self._layer.graph.arc[darts], (self._layer.graph.arcs, len(self._groups))
+        flows = sparse.csr_array((value * (self._amounts[item.astype(int)] > 0), (arcs, item)), shape=shape)
+        flows.eliminate_zeros()
+
+        found = []
+        for a in np.intersect1d(arcs[value < 1 - VIOLATION], np.flatnonzero(self._layer.capacity < np.inf)).tolist():
+            span = slice(flows.indptr[a], flows.indptr[a + 1])
+            items, shares = flows.indices[span], flows.data[span]
             cover = items[minimal_cover(self._amounts[items], shares, self._layer.capacity[a])]
-            if len(cover):
+            if 0 < len(cover) <= LARGEST:
                 coefficients = lift(self._amounts, cover)
-                if coefficients[items] @ shares > len(cover) - 1 + VIOLATION:
-                    yield self._cut(a, coefficients, len(cover) - 1)
+                if np.count_nonzero(coefficients) > LARGEST:  # each demand in a cut needs a search of its own
+                    coefficients *= np.isin(np.arange(len(coefficients)), items)
+                found.append((coefficients[items] @ shares - len(cover) + 1, a, coefficients, len(cover) - 1))
+        for violation, a, coefficients, most in sorted(found, key=lambda each: -each[0])[:MOST]:
+            if violation > VIOLATION:
+                yield self._cut(a, coefficients, most)
 
     def _cut(self, a: int, coefficients: Floats, most: int) -> Cut:
-        darts = tuple(np.flatnonzero(self._layer.graph.arc == a).tolist())
         held = np.flatnonzero(coefficients)
-        by_group = dict(zip(self._groups[held].tolist(), coefficients[held].tolist(), strict=True))
+        on_arc = OnArc(
+            tuple(np.flatnonzero(self._layer.graph.arc == a).tolist()), self._groups[held], coefficients[held]
+        )
+        by_group = dict(zip(on_arc.groups.tolist(), on_arc.coefficients.tolist(), strict=True))
 
         def coefficient(column: Column) -> float:
-            return by_group[column.group] if darts[0] in column.data or darts[-1] in column.data else 0.0  # type: ignore[operator]
+            return by_group[column.group] if on_arc.darts[0] in column.data or on_arc.darts[-1] in column.data else 0.0
 
-        return Cut(coefficient, upper=most, groups=by_group, data=OnArc(darts, by_group))
+        return Cut(coefficient, upper=most, groups=by_group, data=on_arc)
 
 
 def minimal_cover(amounts: Floats, shares: Floats, capacity: float) -> Ints:

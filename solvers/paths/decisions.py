@@ -1,8 +1,9 @@
 """What branching and cuts can ask of a demand's paths. The pricer finds these in the `data` of decisions and cuts."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from flowdsl.graph import Floats, Ints
 from flowdsl.solvers.driver import Forbid
 
 Path = tuple[int, ...]
@@ -31,12 +32,13 @@ class OnArc(NamedTuple):
     """A cut gives each of some groups a coefficient on all its paths that hold one of `darts`."""
 
     darts: tuple[int, ...]
-    coefficients: Mapping[Hashable, float]
+    groups: Ints
+    coefficients: Floats
 
 
 def close(group: int, darts: Iterable[int]) -> Forbid:
     closed = frozenset(darts)
-    return Forbid(lambda column: not closed.isdisjoint(column.data), group, Closed(closed))  # type: ignore[arg-type]
+    return Forbid(lambda column: not closed.isdisjoint(column.data), group, Closed(closed))
 
 
 def avoid(group: int, path: Path) -> Forbid:

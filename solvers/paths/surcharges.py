@@ -1,0 +1,61 @@
+"""What single demands pay on some darts, beyond the price by unit that all pay. Infinity closes a dart."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from flowdsl.graph import Floats, Ints
+from flowdsl.layer import Layer
+from flowdsl.solvers.driver import Prices
+from flowdsl.solvers.paths.decisions import Closed, OnArc
+
+Entries = tuple[Any, Any, Any]  # demands, darts and amounts, which broadcast together
+
+
+class Surcharges:
+    """They come from arcs that a demand may not use, rows on its flow, cuts, and branching decisions."""
+
+    def __init__(self, layer: Layer, first_group: int, flows: Ints) -> None:
+        self._layer, self._first = layer, first_group
+        graph = layer.graph
+        self._darts_of = sparse.csr_array((np.ones(len(graph.arc)), (graph.arc, np.arange(len(graph.arc)))))
+        self._flows = flows
+        banned = [(k, np.flatnonzero(np.isin(graph.arc, arcs)), math.inf) for k, arcs in layer.banned.items()]
+        self._banned = _joined(banned)
+
+    def __call__(self, prices: Prices, flow_duals: Floats) -> sparse.csr_array:
+        """A row for each demand, and a column for each dart."""
+        demands, darts, amounts = _joined([self._banned, *self._on_flows(flow_duals), *self._of_node(prices)])
+        mine = (demands >= 0) & (demands < self._layer.demands)
+        shape = (self._layer.demands, len(self._layer.graph.arc))
+        return sparse.csr_array((amounts[mine], (demands[mine], darts[mine])), shape=shape)
+
+    def _on_flows(self, duals: Floats) -> Iterator[Entries]:
+        if len(priced := np.flatnonzero(duals)):
+            darts = self._darts_of[self._flows[priced, 1]].tocoo()
+            yield self._flows[priced[darts.row], 0], darts.col, -duals[priced[darts.row]]
+
+    def _of_node(self, prices: Prices) -> Iterator[Entries]:
+        for cut, dual in prices.cuts:
+            if isinstance(cut.data, OnArc):
+                yield from ((cut.data.groups - self._first, d, -dual * cut.data.coefficients) for d in cut.data.darts)
+        closed = [
+            (decision.group - self._first, dart)  # type: ignore[union-attr, operator]
+            for decision in prices.decisions
+            if isinstance(getattr(decision, "data", None), Closed)
+            for dart in decision.data.darts  # type: ignore[union-attr]
+        ]
+        if closed:
+            yield *np.array(closed).T, math.inf
+
+
+def _joined(parts: Iterable[Entries]) -> tuple[Ints, Ints, Floats]:
+    full = [np.broadcast_arrays(*part) for part in parts]
+    kinds = (np.int64, np.int64, np.float64)
+    demands, darts, amounts = (
+        np.concatenate([np.zeros(0, kind), *(part[i] for part in full)]) for i, kind in enumerate(kinds)
+    )
+    return demands, darts, amounts
