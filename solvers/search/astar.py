@@ -23,10 +23,13 @@ def find_path(state: State, k: int, avoided: int, toll: float, budget: float, pr
         state.arcs[state.bans[i]].banned = search
     if avoided != NONE:
         state.arcs[avoided].banned = search
+    if k == run.exile and run.blur > 0:
+        state.arcs[run.exile_arc].banned = search
     step = 0 if demand.max_hops == NONE else 1  # hops are counted only where they are limited
     most_hops = demand.max_hops if step else len(nodes)
+    hop_price = run.hop_price * demand.amount
     rate = 0.0 if run.packing else demand.amount
-    least_toll = 2 * toll if run.packing else 0.0
+    least_toll = 2 * toll if run.hop_price > 0 else 0.0
 
     first, source = labels[0], nodes[demand.source]
     first.node, first.parent, first.hops, first.length, first.spent = demand.source, NONE, 0, 0.0, 0.0
@@ -52,8 +55,9 @@ def find_path(state: State, k: int, avoided: int, toll: float, budget: float, pr
                 continue
             price = increase(run, arc, state.pieces, demand.amount)
             if probe < demand.amount and price > 0:
-                price = increase(run, arc, state.pieces, probe) + state.P[0] * price * probe / demand.amount
-            ahead = rate * guide.length
+                price = increase(run, arc, state.pieces, probe) + 0.05 * price * probe / demand.amount
+            price += hop_price
+            ahead = hop_price * guide.hops + rate * guide.length
             if label.spent + price + ahead > budget:
                 continue
             length = label.length + price + least_toll + toll * uniform(run)

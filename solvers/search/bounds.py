@@ -30,10 +30,11 @@ def _distances(layer: Layer, lengths: Floats, targets: Ints) -> Floats:
 
 
 def make_guides(layer: Layer, slopes: Floats) -> tuple[Records, Ints, Floats]:
-    """A table with rows for the commonest targets, each demand's row in it, and the least cost of each one's unit."""
+    """A table with rows for the commonest targets, each node's row in it, and each demand's least cost for one unit."""
     nodes = layer.graph.nodes
     popularity = np.bincount(layer.target, minlength=nodes)
-    targets = np.argsort(-popularity, kind="stable")[: min(np.count_nonzero(popularity), MOST_GUIDES // max(nodes, 1))]
+    rows = nodes if nodes <= 1000 else min(np.count_nonzero(popularity), MOST_GUIDES // nodes)  # trades use any node's
+    targets = np.argsort(-popularity, kind="stable")[:rows]
     row_of = np.full(nodes, len(targets))
     row_of[targets] = np.arange(len(targets))
     guides, lengths = np.zeros((len(targets) + 1, nodes), GUIDE), np.zeros((len(targets) + 1, nodes))
@@ -42,11 +43,11 @@ def make_guides(layer: Layer, slopes: Floats) -> tuple[Records, Ints, Floats]:
         if slopes.any():
             lengths[:-1] = np.nan_to_num(_distances(layer, slopes, targets), posinf=0.0)
             guides["length"] = lengths * (1 - 1e-6)  # so that rounding cannot raise them
-    return guides, row_of[layer.target], lengths[row_of[layer.target], layer.source]
+    return guides, row_of, lengths[row_of[layer.target], layer.source]
 
 
-def lower_bound(layer: Layer, state: State, unit_costs: Floats) -> float:
-    """Bound each term alone: costs by shortest paths, and overflow and congestion by the arcs around each node."""
+def lower_bounds(layer: Layer, state: State, unit_costs: Floats) -> tuple[float, float]:
+    """Bound the goal, and congestion. Costs are bounded by shortest paths, and the rest by the arcs at each node."""
     run, arcs, demands, graph = state.run, state.arcs, state.demands, layer.graph
     bound = _least_intercepts(state) + np.minimum(demands["price"], demands["amount"] * unit_costs).sum()
     sent = np.where((demands["price"] == np.inf) & (layer.source != layer.target), demands["amount"], 0.0)
@@ -62,7 +63,7 @@ def lower_bound(layer: Layer, state: State, unit_costs: Floats) -> float:
         for load, room in ((needed, offered), (sent, widest[ends])):
             congestion = max(congestion, (load[room > 0] / room[room > 0]).max(initial=0.0))
     bound += run.overflow_weight * max(0.0, overflow - run.overflow_allowed) + run.congestion_weight * congestion
-    return float(bound)
+    return float(bound), float(congestion)
 
 
 def _least_intercepts(state: State) -> float:

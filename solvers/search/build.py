@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from flowdsl.graph import Floats, Ints
+from flowdsl.graph import Ints
 from flowdsl.layer import Layer
 from flowdsl.solvers.search import state as types
-from flowdsl.solvers.search.bounds import least_slopes, lower_bound, make_guides
+from flowdsl.solvers.search.bounds import least_slopes, lower_bounds, make_guides
 from flowdsl.solvers.search.goal import Goal, each
-from flowdsl.solvers.search.packing import OFFERS
-from flowdsl.solvers.search.state import MOST_MOVED, NONE, REJECTED, Records, State
-from flowdsl.solvers.search.units import TOLERANCE, at_most, common_unit, whole_amounts, whole_table
+from flowdsl.solvers.search.state import MOST_MOVED, NONE, OFFERS, PAIRS, REJECTED, Records, State
+from flowdsl.solvers.search.units import TOLERANCE, at_most, common_unit, in_units, summable, whole_amounts, whole_table
 
 POLE_MARGIN = 1e-8  # the share of a pole that loads stay away from it
-P = np.zeros(40)
-P[:22] = 0.3, 0.01, 0.3, 1, 0.5, 0.01, 0.0, 0.001, 0.1, 2, 0.5, 1, 0.2, 2, 0.6, 0.9, 0.5, 0.5, 0.003, 0.05, 0.005, 0.1
 
 
 def make_state(layer: Layer, goal: Goal, seed: int) -> tuple[State, float]:
@@ -22,11 +19,13 @@ def make_state(layer: Layer, goal: Goal, seed: int) -> tuple[State, float]:
     demands, bans = _demands(layer, goal, unit)
     arcs, pieces = _arcs(layer, goal, unit, beyond=demands["amount"].sum() + 1)
     nodes, exits = _nodes(layer)
-    guides, demands["guide"], unit_costs = make_guides(layer, least_slopes(arcs, pieces))
+    guides, nodes["guide"], unit_costs = make_guides(layer, least_slopes(arcs, pieces))
+    demands["guide"] = nodes["guide"][layer.target]
 
     run = np.zeros(1, types.RUN).view(np.recarray)[0]
     run.random = np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64)[0]
     run.free_cell, run.best_value = NONE, np.inf
+    run.typical_amount = max(1.0, demands["amount"].sum() / max(1, len(demands)))
     run.overflow_weight, run.overflow_allowed = goal.overflow_weight * unit, goal.overflow_allowed / unit
     run.congestion_weight, run.monotone = goal.congestion_weight, _monotone(arcs, pieces)
 
@@ -50,9 +49,10 @@ def make_state(layer: Layer, goal: Goal, seed: int) -> tuple[State, float]:
         changed=np.zeros(len(demands), np.int64),
         hot=np.zeros(len(arcs), np.int64),
         offers=np.zeros(2 * OFFERS + 1, types.OFFER),
-        P=P,
+        pairs=np.zeros(PAIRS, types.PAIR),
     )
-    return with_more_cells(state), lower_bound(layer, state, unit_costs)
+    bound, run.congestion_bound = lower_bounds(layer, state, unit_costs)
+    return with_more_cells(state), bound
 
 
 def with_more_cells(state: State) -> State:
@@ -70,7 +70,7 @@ def with_more_cells(state: State) -> State:
 def _demands(layer: Layer, goal: Goal, unit: float) -> tuple[Records, Ints]:
     demands = np.zeros(layer.demands, types.DEMAND)
     demands["amount"] = whole_amounts(layer.amount, unit)
-    demands["price"] = each(goal.rejection, layer.demands) if layer.optional else np.inf
+    demands["price"] = summable(each(goal.rejection, layer.demands)) if layer.optional else np.inf
     demands["source"], demands["target"] = layer.source, layer.target
     demands["max_hops"] = np.where(layer.hop_limited, layer.max_hops, NONE)
     demands["path"] = demands["best_path"] = REJECTED
@@ -85,13 +85,15 @@ def _arcs(layer: Layer, goal: Goal, unit: float, beyond: float) -> tuple[Records
     """The arcs and their tables. `beyond` is a load that cannot be reached, and stands for no limit."""
     count = layer.graph.arcs
     arcs = np.zeros(count, types.ARC)
-    arcs["capacity"] = _snapped(layer.capacity / unit)
+    arcs["tail"], arcs["head"] = layer.graph.tail[:count], layer.graph.head[:count]
+    arcs["undirected"][layer.graph.arc[count:]] = True
+    arcs["capacity"] = in_units(layer.capacity, unit)
     delay, pole, limit = each(goal.delay, count), each(goal.pole, count), each(goal.limit, count)
     limit = np.where(delay > 0, np.minimum(limit, pole * (1 - POLE_MARGIN)), limit)
     if goal.congestion_weight > 0:
         limit[layer.capacity == 0] = 0
     arcs["limit"] = np.minimum(at_most(limit, unit), beyond)
-    arcs["ceiling"] = arcs["kink"] = beyond
+    arcs["ceiling"] = arcs["barrier"] = beyond
     arcs["delay"] = np.where((pole > 0) & (pole < np.inf), delay, 0.0)
     arcs["pole"] = np.where(arcs["delay"] > 0, pole / unit, np.inf)
     arcs["power"] = each(goal.power, count)
@@ -103,11 +105,6 @@ def _arcs(layer: Layer, goal: Goal, unit: float, beyond: float) -> tuple[Records
     pieces = np.array([piece for table in tables for piece in table], types.PIECE)
     pieces["slope"] += np.repeat(each(goal.linear, count) * unit, sizes)
     return arcs, pieces
-
-
-def _snapped(loads: Floats) -> Floats:
-    """The loads, with those that are whole but for rounding made whole."""
-    return np.where(np.isclose(loads, np.rint(loads), rtol=TOLERANCE, atol=0), np.rint(loads), loads)
 
 
 def _monotone(arcs: Records, pieces: Records) -> bool:

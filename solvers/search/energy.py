@@ -1,6 +1,10 @@
 """The goal's value, and the *energy* that moves are judged by.
 
-While packing, the energy is the weighted excess alone. While annealing, the goal's value is added to it.
+While packing, the energy is the weighted excess plus a price on hops. While annealing, the goal's other terms join it,
+and overflow counts as excess whose weight cannot pass the goal's.
+
+*Blur* rounds off the corners at ceilings and breakpoints. At a sharp corner, no demand gains by moving alone even when
+several would gain together. On a rounded one, single moves lead close to the best splittable flow.
 """
 
 import math
@@ -27,23 +31,54 @@ def arc_cost(arc: Any, pieces: Records, load: float) -> float:
 
 
 @kernel(inline=True, allocates=False)
-def added_above(level: float, load: float, amount: float) -> float:
-    """How much of `amount` ends up above `level`, when it is put on top of `load`."""
-    return min(amount, max(0.0, load + amount - level))
+def penalty(run: Any, arc: Any, load: float) -> float:
+    """The weighted excess, with its corner rounded off by the blur, and the fine beyond the barrier."""
+    excess, blur = load - arc.ceiling, min(run.blur, 0.5 * arc.ceiling)
+    if excess <= -blur:
+        return 0.0
+    if excess < blur:
+        excess = (excess + blur) ** 2 / (4 * blur)
+    return arc.weight * excess + run.fine * max(0.0, load - arc.barrier)
+
+
+@kernel(inline=True, allocates=False)
+def _rounding(run: Any, arc: Any, pieces: Records, load: float) -> float:
+    """What rounding off the corners of its table adds to the arc's cost."""
+    added = 0.0
+    for piece in range(arc.first_piece + 1, arc.last_piece + 1):
+        blur = min(run.blur, 0.5 * pieces[piece].start)
+        depth = blur - abs(load - pieces[piece].start)
+        if depth > 0:
+            added += (pieces[piece].slope - pieces[piece - 1].slope) * depth * depth / (4 * blur)
+    return added
 
 
 @kernel(inline=True, allocates=False)
 def increase(run: Any, arc: Any, pieces: Records, amount: float) -> float:
-    """What a path search pays to put `amount` on the arc. It is never negative."""
-    price = arc.weight * added_above(arc.ceiling, arc.load, amount)
-    price += run.guessed_fine * added_above(arc.kink, arc.load, amount)
-    if not run.packing:
-        price += max(0.0, arc_cost(arc, pieces, arc.load + amount) - arc.cost)
-        if run.congestion_weight > 0 and arc.capacity > 0:
-            price += run.congestion_weight * added_above(
-                run.guessed_peak, arc.load / arc.capacity, amount / arc.capacity
-            )
-    return price
+    """What a path search pays to put `amount` on the arc, hop price aside. It is never negative."""
+    load = arc.load + amount
+    price = penalty(run, arc, load)
+    if price > 0:
+        price -= penalty(run, arc, arc.load)
+    if run.packing:
+        return price
+    price += arc_cost(arc, pieces, load) - arc.cost
+    if run.blur > 0:
+        price += _rounding(run, arc, pieces, load) - _rounding(run, arc, pieces, arc.load)
+    if run.congestion_weight > 0 and arc.capacity > 0:
+        price += run.congestion_weight * min(amount, max(0.0, load - run.peak * arc.capacity)) / arc.capacity
+    return max(0.0, price)
+
+
+@kernel(inline=True, allocates=False)
+def rise(run: Any, arc: Any, pieces: Records) -> float:
+    """How much the present move has raised the energy of an arc that it has touched, hop price aside."""
+    total = penalty(run, arc, arc.load) - penalty(run, arc, arc.saved_load)
+    if run.packing:
+        return total
+    if run.blur > 0:
+        total += _rounding(run, arc, pieces, arc.load) - _rounding(run, arc, pieces, arc.saved_load)
+    return total + (arc.cost - arc.saved_cost)
 
 
 @kernel(allocates=False)
@@ -59,22 +94,20 @@ def congestion(arcs: Records) -> float:
 def change(state: State) -> float:
     """How much the present move has raised the energy. Demands that it has yet to place count for nothing."""
     run = state.run
-    total = kinked = 0.0
+    total = added = 0.0
     for i in range(run.touched):
         arc = state.arcs[state.touched[i]]
-        total += arc.weight * (max(arc.load, arc.ceiling) - max(arc.saved_load, arc.ceiling))
-        total += arc.cost - arc.saved_cost
-        kinked += max(arc.load, arc.kink) - max(arc.saved_load, arc.kink)
+        total += rise(run, arc, state.pieces)
+        added += arc.load - arc.saved_load
+    total += run.hop_price * added
     if run.packing:
-        return total + run.fine * kinked
-    spare = run.overflow_allowed - run.overflow
-    total += run.fine * (max(kinked, spare) - max(0.0, spare) if run.overflow_allowed > 0 else kinked)
+        return total
     if run.congestion_weight > 0:
         total += run.congestion_weight * (congestion(state.arcs) - run.congestion)
-    for i in range(run.moved):
-        demand = state.demands[state.moved[i].demand]
-        if demand.path == REJECTED:
-            total -= demand.price
+    for slot in range(run.moved):
+        demand = state.demands[state.moved[slot].demand]
+        if (state.moved[slot].end == REJECTED) != (demand.path == REJECTED):
+            total += -demand.price if demand.path == REJECTED else demand.price
     return total
 
 

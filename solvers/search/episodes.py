@@ -6,97 +6,108 @@ import numpy as np
 
 from flowdsl.solvers.search.loop import record
 from flowdsl.solvers.search.routes import return_to_best
-from flowdsl.solvers.search.state import State, uniform
-from flowdsl.solvers.search.units import at_most
+from flowdsl.solvers.search.state import NONE, State
 
-Q = {"pack_len": 20, "anneal_len": 20, "grow": 1.3, "heat": 1.0, "spread": 0.01, "lw": 0.3, "only": 0}
+Q = {"heat": 3, "spread": 0.003, "exile": 0.6, "grow": 1.15, "len": 10, "big": 100, "b": 6}
 
 
 class Schedule:
-    """Alternates packing and annealing, each in episodes of growing length."""
+    """Alternates episodes of growing length: packing, which only removes excess, and annealing, on the whole goal."""
 
     def __init__(self, state: State) -> None:
-        run, arcs = state.run, state.arcs
-        self._beyond = state.demands["amount"].sum() + 1
+        run, arcs, pieces = state.run, state.arcs, state.pieces
+        self._random = np.random.default_rng(int(run.random))
+        self._beyond = state.demands["amount"].sum() + 1  # a load that cannot be reached
         self._size = len(state.demands) + 20
-        self._packing_length = Q["pack_len"] * self._size
-        self._annealing_length = Q["anneal_len"] * self._size
-        self._packing_left = self._packing_length
-        self._packing_weights = np.ones(len(arcs))
-        self._soft = run.overflow_weight > 0 or run.congestion_weight > 0
-        self._best_before = math.inf
-        self.has_costs = bool(
-            state.pieces["slope"].any() or state.pieces["intercept"].any() or arcs["scale"].any() or arcs["delay"].any()
+        self._packing_length = 40.0 * min(self._size, 10 * len(arcs) + 20)
+        self._annealing_length = Q["len"] * self._size
+        self._may_pack = True
+        self._has_costs = any(
+            part.any() for part in (pieces["slope"], pieces["intercept"], arcs["scale"], arcs["delay"])
         )
+        self._prices = state.demands["price"][np.isfinite(state.demands["price"])].sum()
 
     def prepare_construction(self, state: State) -> float:
         """Set the prices for the first routing, and return its toll for each hop of one unit."""
         run, arcs = state.run, state.arcs
-        self._anneal(state, 0)
-        scale = self._unit_price(state)
-        arcs["weight"] = 1e6 * scale
-        run.packing = not self.has_costs and not np.isfinite(state.demands["price"]).any()
-        if run.congestion_weight > 0:
-            run.packing = False
-        return 0.01 * (run.overflow_weight or scale) if run.packing else 1e-6 * scale
+        self._anneal(state)
+        arcs["weight"] = np.where(arcs["ceiling"] < arcs["limit"], run.overflow_weight, run.fine)
+        run.hop_price, run.end = run.first_hop_price, 0
+        return 1e-5 * run.least_weight + 0.1 * run.hop_price
 
     def next_episode(self, state: State) -> None:
+        """Pack while no routing is feasible, and if overflow or congestion counts. Anneal from the best routing."""
         run = state.run
         record(state)
-        if run.packing and run.iteration:
-            self._packing_weights = state.arcs["weight"].copy()
-            self._packing_left -= max(run.iteration - run.begin, 1 + len(state.arcs) // 16)
-        if self._packing_left > 0 and self._pack(state):
+        feasible = run.best_value < math.inf
+        if self._may_pack and (not feasible or run.overflow_weight > 0 or run.congestion_weight > 0):
+            self._pack(state, feasible)
+            self._may_pack = not feasible and run.iteration == 0  # the first packing may have been for the limits only
             return
-        if run.best_value < math.inf and not Q["only"]:
+        if feasible:
             return_to_best(state)
             record(state)
-        packing_pays = not self.has_costs or run.best_value == math.inf
-        self._anneal(state, int(self._annealing_length / (8 if packing_pays else 1)) * (1 - Q["only"]) + 1)
+        self._anneal(state)
+        if feasible and self._random.random() < Q["exile"]:
+            self._exile(state)
         self._annealing_length *= Q["grow"]
         self._packing_length *= Q["grow"]
-        self._packing_left = int(self._packing_length / (1 if packing_pays else 8))
+        self._may_pack = True
 
-    def _pack(self, state: State) -> bool:
-        """Start packing under the ceilings that would make a better routing, unless there are none to aim for."""
-        run, arcs = state.run, state.arcs
-        ceiling = arcs["limit"].copy()
-        if run.best_value < math.inf:
-            if run.overflow_weight > 0:
-                ceiling = np.minimum(ceiling, arcs["capacity"])
-            if run.congestion_weight > 0 and run.congestion > 0 and (arcs["load"] <= ceiling).all():
-                level = min(run.congestion, run.best_congestion) * (1 - 1e-4)
-                ceiling = np.minimum(ceiling, at_most(arcs["capacity"] * level, 1.0))
-            if not self._soft:
-                return False
-        if (arcs["load"] <= ceiling).all():
-            return False
-        arcs["ceiling"], arcs["weight"] = ceiling, self._packing_weights
-        arcs["kink"] = np.where(arcs["limit"] > ceiling, arcs["limit"], self._beyond)
-        run.packing, run.least_weight = True, 1.0
-        run.fine = run.guessed_fine = 1e15
-        self._begin(state, self._packing_left)
-        return True
+    def _pack(self, state: State, feasible: bool) -> None:
+        """Aim for the limits, or once they have been met, for no overflow or for less congestion.
 
-    def _anneal(self, state: State, length: int) -> None:
+        Hops are dear at first, since a routing with short paths leaves room for the detours that exact packing needs.
+        """
         run, arcs = state.run, state.arcs
-        arcs["ceiling"] = arcs["limit"]
-        arcs["kink"] = np.minimum(arcs["capacity"], self._beyond)
-        run.packing, run.fine, run.guessed_fine = False, run.overflow_weight, run.overflow_weight
-        price = self._unit_price(state)
-        run.least_weight = Q["lw"] * price
-        arcs["weight"] = 10 * price
-        run.first_temperature = Q["heat"] * price * self._beyond / self._size * Q["spread"] ** uniform(run)
-        self._begin(state, length)
+        mainly_annealing = feasible and (self._has_costs or self._prices > 0)
+        self._begin(state, self._packing_length / (4 if mainly_annealing else 1), feasible and run.overflow_weight > 0)
+        run.packing, run.least_weight, run.most_weight, run.fine = True, 1.0, math.inf, 1e6
+        run.first_temperature, run.first_hop_price, run.first_blur = 0.0, 0.5, 0.0
+        arcs["weight"] = 1.0
+        if feasible and run.congestion_weight > 0:
+            run.least_congestion, run.first_blur = run.congestion, run.typical_amount
+            arcs["barrier"] = arcs["limit"]
+
+    def _anneal(self, state: State) -> None:
+        """Draw the temperature and the blur from wide ranges, since the best ones differ between instances."""
+        run, price = state.run, self._unit_price(state)
+        self._begin(state, self._annealing_length, run.overflow_weight > 0)
+        if run.overflow_weight == 0:
+            run.end += run.length  # overtime, used only while a limit is broken
+        run.packing, run.least_weight, run.most_weight = False, 0.1 * price, run.overflow_weight
+        run.fine = 1e6 * max(price, run.overflow_weight)
+        state.arcs["weight"] = price
+        heat = Q["heat"] * Q["spread"] ** self._random.random() * min(1.0, Q["big"] / self._size)
+        run.first_temperature = heat * price * run.typical_amount
+        run.first_hop_price = 0.0 if self._has_costs else 0.02 * price
+        run.first_blur = run.typical_amount * (1 + (Q["b"] - 1) * self._random.random())
+
+    def _exile(self, state: State) -> None:
+        """Force a demand, most likely a large one, off one of its arcs until the others have settled round it."""
+        odds = np.cumsum(state.demands["amount"] ** 2)
+        k = int(np.searchsorted(odds, self._random.random() * odds[-1]))
+        arcs, cell = [], state.demands["path"][k]
+        while cell >= 0:
+            arcs.append(state.cells["arc"][cell])
+            cell = state.cells["onward"][cell]
+        if arcs:
+            state.run.exile, state.run.exile_arc = k, self._random.choice(arcs)
 
     def _unit_price(self, state: State) -> float:
         """Roughly what the goal pays for each unit of demand: the scale of temperatures and weights."""
-        run, arcs, prices = state.run, state.arcs, state.demands["price"]
-        within = arcs["load"] <= arcs["limit"]
-        costs = np.abs(arcs["cost"][within]).sum() + np.abs(prices[np.isfinite(prices)]).sum()
-        spanning = run.overflow_weight * run.overflow + run.congestion_weight * run.congestion
-        return float(costs + spanning) / self._beyond or run.overflow_weight or 1 / self._beyond
+        run, arcs = state.run, state.arcs
+        costs = np.abs(arcs["cost"][arcs["load"] <= arcs["limit"]]).sum() + self._prices
+        if not costs and run.overflow_weight:
+            return run.overflow_weight
+        total = costs + run.overflow_weight * run.overflow + run.congestion_weight * run.congestion
+        return float(total or 1.0) / self._beyond
 
-    def _begin(self, state: State, length: int) -> None:
-        run = state.run
-        run.begin, run.end, run.next_survey = run.iteration, run.iteration + length, run.iteration
+    def _begin(self, state: State, length: float, soft: bool) -> None:
+        """Start an episode whose ceilings are the limits, or if `soft`, the capacities where those are lower."""
+        run, arcs = state.run, state.arcs
+        arcs["ceiling"] = np.minimum(arcs["limit"], arcs["capacity"]) if soft else arcs["limit"]
+        arcs["barrier"] = np.where(arcs["ceiling"] < arcs["limit"], arcs["limit"], self._beyond)
+        run.begin = run.next_survey = run.iteration
+        run.length, run.end = int(length), run.iteration + int(length)
+        run.least_congestion, run.exile = 0.0, NONE

@@ -11,6 +11,8 @@ import numpy as np
 
 from flowdsl.graph import Floats
 
+UNSIGNED = ("limit", "overflow_weight", "overflow_allowed", "congestion_weight", "rejection", "scale", "delay", "pole")
+
 
 class Segment(NamedTuple):
     """A cost of `intercept + slope * load`, from `start` to the next segment's start."""
@@ -46,7 +48,7 @@ class Goal:
     pole: Floats | float = math.inf
 
     def __post_init__(self) -> None:
-        for name in ("overflow_weight", "overflow_allowed", "congestion_weight", "scale", "delay", "limit", "pole"):
+        for name in UNSIGNED:
             if not np.all(getattr(self, name) >= 0):
                 raise ValueError(f"a goal's {name} must not be negative")
         if not np.all(self.power > 0):

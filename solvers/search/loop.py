@@ -4,12 +4,14 @@ import math
 
 from flowdsl.graph import Ints
 from flowdsl.solvers.kernels.compiled import kernel
-from flowdsl.solvers.search.annealing import anneal
 from flowdsl.solvers.search.astar import find_path
 from flowdsl.solvers.search.energy import arc_cost, evaluate
-from flowdsl.solvers.search.packing import pack, shorten
+from flowdsl.solvers.search.rebuild import rebuild
+from flowdsl.solvers.search.repair import repair, reroute
 from flowdsl.solvers.search.routes import keep, lay, lift, remember_best, undo
 from flowdsl.solvers.search.state import MOST_MOVED, NONE, State, below, uniform
+from flowdsl.solvers.search.survey import survey
+from flowdsl.solvers.search.trade import corner
 
 
 @kernel(inline=True, allocates=False)
@@ -43,57 +45,50 @@ def assign(state: State, demands: Ints, starts: Ints, exits: Ints, done: int, to
 
 @kernel(allocates=False)
 def record(state: State) -> None:
-    """Remember the present routing if it is the best so far."""
+    """Remember the present routing if it is the best so far. Packing goes on for as long as it finds such routings."""
     run, value = state.run, evaluate(state)
     if value < run.best_value:
-        run.best_value, run.best_congestion = value, run.congestion
+        run.best_value = value
         remember_best(state)
+        if run.packing:
+            run.end = max(run.end, run.iteration + run.length // 4)
 
 
-@kernel(allocates=False)
-def _survey(state: State) -> None:
-    """List the arcs with excess and raise their weights. Other weights sink back, and the temperature falls."""
-    run, P = state.run, state.P
-    record(state)
-    progress = (run.iteration - run.begin) / (run.end - run.begin)
-    if run.packing:
-        growth, decay = 1 + P[6], 1 - P[7]
+@kernel(inline=True, allocates=False)
+def _try_move(state: State) -> bool:
+    """Choose a move, make it, and say whether to keep it."""
+    run = state.run
+    run.threshold = -run.temperature * math.log(1 - uniform(run))  # Metropolis's rule, drawn in advance
+    a = NONE
+    if run.hot and uniform(run) < (0.15 if run.blur > 0 else 0.7):
+        a = state.hot[below(run, run.hot)]
+    elif len(state.pieces) > len(state.arcs) and run.blur == 0 and uniform(run) < 0.7:
+        a = below(run, len(state.arcs))  # its load may be just past a breakpoint
+    excess = 0.0 if a == NONE else state.arcs[a].load - corner(state, a, False)[0]
+    if run.exile != NONE and run.iteration == run.begin:
+        k, toll, run.threshold = run.exile, run.temperature, math.inf
+    elif excess > 0:
+        return repair(state, a, excess)
+    elif run.packing:  # any demand may be on a detour that it no longer needs
+        k = below(run, len(state.demands))
+        toll = 0.01 * max(1.0, state.demands[k].amount)
     else:
-        run.temperature = run.first_temperature * P[18] ** progress
-        growth, decay = 1 + P[19], 1 - P[20]
-    run.hot, run.excess = 0, 0.0
-    for a in range(len(state.arcs)):
-        arc = state.arcs[a]
-        if arc.load > arc.ceiling:
-            arc.weight = min(arc.weight * growth + run.least_weight * P[8], 1e12 * run.least_weight)
-            run.excess += arc.load - arc.ceiling
-            state.hot[run.hot] = a
-            run.hot += 1
-        else:
-            arc.weight = max(arc.weight * decay, run.least_weight)
-    run.next_survey = run.iteration + max(int(P[9] * run.hot), 4 + len(state.arcs) // 64)
+        return rebuild(state)
+    return reroute(state, k, NONE, toll)
 
 
 @kernel(allocates=False)
 def iterate(state: State, until: int) -> None:
-    """Make moves until the iteration count reaches `until`, the episode ends, or cells run short."""
+    """Make moves until the iteration count reaches `until`, the episode or the search ends, or cells run short."""
     run = state.run
     while run.iteration < min(until, run.end) and not short_of_cells(state):
         if run.iteration >= run.next_survey:
-            _survey(state)
-            if run.best_value <= run.good_enough or (run.packing and run.hot == 0):
-                run.end = run.iteration
+            record(state)
+            survey(state)
+            if run.best_value <= run.good_enough or run.iteration == run.end:
                 return
-        run.iteration += 1
-        if run.packing:
-            a = state.hot[below(run, run.hot)]
-            if state.arcs[a].load <= state.arcs[a].ceiling or uniform(run) < state.P[21]:
-                good = shorten(state)
-            else:
-                good = pack(state, a)
-        else:
-            good = anneal(state)
-        if good:
+        if _try_move(state):
             keep(state)
         else:
             undo(state)
+        run.iteration += 1

@@ -8,7 +8,7 @@ from typing import Any
 
 from flowdsl.solvers.kernels.compiled import kernel
 from flowdsl.solvers.search.energy import arc_cost, congestion
-from flowdsl.solvers.search.state import NONE, REJECTED, Records, State, below
+from flowdsl.solvers.search.state import NONE, REJECTED, WAITING, Records, State, below
 
 
 @kernel(inline=True, allocates=False)
@@ -24,10 +24,10 @@ def _shift(state: State, a: int, amount: float) -> None:
 
 @kernel(allocates=False)
 def lift(state: State, k: int) -> int:
-    """Take demand k off its path, and return its slot in the move. Unless it is laid again, it is rejected."""
+    """Take demand k off its path, and return its slot in the move. It must then be laid again or rejected."""
     run, demand = state.run, state.demands[k]
     demand.moving = True
-    state.moved[run.moved].demand, state.moved[run.moved].end = k, REJECTED
+    state.moved[run.moved].demand, state.moved[run.moved].end = k, WAITING
     run.moved += 1
     cell = demand.path
     while cell >= 0:
@@ -116,7 +116,7 @@ def keep(state: State) -> None:
     run = state.run
     for slot in range(run.moved):
         moved = state.moved[slot]
-        path = REJECTED if moved.end == REJECTED else NONE
+        path = REJECTED if moved.end < 0 else NONE
         for i in range(moved.begin, moved.end):
             cell, way = state.cells[run.free_cell], state.exits[state.trail[i]]
             path, run.free_cell, cell.onward = run.free_cell, cell.onward, path
@@ -125,9 +125,7 @@ def keep(state: State) -> None:
         _switch(state, moved.demand, path)
         state.demands[moved.demand].moving = False
     for i in range(run.touched):
-        arc = state.arcs[state.touched[i]]
-        run.overflow += max(0.0, arc.load - arc.capacity) - max(0.0, arc.saved_load - arc.capacity)
-        arc.touched = False
+        state.arcs[state.touched[i]].touched = False
     if run.congestion_weight > 0 and not run.packing:
         run.congestion = congestion(state.arcs)
     run.touched = run.moved = run.trail = 0
@@ -168,11 +166,10 @@ def next_user(arc: Any, cells: Records) -> int:
 
 @kernel(inline=True, allocates=False)
 def random_user(state: State, a: int) -> int:
-    """A demand that was on the arc before the present move and has not been lifted, or NONE if the draw finds none."""
+    """A demand that was on the arc before the present move, or NONE if there was none."""
     arc = state.arcs[a]
     if arc.users == 0:
         return NONE
     for _ in range(below(state.run, min(arc.users, 8))):
         next_user(arc, state.cells)
-    k = next_user(arc, state.cells)
-    return NONE if state.demands[k].moving else k
+    return next_user(arc, state.cells)

@@ -9,7 +9,10 @@ from flowdsl.solvers.kernels.compiled import kernel
 
 NONE = -1  # no cell, label, arc or demand; as a path, the empty one
 REJECTED = -2  # as a path, none at all
+WAITING = -3  # as a path, not yet chosen
 MOST_MOVED = 32  # demands in one move
+OFFERS = 20  # the most demands that a trade looks at on each of its two arcs
+PAIRS = 1024  # places in its table
 
 Records = Any  # an array of one of the types below; numba reads their fields as attributes
 
@@ -22,9 +25,12 @@ ARC = _record(
     load=float,
     ceiling=float,  # load above it is *excess*, which the search is trying to remove
     weight=float,  # the price of a unit of excess; it rises while there is any
-    kink=float,  # each unit above it costs `Run.fine`
+    barrier=float,  # a hard limit above the ceiling; each unit beyond it costs `Run.fine`
     cost=float,  # of the present load
     banned=int,  # the number of the last path search that could not use the arc
+    tail=int,
+    head=int,
+    undirected=bool,
     limit=float,
     capacity=float,
     saved_load=float,  # before the present move
@@ -57,11 +63,23 @@ DEMAND = _record(
 # One dart of one path. It links to the path's next cell, and into a ring of all the cells on its arc.
 CELL = _record(dart=np.int32, arc=np.int32, demand=np.int32, onward=np.int32, before=np.int32, after=np.int32)
 EXIT = _record(dart=np.int32, arc=np.int32, head=np.int32)
-NODE = _record(first_exit=np.int32, end_exit=np.int32, through=bool, search=int, length=float, hops=int, settled=int)
+NODE = _record(
+    first_exit=np.int32,
+    end_exit=np.int32,
+    guide=np.int32,
+    through=bool,
+    search=int,
+    length=float,
+    hops=int,
+    settled=int,
+)
 GUIDE = _record(hops=np.float32, length=np.float32)  # lower bounds from a node to a target; length is for one unit
 LABEL = _record(node=np.int32, exit=np.int32, parent=np.int32, hops=np.int32, length=float, spent=float)
-MOVED = _record(demand=int, begin=int, end=int)  # its new path is `State.trail[begin:end]`, or `end` is REJECTED
-OFFER = _record(demand=int, transfer=float)
+MOVED = _record(
+    demand=int, begin=int, end=int
+)  # its new path is `State.trail[begin:end]`, or `end` is REJECTED or WAITING
+OFFER = _record(demand=int, transfer=float, detour=float)
+PAIR = _record(one=int, other=int, transfer=float, detour=float)
 RUN = _record(
     random=np.uint64,
     iteration=int,
@@ -79,25 +97,35 @@ RUN = _record(
     overflow_allowed=float,
     congestion_weight=float,
     monotone=bool,  # no cost falls as load rises
+    typical_amount=float,
     rejection=float,  # the summed prices of the rejected demands
     overflow=float,
     congestion=float,
-    excess=float,
     best_value=float,
-    best_congestion=float,
     good_enough=float,
+    congestion_bound=float,  # no routing has less
     # The present episode.
     packing=bool,  # otherwise it is annealing
     begin=int,
-    end=int,
+    length=int,  # of its cooling
+    end=int,  # may be later, or earlier
     next_survey=int,
-    fine=float,
-    temperature=float,
     first_temperature=float,
+    first_hop_price=float,
+    first_blur=float,
     least_weight=float,
-    # What the present move's path searches take the terms that span all arcs to cost.
-    guessed_fine=float,
-    guessed_peak=float,
+    most_weight=float,  # where the ceiling is not a hard limit
+    fine=float,
+    least_congestion=float,  # so far in an episode that is pressing it down, and otherwise 0
+    exile=int,  # a demand that must keep off `exile_arc` while there is blur, or NONE
+    exile_arc=int,
+    # These fall as the episode goes on.
+    temperature=float,
+    hop_price=float,  # of a unit of load on any arc
+    blur=float,  # how far to either side of its ceiling an arc's weight fades in
+    # The present move.
+    threshold=float,  # the most that it may raise the energy
+    peak=float,  # its path searches pay for congestion above this
 )
 
 
@@ -119,8 +147,8 @@ class State(NamedTuple):
     touched: Ints  # the arcs whose load the present move has changed
     changed: Ints  # the demands whose path has changed since the best routing
     hot: Ints  # the arcs that had excess at the last survey
-    offers: Records  # the demands that an exchange chooses from
-    P: Floats
+    offers: Records  # the demands that a trade chooses from
+    pairs: Records  # and its table of their pairs
 
 
 @kernel(inline=True, allocates=False)

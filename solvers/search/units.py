@@ -44,6 +44,18 @@ def at_most(loads: Floats, unit: float) -> Floats:
     return np.floor(loads / unit * (1 + TOLERANCE))
 
 
+def in_units(loads: Floats, unit: float) -> Floats:
+    """The loads in units, made whole where only rounding is in the way."""
+    counts, whole = loads / unit, at_most(loads, unit)
+    return np.where(whole >= counts * (1 - TOLERANCE), whole, counts)
+
+
+def summable(prices: Floats) -> Floats:
+    """The prices, rounded in their last digits so that a running total of them does not drift either."""
+    grain = 2.0 ** (np.frexp(prices[np.isfinite(prices)].sum())[1] - 52)
+    return np.rint(prices / grain) * grain
+
+
 def whole_table(table: Sequence[tuple[float, float, float]], unit: float) -> list[tuple[float, float, float]]:
     """The table in units, with each breakpoint given to the lowest segment that touches it."""
     pieces = [(0.0, table[0][1], table[0][2] * unit)]
