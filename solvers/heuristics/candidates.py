@@ -14,33 +14,30 @@ from flowdsl.solvers.kernels.paths import shortest_tree
 from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.solvers.search.state import below
 
-TIE = 1e-4  # the most that is added to an arc's length of 1, so that ties do not all favour the same arcs
-
 
 class Candidates(NamedTuple):
-    """Demand k has `count[k]` rows of `paths`, from `first[k]`. If it is optional, the last is its rejection."""
+    """Demand k has `choices[k]` rows of `paths`, from `first[k]`. If it is optional, the last is its rejection."""
 
     paths: Darts  # laid out as in a `Walk`
     first: Ints
-    count: Ints
+    choices: Ints
 
 
-def distances_to(layer: Layer, lengths: Floats, target: int) -> Floats:
+def hops_to(layer: Layer, target: int) -> Floats:
     graph = layer.graph
     backwards = graph._replace(tail=graph.head, head=graph.tail, out_start=graph.in_start, out_darts=graph.in_darts)
-    return shortest_tree(backwards, np.where(layer.open_darts, lengths, np.inf), target, -1)[0]
+    return shortest_tree(backwards, np.where(layer.open_darts, 1.0, np.inf), target, -1)[0]
 
 
-def find_candidates(layer: Layer, most: int, seed: int, hurry: Callable[[], bool]) -> Candidates:
+def find_candidates(layer: Layer, most: int, hurry: Callable[[], bool]) -> Candidates:
     """Demands with the same ends and limits share their rows. Once `hurry()` is true, each gets only one path."""
-    graph, finder, rng = layer.graph, PathFinder(layer), np.random.default_rng(seed)
+    graph, finder = layer.graph, PathFinder(layer)
     rows: list[tuple[int, ...]] = []
-    first, count = np.zeros((2, layer.demands), np.int64)
+    first, choices = np.zeros((2, layer.demands), np.int64)
     for target, members in itertools.groupby(np.argsort(layer.target, kind="stable"), layer.target.__getitem__):
         # Lengths less the progress that they make rank paths alike, and lead each search straight to the target.
-        lengths = 1 + TIE * rng.random(len(graph.arc))
-        distance = np.minimum(distances_to(layer, lengths, int(target)), 2 * graph.nodes)
-        detours = np.maximum(lengths + distance[graph.head] - distance[graph.tail], 0.0)
+        distance = np.minimum(hops_to(layer, int(target)), 2 * graph.nodes)
+        detours = np.maximum(1 + distance[graph.head] - distance[graph.tail], 0.0)
         known: dict[Any, tuple[int, int]] = {}
         for k in map(int, members):
             kind = (layer.source[k], layer.max_hops[k], k if k in layer.banned else None)
@@ -49,16 +46,16 @@ def find_candidates(layer: Layer, most: int, seed: int, hurry: Callable[[], bool
                 rows += [(len(darts), *darts) for _, darts in itertools.islice(ranked, 1 if hurry() else most)]
                 rows += [(ABSENT,)] * layer.optional
                 known[kind] = begin, len(rows) - begin
-            first[k], count[k] = known[kind]
+            first[k], choices[k] = known[kind]
     paths = np.zeros((len(rows), max(map(len, rows), default=1)), np.int32)
     for path, row in zip(paths, rows, strict=True):
         path[: len(row)] = row
-    return Candidates(paths, first, count)
+    return Candidates(paths, first, choices)
 
 
 @kernel(allocates=False)
 def move_at_random(walk: Walk, candidates: Candidates, k: int) -> None:
-    move(walk, k, candidates.paths[candidates.first[k] + below(walk.run, candidates.count[k])])
+    move(walk, k, candidates.paths[candidates.first[k] + below(walk.run, candidates.choices[k])])
 
 
 @kernel(allocates=False)

@@ -70,7 +70,7 @@ def _fewest_arcs(flows: Flows, k: int, avoided: Collection[Option]) -> dict[Opti
     from flowdsl.solvers.paths.finder import PathFinder  # loads numba, which most roundings do without
 
     finder = PathFinder(flows.layer)
-    weights = finder.closed_weights(k) + 1
-    if (found := finder.best_except(k, weights, avoided)).length < math.inf:
+    weights, paths = finder.closed_weights(k) + 1, {option for option in avoided if option is not None}
+    if (found := finder.best_except(k, weights, paths)).length < math.inf:
         return {found.darts: 1.0}
     return {None if flows.layer.optional else finder.best(k, weights).darts: 1.0}

@@ -20,7 +20,6 @@ from flowdsl.models.public import define_loads
 from flowdsl.solvers.compiler import Compiled
 from flowdsl.view import View
 
-ON_ARCS = (None, write_arc_node, write_aggregated)
 DIGITS = 6  # demands of one source that differ in size by more than this go in different flows
 
 
@@ -47,9 +46,9 @@ class FreeFlow:
 
     def __init__(self, named: Formulation | None, grouped: bool | None) -> None:
         chosen = named or FORMULATIONS.find("arc-node" if grouped is False else "aggregated")
-        if chosen.routing not in ON_ARCS:
-            names = listing((each.name for each in FORMULATIONS if each.routing in ON_ARCS), most=30, quote=False)
-            raise Unsupported(f"rounding needs flows on arcs, which formulation {chosen.name} lacks. Use {names}.")
+        if not _is_on_arcs(chosen):
+            names = listing((each.name for each in FORMULATIONS if _is_on_arcs(each)), most=30, quote=False)
+            raise Unsupported(f"rounding needs a compact model on arcs, unlike formulation {chosen.name}. Use {names}.")
         self._grouped = chosen.routing is write_aggregated
         if grouped not in (None, self._grouped):
             raise InputError(f"option grouped={grouped} contradicts formulation {chosen.name}. Give only one of them.")
@@ -82,6 +81,10 @@ class FreeFlow:
 
 def served_variables(builder: Builder) -> list[Any]:
     return [view.served(k) for view in builder.views if view.layer.optional for k in range(view.layer.demands)]
+
+
+def _is_on_arcs(formulation: Formulation) -> bool:
+    return formulation.routing in (None, write_arc_node, write_aggregated) and not formulation.has_columns
 
 
 def _groups(view: View) -> list[list[int]]:

@@ -46,6 +46,7 @@ class Relaxation:
         except NotLinear as error:
             raise Unsupported(f"rounding needs a linear relaxation, but {error}. Use method direct.") from None
 
+        self._proves = not builder.restricted
         self.layers = [free_flow.locate(view, compiled) for view in builder.views]
         self._measures = {name: compiled.column_of[id(variable)] for name, variable in added.measure.items()}
         self._ceilings = np.array([compiled.row_of[id(row)] for row in added.ceiling.values()], np.int64)
@@ -78,15 +79,15 @@ class Relaxation:
         """Solve with every demand free, and report what that proves."""
         run, fixings = self._run, self.fixer.nothing_fixed()
         answer = self._minimise(fixings, self._levels)
-        if answer.ending == "infeasible":
+        if answer.ending == "infeasible" and self._proves:
             run.tracker.prove(math.inf)
-        if self._levels == ("own",):
+        if self._levels == ("own",) and self._proves:
             run.maybe_unbounded |= answer.ending == "unbounded"
             if answer.ending == "optimal":
                 self._prove_bound(fixings, answer)
         if self._beta is not None and (balanced := self._solve(fixings, "congestion")).ending == "optimal":
             fixings.row_upper[self._ceilings] = self._beta * self._least(balanced, "congestion") * self._capacities
-            answer = self._minimise(fixings, self._levels)
+            return self.again(fixings) or self._point(fixings, balanced)
         return self._point(fixings, answer)
 
     def again(self, fixings: Fixings) -> Point | None:
@@ -104,11 +105,12 @@ class Relaxation:
         scaled, tracker = self._scaled, self._run.tracker
         assert answer.values is not None
         priced = np.flatnonzero(scaled.cost)
-        least = scaled.cost[priced] @ np.where(scaled.cost > 0, scaled.lower, scaled.upper)[priced] + scaled.offset
+        cheapest = np.where(scaled.cost > 0, scaled.lower, scaled.upper)
+        least = float(scaled.cost[priced] @ cheapest[priced]) + scaled.offset
         if scaled.cost @ answer.values + scaled.offset > least + SLACK:
             least = max(least, self._solve(fixings, "own").bound)
         tracker.resolution = max(tracker.resolution, self._scaling.resolution)
-        tracker.prove(float(least) / self._scaling.objective)
+        tracker.prove(least / self._scaling.objective)
 
     def _minimise(self, fixings: Fixings, levels: tuple[str, ...]) -> Answer:
         answer = self._solve(fixings, levels[0], penalised=len(levels) == 1)
@@ -116,7 +118,8 @@ class Relaxation:
             return answer
         capped = fixings.copy()
         capped.upper[self._measures[levels[0]]] = self._least(answer, levels[0])
-        return self._minimise(capped, levels[1:])
+        refined = self._minimise(capped, levels[1:])
+        return refined if refined.ending == "optimal" else answer
 
     def _least(self, answer: Answer, measure: str) -> float:
         assert answer.values is not None

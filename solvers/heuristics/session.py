@@ -37,10 +37,10 @@ class Session:
     def __init__(self, run: Run, method: str, reading: Reading, shortest_paths: int) -> None:
         run.begin(method)
         self._run, self._reading = run, reading
-        layer, seed = reading.layer, run.settings.seed
+        layer = reading.layer
         with run.building():
-            state, self._bound = make_state(layer, reading.goal, seed)
-            self.candidates = find_candidates(layer, shortest_paths, seed, lambda: run.tracker.done)
+            state, self._bound = make_state(layer, reading.goal, run.settings.seed)
+            self.candidates = find_candidates(layer, shortest_paths, lambda: run.tracker.done)
         self.bans = state.bans
         tally = np.zeros(1, TALLY).view(np.recarray)[0]
         tally.best_excess = tally.best_value = math.inf

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from flowdsl.graph import Bools, Floats, Graph, Ints
 from flowdsl.layer import Layer
-from flowdsl.solvers.heuristics.candidates import distances_to
+from flowdsl.solvers.heuristics.candidates import hops_to
 from flowdsl.solvers.heuristics.walk import Darts, Walk
 from flowdsl.solvers.kernels.compiled import kernel
 from flowdsl.solvers.search.state import uniform
@@ -29,7 +29,7 @@ class Terrain(NamedTuple):
 def make_terrain(layer: Layer, bans: Ints) -> Terrain:
     graph = layer.graph
     targets, row = np.unique(layer.target, return_inverse=True)
-    hops_left = np.array([distances_to(layer, np.ones(len(graph.arc)), target) for target in targets.tolist()])
+    hops_left = np.array([hops_to(layer, target) for target in targets.tolist()])
     visited, path = np.zeros(graph.nodes, np.bool_), np.zeros(graph.nodes + 1, np.int32)
     return Terrain(graph, layer.open_darts, bans, hops_left, row, visited, path)
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from flowdsl.errors import Unsupported, whole_number
-from flowdsl.solvers.heuristics.annealing import COOLING, anneal, usual_prices
+from flowdsl.solvers.heuristics.annealing import anneal, make_schedule
 from flowdsl.solvers.heuristics.ants import FAINTEST, forage
 from flowdsl.solvers.heuristics.neighbourhoods import shake_and_search
 from flowdsl.solvers.heuristics.options import positive, probability, switch
@@ -30,10 +30,8 @@ def annealing(
     first = None if first_temperature is None else positive(first_temperature, "first_temperature")
     last = None if last_temperature is None else positive(last_temperature, "last_temperature")
     session = Session(run, "annealing", reading, whole_number(shortest_paths, "option shortest_paths", 1))
-    usual, fine = usual_prices(session.walk)
-    first = first or usual
-    decay = ((last or first / COOLING) / first) ** (1 / max(1, steps - 1))
-    session.search(partial(anneal, session.walk, session.candidates, first, decay, fine), steps)
+    schedule = make_schedule(session.walk, first, last, steps)
+    session.search(partial(anneal, session.walk, session.candidates, schedule), steps)
 
 
 def vns(run: Run, local_search: bool, iterations: int | None, largest_neighbourhood: int, shortest_paths: int) -> None:
