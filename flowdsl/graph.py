@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from flowdsl.deferred import Bools, Floats, Ints, np
 
+__all__ = ["Bools", "Floats", "Graph", "Ints", "bucket", "darts_along", "make_graph"]
+
 
 class Graph(NamedTuple):
     """Nodes, arcs and darts by position. Compiled kernels take it as it is."""

@@ -80,4 +80,4 @@ class PathMaster:
             return np.zeros(layer.graph.arcs)
         darts = np.fromiter((dart for path in self.usual for dart in path), np.int64)
         amounts = np.repeat(layer.amount, [len(path) for path in self.usual])
-        return np.bincount(layer.graph.arc[darts], amounts, layer.graph.arcs)
+        return np.bincount(layer.graph.arc[darts], amounts, layer.graph.arcs).astype(float)

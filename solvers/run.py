@@ -46,7 +46,7 @@ class Run:
     master: Any = None  # makes the last master of branch-and-price as a Pyomo model
 
     def begin(self, method: str, formulation: Formulation | None = None) -> None:
-        entry = (method, formulation and formulation.name)
+        entry = (method, formulation.name if formulation else None)
         self.tracker.by = f"{method} on {formulation.name}" if formulation else method
         if entry not in self.used:
             self.used.append(entry)

@@ -68,7 +68,7 @@ def objective_step(reading: Reading) -> float:
     ):
         return 0.0
     unit = _common_divisor(layer.amount)
-    parts = [[reading.constant], np.ravel(goal.rejection), unit * np.ravel(goal.linear)]
+    parts: list[Any] = [[reading.constant], np.ravel(goal.rejection), unit * np.ravel(goal.linear)]
     if goal.overflow_weight:
         sizes = [unit, goal.overflow_allowed, *layer.capacity[layer.capacity < layer.total]]
         parts.append(goal.overflow_weight * np.array(sizes))

@@ -54,9 +54,9 @@ def load_values(problem: Problem, best: Verdict | None) -> None:
     """Without a solution the public variables are emptied, so that nothing is read from an earlier solve."""
     for routing in problem.routings:
         traffic = best.traffics[id(routing)] if best else None
-        routing.load.show(traffic and traffic.loads.__getitem__)
-        routing.served.show(traffic and traffic.served.__getitem__)
-        routing.flow.show(traffic and traffic.flow)
+        routing.load.show(traffic.loads.__getitem__ if traffic else None)
+        routing.served.show(traffic.served.__getitem__ if traffic else None)
+        routing.flow.show(traffic.flow if traffic else None)
     for variable in (*(block.total for block in problem.totals.values()), *(problem.variables if best else ())):
         if not variable.fixed:
             variable.set_value(best.value(variable) if best else None, skip_validation=True)

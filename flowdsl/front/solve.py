@@ -79,7 +79,7 @@ def solve(
     if by_default and tracker.stopped_by == "time_limit":
         run.note(f"auto stops after {AUTO_SECONDS:g} s. Give a time_limit to let it run longer.")
 
-    asked = {"formulation": written and written.name, "method": chosen.name, "solver": run.solver.name}
+    asked: dict[str, Any] = {"formulation": written and written.name, "method": chosen.name, "solver": run.solver.name}
     asked |= {"time_limit": time_limit, "gap": tracker.gap, "seed": settings.seed, "threads": threads}
     asked |= {"relax": run.relax, "options": dict(run.options), "solver_options": dict(settings.options)}
     solution = make_solution(problem, run, status, asked)

@@ -1,5 +1,6 @@
 """CBC, as the program `cbc`."""
 
+import dataclasses
 import math
 import re
 import tempfile
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from flowdsl.errors import SolverError
 from flowdsl.solvers.adapters.arrays import is_feasible
 from flowdsl.solvers.adapters.base import Answer, Ending, Settings
 from flowdsl.solvers.adapters.command import Command
@@ -38,8 +40,24 @@ class Cbc(Command):
             self._options += words
 
     def _solve_file(self, folder: Path, request: Request) -> Answer:
+        """cbc has cut off optima with preprocessing and without. So a proof stands only if the other fails to refute it."""
+        first = self._attempt(folder, request, "off")
+        if not self.integer.any() or first.ending not in ("optimal", "infeasible"):
+            return first
+        for name in ("status", "solution"):
+            (folder / name).unlink(missing_ok=True)
+        try:
+            second = self._attempt(folder, request, "on")
+        except SolverError:
+            return first
+        proven = first.bound if first.ending == "optimal" else math.inf
+        if second.objective + 1e-7 * abs(second.objective) < proven:
+            return second
+        return dataclasses.replace(first, ending="interrupted") if second.ending == "interrupted" else first
+
+    def _attempt(self, folder: Path, request: Request, preprocess: str) -> Answer:
         monitor, is_mip = request.monitor, bool(self.integer.any())
-        command = self._command(request, is_mip)
+        command = self._command(request, is_mip, preprocess)
         log, finished = self._run(
             [*command, "-solution", "status", "-saveSolution", "solution"], folder, monitor, GRACE
         )
@@ -81,7 +99,7 @@ class Cbc(Command):
             return math.inf
         return max([asked, *printed])
 
-    def _command(self, request: Request, is_mip: bool) -> list[str]:
+    def _command(self, request: Request, is_mip: bool, preprocess: str) -> list[str]:
         seed, gap = self.settings.seed % MOST + 1, _gap(request)  # a seed of zero means the time of day
         options: dict[str, object] = {
             "timeMode": "elapsed",
@@ -91,7 +109,7 @@ class Cbc(Command):
             "increment": 1e-12,
             "randomSeed": seed,
             "randomCbcSeed": seed,
-            "preprocess": "off",  # it has called feasible programs infeasible, and cut off optima
+            "preprocess": preprocess,
         }
         if self.settings.threads > 1:
             options["threads"] = 100 + self.settings.threads  # the hundred asks for a repeatable search

@@ -33,7 +33,8 @@ class Brancher:
 
     def candidates(self, point: Point, most: int | None = None, tolerance: float = WHOLE) -> list[Branching]:
         """The best few from the first rule that has any."""
-        for rule in (partial(self._on_variables, tolerance=tolerance), self._on_switches, *self._rules):
+        rules: list[Rule] = [partial(self._on_variables, tolerance=tolerance), self._on_switches, *self._rules]
+        for rule in rules:
             offered = rule(point) or ()
             found = [offered] if isinstance(offered, Branching) else list(itertools.islice(offered, most or self._most))
             if found:

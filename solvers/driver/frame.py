@@ -138,7 +138,8 @@ class Frame:
         self.takes_columns: Bools = np.abs(self.through) @ (1.0 * self.open) > 0
 
     def _expressions(self, cuts: Sequence[Cut]) -> tuple[sparse.csr_array, Floats]:
-        rows, columns, entries, constant = [], [], [], np.zeros(len(cuts))
+        entries: list[float] = []
+        rows, columns, constant = [], [], np.zeros(len(cuts))
         for i, cut in enumerate(cuts):
             terms = Terms.of(cut.expression, "the expression of a cut")
             if terms.nonlinear is not None or any(id(v) not in self.compiled.column_of for v in terms.variables):

@@ -57,7 +57,9 @@ class Generation:
             if isinstance(solved, Outcome):
                 return solved
             if solved.ending == "optimal" and solved.shortfall <= TOLERANCE and master.mode != "phase 1":
-                return Outcome("solved", self._bound, master.snapshot(solved.value, solved.x, solved.weights)(), solved)
+                point = master.snapshot(solved.value, solved.x, solved.weights)()
+                master.retire(self.max_age, solved)
+                return Outcome("solved", self._bound, point, solved)
             if master.mode == "phase 1":
                 if solved.shortfall > TOLERANCE:  # but the pricers could not prove that it must be
                     return Outcome("closed", self._bound)

@@ -32,8 +32,8 @@ class Generated(ScalarVar):
 class Column(NamedTuple):
     """A variable of the master, from 0 to `upper`. `entries` maps the master's rows to its coefficients.
 
-    `data` says what it stands for. Two columns with the same `group` and `data`, both hashable, are the same. `brings` lists
-    further columns and cuts that enter the master with it, and stay.
+    `data` says what it stands for. Two columns with the same `group` and `data`, both hashable, are the same.
+    `brings` lists further columns and cuts that enter the master with it, and stay.
     """
 
     cost: float
@@ -152,9 +152,10 @@ class Point:
             return float(self.values[self._column_of[id(variable)]])
         return variable.value or 0.0  # fixed, or in no row
 
-    def by_group(self) -> dict[Hashable, list[tuple[Column, float]]]:
-        grouped: dict[Hashable, list[tuple[Column, float]]] = {}
-        for column, value in self.columns:
+    def by_group(self, below: float = math.inf) -> dict[Any, list[tuple[Column, float]]]:
+        """The columns in use, or those with a value `below` some number."""
+        grouped: dict[Any, list[tuple[Column, float]]] = {}
+        for column, value in [each for each in self.columns if each[1] < below]:
             grouped.setdefault(column.group, []).append((column, value))
         return grouped
 

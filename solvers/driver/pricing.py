@@ -31,7 +31,7 @@ class Heuristic:
 class Round(NamedTuple):
     """What one round of pricing found."""
 
-    found: list[tuple[Sequence[Column], sparse.csc_array]]  # new columns that improve the master
+    found: list[tuple[list[Column], sparse.csc_array]]  # new columns that improve the master
     complete: bool  # every exact pricer searched all its columns
     bound: float | None  # the pricers' summed part of the Lagrangian bound
 

@@ -68,7 +68,7 @@ def _pivots(
         for i, limit in floors.items():
             one_sided = np.isinf(lower[i]) or np.isinf(upper[i])
             if i not in receiving and (lower[i] == upper[i] or (falls and one_sided)):
-                pivots.append((i, j, entries[i], limit))
+                pivots.append((i, j, entries[i], float(limit)))
                 defining.add(i)
                 receiving |= entries.keys()
                 break

@@ -120,7 +120,7 @@ def paths_by_demand(
 ) -> tuple[Floats, Ints, Ints]:
     """As `paths_by_source`, with a search for each of `demands`.
 
-    Demand k pays its amount times `by_unit`, and `charge` on the darts `charged`, both from `first[k]` to `first[k + 1]`.
+    Demand k pays its amount times `by_unit`, and `charge[j]` on dart `charged[j]` for `first[k] <= j < first[k + 1]`.
     """
     length, start = np.empty(len(demands)), np.zeros(len(demands) + 1, np.int64)
     darts, weights = np.empty(graph.nodes, np.int64), np.empty(len(by_unit))

@@ -47,7 +47,7 @@ def direct(run: Run, formulation: Formulation | None = None) -> None:
             compiled.load(answer.values)
         objective = _conclude(run, builder, answer)
         if answer.duals is not None and objective <= run.tracker.objective:
-            report_prices(run, builder, lambda row: answer.duals[compiled.row_of[id(row)]])  # noqa: B023
+            report_prices(run, builder, dict(zip(compiled.rows, answer.duals.tolist(), strict=True)).__getitem__)
         if answer.ending != "optimal" or objective <= answer.objective + 1e-9 * abs(answer.objective):
             return
 

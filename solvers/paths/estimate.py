@@ -54,7 +54,7 @@ class Estimate:
         self.solves = False  # whether `shares()` keeps the limits, and is within the gap of `bound`
 
     def run(self, to_the_end: bool) -> None:
-        """Go on until nearly feasible and nearly optimal. With `to_the_end`, a large problem goes on until it is solved."""
+        """Go on until nearly feasible and nearly optimal. With `to_the_end`, solve a large problem outright."""
         goal, graph, arcs, tracker = self._reading.goal, self._reading.layer.graph, self._arcs, self._tracker
         for number in range(ROUNDS):
             self._flow = extend(graph, arcs, self._closed, *self._demands, self._flow)
@@ -71,7 +71,7 @@ class Estimate:
             self.solves = (
                 bool(goal.overflow_weight or not excess.any()) and value - self.bound <= 0.99 * tracker.gap * value
             )
-            if finish and not goal.overflow_weight and (charged := arcs.toll @ self._limit):
+            if finish and not goal.overflow_weight and (charged := float(arcs.toll @ self._limit)):
                 # Aim a little below the limits, by as much as part of the gap pays for.
                 arcs.limit[:] = self._limit * (1 - min(NEARLY, 0.4 * tracker.gap * value / charged))
             near = value - self.bound <= 1e-4 * value + 1e-5 * goal.overflow_weight * self._reading.layer.total

@@ -95,13 +95,9 @@ class PathPricer(PathColumns):
         for k in np.flatnonzero(hard).tolist():
             signed, span = layer.amount[k] * (weights + trace), slice(extra.indptr[k], extra.indptr[k + 1])
             signed[extra.indices[span]] += extra.data[span]
-            length, darts = self._search(k, signed + self._finder.closed_weights(k), limits.get(k, ()))
-            cheapest.set(
-                np.array([k]),
-                length - layer.amount[k] * trace * graph.nodes,
-                np.array([0, len(darts)]),
-                np.array(darts, dtype=np.int64),
-            )
+            found = self._search(k, signed + self._finder.closed_weights(k), limits.get(k, ()))
+            cost, darts = found.length - layer.amount[k] * trace * graph.nodes, np.array(found.darts, dtype=np.int64)
+            cheapest.set(np.array([k]), cost, np.array([0, len(darts)]), darts)
         return cheapest
 
     def _search(self, k: int, weights: Floats, limits: Sequence[Any]) -> Found:

@@ -1,6 +1,6 @@
 """Branching rules that hold a demand to its number of paths, and leave pricing a shortest-path problem."""
 
-import os.path
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -20,14 +20,14 @@ def path_rule(pricers: Sequence[PathPricer], split: Split) -> Callable[[Point], 
 
     def rule(point: Point) -> Iterator[Branching]:
         offenders = []
-        for group, columns in point.by_group().items() if limited else ():
+        for group, columns in point.by_group(below=1 - 1e-12).items() if limited else ():
             for pricer in limited if len(columns) > 1 else ():
                 if pricer.owns(group) and len(columns) > (limit := pricer.layer.paths or 0):
                     used: Any = sorted(((column.data, value) for column, value in columns), key=lambda each: -each[1])
-                    amount = pricer.layer.amount[group - pricer.first_group]  # type: ignore[operator]
+                    amount = pricer.layer.amount[group - pricer.first_group]
                     offenders.append((amount * sum(value for _, value in used[limit:]), pricer, group, used))
         for _, pricer, group, used in sorted(offenders, key=lambda each: -each[0]):
-            yield (split if pricer.layer.paths == 1 else forbid_paths)(pricer, group, used, point)  # type: ignore[arg-type]
+            yield (split if pricer.layer.paths == 1 else forbid_paths)(pricer, group, used, point)
 
     return rule
 
@@ -80,7 +80,8 @@ def forbid_paths(pricer: PathPricer, group: int, used: Used, point: Point) -> Br
 
 
 def _common_start(paths: list[Path]) -> Path:
-    return tuple(os.path.commonprefix(paths))
+    shared = itertools.takewhile(lambda darts: len(set(darts)) == 1, zip(*paths, strict=False))
+    return tuple(darts[0] for darts in shared)
 
 
 SPLITS: dict[str, Split] = {"divergence": at_divergence, "partition": partition}

@@ -49,7 +49,8 @@ class Surcharges:
             for dart in decision.data.darts  # type: ignore[union-attr]
         ]
         if closed:
-            yield *np.array(closed).T, math.inf
+            demands, darts = np.array(closed).T
+            yield demands, darts, math.inf
 
 
 def _joined(parts: Iterable[Entries]) -> tuple[Ints, Ints, Floats]:

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
+from flowdsl.solvers.adapters import installed_solvers
 from tests.oracle import assert_solved, random_case
 from tests.oracle.spec import Curve
 
@@ -84,3 +85,9 @@ def test_against_the_oracle(distort):
     for seed in range(8):
         case, m = distort(random.Random(seed), seed)
         assert_solved(case, fd.solve(m, method="direct", gap=1e-6))
+
+
+@pytest.mark.skipif("cbc" not in installed_solvers(), reason="needs cbc")
+def test_a_false_proof_of_cbc_is_refuted():
+    case = random_case(5029, "overflow", paths=2, rows=True)
+    assert_solved(case, fd.solve(case.model(), method="direct", solver="cbc", gap=1e-6))

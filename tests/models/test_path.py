@@ -1,0 +1,61 @@
+"""The path formulation over listed paths."""
+
+import pyomo.environ as pyo
+import pytest
+
+import flowdsl as fd
+from tests.oracle import KINDS, assert_solved, random_case
+
+pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities")
+
+
+@pytest.mark.parametrize("paths", [1, 2, None])
+def test_all_paths_give_the_optimum(paths):
+    for seed, kind in enumerate(KINDS):
+        case = random_case(seed, kind, paths, rows=seed % 2 == 0)
+        assert_solved(case, fd.solve(case.model(), "path", "direct", gap=1e-7))
+
+
+def three_ways(paths=1):
+    return fd.model(
+        fd.Network([("s", "t", 2, 1), ("s", "t", 3, 2), ("s", "t", 9, 5)], [("s", "t", 6)]), "linear", paths
+    )
+
+
+def test_the_2_index_and_3_index_models_agree():
+    for paths, optimum in ((1, 30), (2, 21), (3, 13)):
+        for name in ("2-index", "3-index"):
+            assert fd.solve(three_ways(paths), name, "direct").objective == pytest.approx(optimum)
+    model = fd.formulate(three_ways(2), "2-index")
+    assert sum(v.is_binary() for v in model.routing.formulation[0].component_data_objects(pyo.Var)) == 3
+
+
+@pytest.mark.parametrize(
+    ("candidates", "status", "objective"),
+    [(2, "unknown", None), (3, "optimal", 13), (9, "optimal", 13), ({0: [[0], [2]]}, "feasible", 22)],
+)
+def test_candidates_prove_nothing_unless_they_are_all(candidates, status, objective):
+    solution = fd.solve(three_ways(None), "path", options={"candidates": candidates})
+    assert (solution.status, solution.objective) == (status, pytest.approx(objective))
+    assert (solution.bound is None) == (status != "optimal")
+
+
+@pytest.mark.parametrize(
+    ("candidates", "words"),
+    [
+        ({0: [[0, 1]]}, "not a path"),
+        ({0: [[]]}, "not a path"),
+        ({0: [0]}, "lists of paths"),
+        ({7: []}, "no demand 7"),
+        (0, "at least 1"),
+    ],
+)
+def test_bad_candidates(candidates, words):
+    with pytest.raises(fd.InputError, match=words):
+        fd.formulate(three_ways(), "path", options={"candidates": candidates})
+
+
+def test_too_many_paths_to_list(monkeypatch):
+    monkeypatch.setattr("flowdsl.models.path.MOST_PATHS", 2)
+    with pytest.raises(fd.Unsupported, match="branch-and-price"):
+        fd.formulate(three_ways(), "path")
