@@ -1,14 +1,17 @@
 """The schedule: which episode comes next, how long it is and how hot. It depends on iteration counts alone."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from flowdsl.graph import Ints
 from flowdsl.solvers.search.loop import record
 from flowdsl.solvers.search.routes import return_to_best
 from flowdsl.solvers.search.state import NONE, State
 
-Q = {"heat": 3, "spread": 0.003, "exile": 0.6, "grow": 1.15, "len": 10, "big": 100, "b": 6}
+GROWTH = 1.15  # of each episode's length over the last of its kind
+POLISHING, EXILING = 0.35, 0.4  # the shares of annealing episodes that start in these ways
 
 
 class Schedule:
@@ -20,20 +23,28 @@ class Schedule:
         self._beyond = state.demands["amount"].sum() + 1  # a load that cannot be reached
         self._size = len(state.demands) + 20
         self._packing_length = 40.0 * min(self._size, 10 * len(arcs) + 20)
-        self._annealing_length = Q["len"] * self._size
-        self._may_pack = True
+        self._annealing_length = 10.0 * self._size
+        self._may_pack, self._annealed = True, False
         self._has_costs = any(
             part.any() for part in (pieces["slope"], pieces["intercept"], arcs["scale"], arcs["delay"])
         )
         self._prices = state.demands["price"][np.isfinite(state.demands["price"])].sum()
 
-    def prepare_construction(self, state: State) -> float:
-        """Set the prices for the first routing, and return its toll for each hop of one unit."""
+    def construction(self, state: State, order: Ints) -> Iterator[tuple[int, float]]:
+        """Set the prices for each stage of the first routing. Yield where in `order` it ends, and its toll for a unit.
+
+        Where there are many demands and only room matters, the ceilings rise in step with the amount routed. So an arc
+        that will be needed is full from the start, and demands that have a choice keep off it.
+        """
         run, arcs = state.run, state.arcs
         self._anneal(state)
         arcs["weight"] = np.where(arcs["ceiling"] < arcs["limit"], run.overflow_weight, run.fine)
         run.hop_price, run.end = run.first_hop_price, 0
-        return 1e-5 * run.least_weight + 0.1 * run.hop_price
+        stages = 1 if self._has_costs or self._prices else 1 + min(2000, (len(order) // (len(arcs) + 20)) ** 2)
+        ceiling, routed = arcs["ceiling"].copy(), np.append(0.0, state.demands["amount"][order].cumsum())
+        for until in np.linspace(0, len(order), stages + 1)[1:].astype(int).tolist():
+            arcs["ceiling"] = ceiling * ((routed[until] + 1) / self._beyond)
+            yield until, 1e-5 * run.least_weight + 0.1 * run.hop_price
 
     def next_episode(self, state: State) -> None:
         """Pack while no routing is feasible, and if overflow or congestion counts. Anneal from the best routing."""
@@ -48,10 +59,15 @@ class Schedule:
             return_to_best(state)
             record(state)
         self._anneal(state)
-        if feasible and self._random.random() < Q["exile"]:
+        kind = self._random.random() if feasible and self._annealed else 1.0
+        self._annealed = True
+        if kind < POLISHING:  # polish the best routing as it stands
+            run.first_blur = 0.0
+            run.first_temperature *= 0.3
+        elif kind < POLISHING + EXILING:
             self._exile(state)
-        self._annealing_length *= Q["grow"]
-        self._packing_length *= Q["grow"]
+        self._annealing_length *= GROWTH
+        self._packing_length *= GROWTH
         self._may_pack = True
 
     def _pack(self, state: State, feasible: bool) -> None:
@@ -78,10 +94,11 @@ class Schedule:
         run.packing, run.least_weight, run.most_weight = False, 0.1 * price, run.overflow_weight
         run.fine = 1e6 * max(price, run.overflow_weight)
         state.arcs["weight"] = price
-        heat = Q["heat"] * Q["spread"] ** self._random.random() * min(1.0, Q["big"] / self._size)
+        # Heat disturbs all demands at once, so the more there are, the less of it pays.
+        heat = 3 * 0.003 ** self._random.random() * min(1.0, 100 / self._size)
         run.first_temperature = heat * price * run.typical_amount
         run.first_hop_price = 0.0 if self._has_costs else 0.02 * price
-        run.first_blur = run.typical_amount * (1 + (Q["b"] - 1) * self._random.random())
+        run.first_blur = run.typical_amount * 6 * 0.1 ** self._random.random()
 
     def _exile(self, state: State) -> None:
         """Force a demand, most likely a large one, off one of its arcs until the others have settled round it."""

@@ -26,6 +26,7 @@ class Search:
 
     `start` gives darts or None for each demand. Demands with None, or with a path that they may not take, are routed
     greedily. `unroutable` lists the demands that must be served but have no path, whatever the loads.
+    `solver` is not used: every step is a compiled move.
     """
 
     def __init__(
@@ -99,11 +100,11 @@ class Search:
         exit_of[self._state.exits["dart"]] = np.arange(len(self._state.exits))
         exits = exit_of[np.fromiter(chain.from_iterable(given[k] for k in order), np.int64)]
         starts = np.concatenate([[0], hops[order].cumsum()])
-        toll = self._schedule.prepare_construction(self._state)
-        done = assign(self._state, order, starts, exits, 0, toll)
-        while done < len(order):
-            self._state = with_more_cells(self._state)
-            done = assign(self._state, order, starts, exits, done, toll)
+        done = assign(self._state, order[:0], starts, exits, 0, 0.0)  # prices the empty arcs
+        for until, toll in self._schedule.construction(self._state, order):
+            while done < until:
+                self._state = with_more_cells(self._state)
+                done = assign(self._state, order[:until], starts, exits, done, toll)
 
 
 def _allowed(layer: Layer, k: int, path: Path) -> bool:
