@@ -30,8 +30,9 @@ class Lottery:
         layer = flows.layer
         served = 1.0 if flows.served[k] < 0 or self._left is None else min(1.0, float(self._left[flows.served[k]]))
         offered = self._decompose(flows, k, served) if served > NOISE else {}
+        clear = {darts: share for darts, share in offered.items() if share > NOISE * served}
         options: dict[Option, float] = {
-            darts: share for darts, share in offered.items() if len(darts) <= layer.max_hops[k] and darts not in avoided
+            darts: share for darts, share in clear.items() if len(darts) <= layer.max_hops[k] and darts not in avoided
         }
         if served < 1 - NOISE and None not in avoided and (layer.paths == 1 or not offered):
             options[None] = 1 - served
@@ -46,7 +47,7 @@ class Lottery:
             chosen[option] = options.pop(option)
         factor = (1.0 if layer.paths == 1 or served <= NOISE else served) / (sum(chosen.values()) or 1.0)
         kept = {darts: share * factor for darts, share in chosen.items()}
-        rounded = kept.keys() != offered.keys() or (layer.paths == 1 and NOISE < served < 1 - NOISE)
+        rounded = kept.keys() != clear.keys() or (layer.paths == 1 and NOISE < served < 1 - NOISE)
         return Draw(flows, k, offered, kept, rounded)
 
     def _decompose(self, flows: Flows, k: int, served: float) -> Paths:
@@ -60,7 +61,6 @@ class Lottery:
             self._remaining[flows, flow] = RemainingFlow(layer.graph, amounts)
         amount = served * float(flows.size[k])
         paths = self._remaining[flows, flow].take(int(layer.source[k]), int(layer.target[k]), amount)
-        paths = {darts: part for darts, part in paths.items() if part > NOISE * amount}
         found = sum(paths.values())
         return {darts: served * part / found for darts, part in paths.items()}
 

@@ -83,7 +83,7 @@ class Fixer:
         fixings = before.copy()
         for draw in draws:
             (self._hold_to_one if draw.flows.layer.paths == 1 else self._hold_to_several)(fixings, draw)
-            if draw.rounded and draw.flows in self.ceilings:
+            if draw.flows in self.ceilings and draw.kept != draw.offered:
                 self._move_ceilings(fixings, draw)
         fixings.lower = np.where(fixings.taken > 0, np.maximum(fixings.lower, fixings.taken.clip(0, 1)), fixings.lower)
         return fixings

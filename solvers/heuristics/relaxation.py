@@ -18,6 +18,7 @@ from flowdsl.solvers.run import Run
 from flowdsl.solvers.scaling import fit_scaling, tighten
 
 SLACK = 1e-7  # relative, on a limit that is taken from an earlier solve
+LEEWAY = 1e-5  # relative: ceilings rise by this at each solve, or the last one's tolerances could break them
 TYPICAL_COST = 10.0  # of a scaled program
 
 
@@ -50,6 +51,9 @@ class Relaxation:
         self.layers = [free_flow.locate(view, compiled) for view in builder.views]
         self._measures = {name: compiled.column_of[id(variable)] for name, variable in added.measure.items()}
         self._ceilings = np.array([compiled.row_of[id(row)] for row in added.ceiling.values()], np.int64)
+        only_for_beta = beta is not None and "congestion" not in self._levels
+        self._unneeded = [compiled.row_of[id(row)] for row in added.scaled.values()] if only_for_beta else []
+        self._leeway = np.zeros(len(self._ceilings))
         self._capacities = np.array([slots[a].capacity for a in added.ceiling])
         tightened = tighten(compiled.program, compiled.vector(builder.implied_upper_bounds(), math.inf))
         program = dataclasses.replace(tightened, integer=np.zeros_like(tightened.integer))
@@ -78,20 +82,25 @@ class Relaxation:
     def first(self) -> Point | None:
         """Solve with every demand free, and report what that proves."""
         run, fixings = self._run, self.fixer.nothing_fixed()
-        answer = self._minimise(fixings, self._levels)
+        light = fixings.copy()  # rows that only measure congestion would slow the first solve many times over
+        light.row_upper[self._unneeded] = math.inf
+        answer = self._minimise(light, self._levels)
         if answer.ending == "infeasible" and self._proves:
             run.tracker.prove(math.inf)
         if self._levels == ("own",) and self._proves:
             run.maybe_unbounded |= answer.ending == "unbounded"
             if answer.ending == "optimal":
-                self._prove_bound(fixings, answer)
+                self._prove_bound(light, answer)
         if self._beta is not None and (balanced := self._solve(fixings, "congestion")).ending == "optimal":
             fixings.row_upper[self._ceilings] = self._beta * self._least(balanced, "congestion") * self._capacities
+            self._leeway = LEEWAY * fixings.row_upper[self._ceilings]
             return self.again(fixings) or self._point(fixings, balanced)
         return self._point(fixings, answer)
 
     def again(self, fixings: Fixings) -> Point | None:
         """None if there is no solution, or no time to find one."""
+        fixings = fixings.copy()
+        fixings.row_upper[self._ceilings] += self._leeway
         return self._point(fixings, self._minimise(fixings, self._levels))
 
     def best_shares(self, fixings: Fixings) -> Point | None:

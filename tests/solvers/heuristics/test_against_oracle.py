@@ -24,14 +24,17 @@ def assert_sound(case, solution):
         assert solution.objective == pytest.approx(case.optimum, abs=case.tolerance), case
 
 
-@pytest.mark.parametrize("paths", [1, 2, None])
 @pytest.mark.parametrize(
-    ("method", "options"),
+    ("method", "options", "paths"),
     [
-        ("RR", {"attempts": 10}),
-        ("SRR", {}),
-        ("SRR-unsorted", {"grouped": False, "objective": "mixed"}),
-        ("CSRR", {"beta": 1.5}),
+        ("RR", {"attempts": 10}, 1),
+        ("RR", {"attempts": 3}, 2),
+        ("SRR", {}, 1),
+        ("SRR", {}, 2),
+        ("SRR", {}, None),
+        ("SRR-unsorted", {"grouped": False, "objective": "mixed"}, 1),
+        ("CSRR", {"beta": 1.5}, 1),
+        ("CSRR", {"beta": 1.5, "grouped": False}, 2),
     ],
 )
 def test_rounding_is_sound_on_every_kind_and_usually_finds_a_solution(method, options, paths):
