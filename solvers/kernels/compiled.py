@@ -39,9 +39,21 @@ def kernel(function: Any = None, /, *, inline: bool = False, allocates: bool = T
     options = {"nogil": True, "error_model": "numpy", "forceinline": inline, "_nrt": allocates}
     compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
     if compiled is not function:  # they are the same under NUMBA_DISABLE_JIT
+        _share_integer_types(compiled)
         with contextlib.suppress(RuntimeError):  # with no source file or no folder to write to, each run compiles
             compiled._cache = _Cache(function)
     return compiled
+
+
+def _share_integer_types(compiled: Any) -> None:
+    """Stop numba from compiling a kernel again for each constant, and each width of integer, that its callers pass."""
+    resolve = compiled.get_call_template
+
+    def plain(kind: Any) -> Any:
+        signed = isinstance(kind, numba.types.Integer) and kind.signed
+        return numba.int64 if signed else numba.types.unliteral(kind)
+
+    compiled.get_call_template = lambda arguments, keywords: resolve(tuple(map(plain, arguments)), keywords)
 
 
 def _imports(module: str, source: bytes) -> Iterator[str]:

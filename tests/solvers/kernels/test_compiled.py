@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from flowdsl.solvers.kernels.compiled import kernel
 from flowdsl.solvers.kernels.heap import pop, push
 
 HEADER = "from flowdsl.solvers.kernels.compiled import kernel\n"
@@ -56,6 +57,13 @@ def test_read_only_install_caches_only_in_a_private_temporary_folder(tmp_path):
     private.chmod(0o777)
     assert run(tmp_path, **folders)[0] == 4
     assert not index.exists()
+
+
+def test_constants_and_narrow_integers_share_one_compilation():
+    source = "@kernel\ndef half(n):\n    return n // 2\n@kernel\ndef f(x):\n    return half(4) + half(6) + half(x[0])"
+    exec(source, names := {"kernel": kernel, "__name__": "sample"})  # with no file, so nothing comes from a cache
+    assert names["f"](np.array([10], dtype=np.int32)) == 10
+    assert len(names["half"].signatures) == 1
 
 
 def test_heap_always_gives_the_least_key():
