@@ -25,6 +25,7 @@ class Schedule:
         self._packing_length = 40.0 * min(self._size, 10 * len(arcs) + 20)
         self._annealing_length = 10.0 * self._size
         self._may_pack, self._annealed = True, False
+        self._best_value, self._improved_at = math.inf, 0
         self._has_costs = any(
             part.any() for part in (pieces["slope"], pieces["intercept"], arcs["scale"], arcs["delay"])
         )
@@ -37,9 +38,9 @@ class Schedule:
         that will be needed is full from the start, and demands that have a choice keep off it.
         """
         run, arcs = state.run, state.arcs
-        self._anneal(state)
+        self._anneal(state, 0)
         arcs["weight"] = np.where(arcs["ceiling"] < arcs["limit"], run.overflow_weight, run.fine)
-        run.hop_price, run.end = run.first_hop_price, 0
+        run.hop_price = run.first_hop_price
         stages = 1 if self._has_costs or self._prices else 1 + min(2000, (len(order) // (len(arcs) + 20)) ** 2)
         ceiling, routed = arcs["ceiling"].copy(), np.append(0.0, state.demands["amount"][order].cumsum())
         for until in np.linspace(0, len(order), stages + 1)[1:].astype(int).tolist():
@@ -51,23 +52,27 @@ class Schedule:
         run = state.run
         record(state)
         feasible = run.best_value < math.inf
+        if run.best_value < self._best_value:
+            self._best_value, self._improved_at = run.best_value, run.iteration
         if self._may_pack and (not feasible or run.overflow_weight > 0 or run.congestion_weight > 0):
             self._pack(state, feasible)
             self._may_pack = not feasible and run.iteration == 0  # the first packing may have been for the limits only
             return
-        if feasible:
-            return_to_best(state)
-            record(state)
-        self._anneal(state)
         kind = self._random.random() if feasible and self._annealed else 1.0
         self._annealed = True
+        wandering = feasible and kind >= POLISHING and run.iteration > 1.5 * self._improved_at + 500 * self._size
+        if feasible and not wandering:  # after long stagnation, most episodes go on from where the last one ended
+            return_to_best(state)
+            record(state)
+        self._anneal(state, min(self._annealing_length, 100 * self._size) if wandering else self._annealing_length)
         if kind < POLISHING:  # polish the best routing as it stands
             run.first_blur = 0.0
             run.first_temperature *= 0.3
-        elif kind < POLISHING + EXILING:
+        elif kind < POLISHING + EXILING or wandering:
             self._exile(state)
-        self._annealing_length *= GROWTH
-        self._packing_length *= GROWTH
+        if not wandering:
+            self._annealing_length *= GROWTH
+            self._packing_length *= GROWTH
         self._may_pack = True
 
     def _pack(self, state: State, feasible: bool) -> None:
@@ -85,10 +90,10 @@ class Schedule:
             run.least_congestion, run.first_blur = run.congestion, run.typical_amount
             arcs["barrier"] = arcs["limit"]
 
-    def _anneal(self, state: State) -> None:
+    def _anneal(self, state: State, length: float) -> None:
         """Draw the temperature and the blur from wide ranges, since the best ones differ between instances."""
         run, price = state.run, self._unit_price(state)
-        self._begin(state, self._annealing_length, run.overflow_weight > 0)
+        self._begin(state, length, run.overflow_weight > 0)
         if run.overflow_weight == 0:
             run.end += run.length  # overtime, used only while a limit is broken
         run.packing, run.least_weight, run.most_weight = False, 0.1 * price, run.overflow_weight
