@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from flowdsl.errors import InputError, listing, suggestion
-from flowdsl.files import network_json, planar_grid, sndlib_native
+from flowdsl.files import network_json, planar_grid, sndlib_native, tntp
 from flowdsl.files.disk import FilePath, load_text
 from flowdsl.files.text import TextFile, excerpt
 from flowdsl.network import Network
@@ -23,6 +23,7 @@ READERS = [
     Reader("flowdsl-network JSON", network_json.recognises, network_json.read),
     Reader("SNDlib native", sndlib_native.recognises, sndlib_native.read),
     Reader("planar and grid", planar_grid.recognises, planar_grid.read),
+    Reader("TNTP", tntp.recognises, tntp.read),
 ]
 
 
