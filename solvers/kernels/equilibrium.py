@@ -1,6 +1,6 @@
 """Balance each demand's flow among its paths, by gradient projection (Bertsekas and Gafni, 1983).
 
-An arc's price is its linear cost plus the toll of an augmented Lagrangian on its limit.
+An arc's price is its marginal cost plus the toll of an augmented Lagrangian on its limit.
 """
 
 from typing import NamedTuple
@@ -9,11 +9,17 @@ import numpy as np
 
 from flowdsl.graph import Floats, Graph, Ints
 from flowdsl.solvers.kernels.compiled import kernel
+from flowdsl.solvers.kernels.marginal import derivatives
 from flowdsl.solvers.kernels.paths import shortest_tree, trace, with_room
+
+RETREATS = 30  # secant steps back from a Newton step that went too far up a steep curve
 
 
 class Arcs(NamedTuple):
-    """The price of arc a is `cost + min(ceiling, max(0, toll + stiffness * (load - limit)))`."""
+    """The price of arc a is `cost + min(ceiling, max(0, toll + stiffness * (load - limit)))`.
+
+    `curves` has a `CURVE` for each arc, whose derivative `cost` then follows, or is empty if costs are linear.
+    """
 
     cost: Floats
     limit: Floats
@@ -22,6 +28,8 @@ class Arcs(NamedTuple):
     ceiling: float
     load: Floats
     price: Floats
+    curves: np.ndarray
+    tie: float  # paths whose prices differ by less than this share count as equal
 
 
 class Flow(NamedTuple):
@@ -36,21 +44,38 @@ class Flow(NamedTuple):
 @kernel(inline=True, allocates=False)
 def _add_load(arcs: Arcs, a: int, amount: float) -> None:
     arcs.load[a] += amount
+    if len(arcs.curves):
+        arcs.cost[a], arcs.curves[a]["slope"] = derivatives(arcs.curves[a], max(0.0, arcs.load[a]))
     pressure = arcs.toll[a] + arcs.stiffness[a] * (arcs.load[a] - arcs.limit[a])
     arcs.price[a] = arcs.cost[a] + min(arcs.ceiling, max(0.0, pressure))
 
 
 @kernel(inline=True, allocates=False)
 def _curvature(arcs: Arcs, a: int, added: float) -> float:
-    """The most that the price rises for each unit, up to `added` more load."""
-    return arcs.stiffness[a] if arcs.toll[a] + arcs.stiffness[a] * (arcs.load[a] + added - arcs.limit[a]) > 0 else 0.0
+    """How fast the price rises with the load, counting a toll that would start within `added` more."""
+    tolled = arcs.toll[a] + arcs.stiffness[a] * (arcs.load[a] + added - arcs.limit[a]) > 0
+    return (arcs.stiffness[a] if tolled else 0.0) + (arcs.curves[a]["slope"] if len(arcs.curves) else 0.0)
 
 
-@kernel(allocates=False)
-def _balance(arc_of: Ints, arcs: Arcs, flow: Flow, i: int, side: Ints) -> None:
-    """Move flow from each of a demand's paths to its cheapest, by a Newton step. `side` is zero before and after."""
+@kernel(inline=True, allocates=False)
+def _move(arcs: Arcs, side: Ints, changed: Ints, count: int, amount: float) -> float:
+    """Move flow between two paths that differ in `changed[:count]`, and return what one more unit would save."""
+    saving = 0.0
+    for j in range(count):
+        a = changed[j]
+        _add_load(arcs, a, side[a] * amount)
+        saving -= side[a] * arcs.price[a]
+    return saving
+
+
+@kernel(inline=True, allocates=False)
+def _balance(arc_of: Ints, arcs: Arcs, flow: Flow, i: int, side: Ints, changed: Ints) -> float:
+    """Move flow from each of a demand's paths to its cheapest, by a Newton step. `side` is zero before and after.
+
+    Returns what the demand paid above the price of its cheapest path.
+    """
     first, start, darts, amount = flow
-    best, least = first[i], np.inf
+    best, least, excess = first[i], np.inf, 0.0
     for p in range(first[i], first[i + 1]):
         length = 0.0
         for j in range(start[p], start[p + 1]):
@@ -64,45 +89,88 @@ def _balance(arc_of: Ints, arcs: Arcs, flow: Flow, i: int, side: Ints) -> None:
             side[arc_of[darts[j]]] -= 1
         for j in range(start[best], start[best + 1]):
             side[arc_of[darts[j]]] += 1
-        saving = curvature = 0.0
+        saving, curvature, count = 0.0, 0.0, 0
         for q in (p, best):
             for j in range(start[q], start[q + 1]):
                 a = arc_of[darts[j]]
                 if side[a]:
+                    changed[count], count = a, count + 1
                     saving -= side[a] * arcs.price[a]
                     curvature += _curvature(arcs, a, amount[p] if side[a] > 0 else 0.0)
-        moved = min(amount[p], saving / curvature) if saving > 1e-9 * least else 0.0
-        amount[p] -= moved
-        amount[best] += moved
-        for q in (p, best):
-            for j in range(start[q], start[q + 1]):
-                a = arc_of[darts[j]]
-                if side[a]:
-                    _add_load(arcs, a, side[a] * moved)
-                    side[a] = 0
+        if saving > arcs.tie * least:
+            excess += saving * amount[p]
+            moved = min(amount[p], saving / curvature)
+            left = _move(arcs, side, changed, count, moved)
+            for _ in range(RETREATS if len(arcs.curves) else 0):
+                if left >= -0.5 * saving:
+                    break
+                back = moved * min(0.9, left / (left - saving))
+                moved, left = moved - back, _move(arcs, side, changed, count, -back)
+            amount[p] -= moved
+            amount[best] += moved
+        for j in range(count):
+            side[changed[j]] = 0
+    return excess
 
 
 @kernel
-def rebalance(graph: Graph, arcs: Arcs, flow: Flow, sweeps: int, step: float) -> None:
-    """Balance the paths at hand, and after each sweep move each toll that share of the way to what it charges."""
-    side = np.zeros(graph.arcs, np.int64)
+def rebalance(graph: Graph, arcs: Arcs, flow: Flow, sweeps: int, step: float, enough: float) -> bool:
+    """Balance the paths at hand, and after each sweep move each toll that share of the way to what it charges.
+
+    It ends early, and says so, once all demands together pay less than `enough` above their cheapest paths.
+    """
+    side, changed, arc_of = np.zeros(graph.arcs, np.int64), np.empty(graph.arcs, np.int64), graph.arc
     for _ in range(sweeps):
-        for i in range(len(flow.first) - 1):
-            if flow.first[i + 1] - flow.first[i] > 1:
-                _balance(graph.arc, arcs, flow, i, side)
-        for a in range(graph.arcs):
+        excess = _sweep(arc_of, arcs, flow, side, changed)
+        for a in range(graph.arcs if step else 0):
             arcs.toll[a] += step * (arcs.price[a] - arcs.cost[a] - arcs.toll[a])
             _add_load(arcs, a, 0.0)
+        if excess < enough:
+            return True
+    return False
+
+
+@kernel(allocates=False)
+def _sweep(arc_of: Ints, arcs: Arcs, flow: Flow, side: Ints, changed: Ints) -> float:
+    excess = 0.0
+    for i in range(len(flow.first) - 1):
+        if flow.first[i + 1] - flow.first[i] > 1:
+            excess += _balance(arc_of, arcs, flow, i, side, changed)
+    return excess
+
+
+@kernel(allocates=False)
+def set_loads(arcs: Arcs, load: Floats) -> None:
+    """Put these loads on the arcs, and price them."""
+    for a in range(len(load)):
+        arcs.load[a] = load[a]
+        _add_load(arcs, a, 0.0)
 
 
 @kernel
-def extend(graph: Graph, arcs: Arcs, closed: Floats, source: Ints, target: Ints, whole: Floats, old: Flow) -> Flow:
-    """Drop the empty paths of each demand, add its shortest, and balance it. Demands are sorted by source."""
+def loads_of(graph: Graph, flow: Flow, amount: Floats) -> Floats:
+    """The arcs' loads if the paths of `flow` carried `amount`."""
+    load, arc_of, start, darts = np.zeros(graph.arcs), graph.arc, flow.start, flow.darts
+    for p in range(len(amount)):
+        if amount[p]:
+            for j in range(start[p], start[p + 1]):
+                load[arc_of[darts[j]]] += amount[p]
+    return load
+
+
+@kernel
+def extend(
+    graph: Graph, arcs: Arcs, closed: Floats, source: Ints, target: Ints, whole: Floats, old: Flow, balances: bool
+) -> Flow:
+    """Drop the empty paths of each demand, and put its shortest first. Demands are sorted by source.
+
+    A demand that had no path is loaded at once. With `balances`, each of the others is balanced in its turn.
+    """
     most = len(old.amount) + len(source)
     first, start, amount = np.zeros(len(source) + 1, np.int64), np.zeros(most + 1, np.int64), np.zeros(most)
     darts = np.empty(len(old.darts) + graph.nodes, np.int64)
     side, weights, entered_by = np.zeros(graph.arcs, np.int64), np.empty(len(closed)), np.empty(0, np.int64)
-    p = 0
+    changed, p = np.empty(graph.arcs, np.int64), 0
     for i in range(len(source)):
         if i == 0 or source[i] != source[i - 1]:
             for dart in range(len(weights)):
@@ -128,6 +196,6 @@ def extend(graph: Graph, arcs: Arcs, closed: Floats, source: Ints, target: Ints,
             amount[shortest] = whole[i]
             for j in range(start[shortest], start[shortest + 1]):
                 _add_load(arcs, graph.arc[darts[j]], whole[i])
-        elif p - shortest > 1:
-            _balance(graph.arc, arcs, Flow(first, start, darts, amount), i, side)
+        elif balances and p - shortest > 1:
+            _balance(graph.arc, arcs, Flow(first, start, darts, amount), i, side, changed)
     return Flow(first, start[: p + 1], darts[: start[p]], amount[:p])

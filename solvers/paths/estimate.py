@@ -1,13 +1,14 @@
 """A quick estimate of a splittable optimum: paths for a master to start from, and a Lagrangian bound."""
 
-import itertools
 import math
 
 import numpy as np
 
 from flowdsl.layer import Share
-from flowdsl.solvers.kernels.equilibrium import Arcs, Flow, extend, rebalance
+from flowdsl.solvers.kernels.equilibrium import Arcs, extend, rebalance
+from flowdsl.solvers.kernels.marginal import CURVE
 from flowdsl.solvers.kernels.paths import paths_by_source
+from flowdsl.solvers.paths.flow import no_flow, shares_of
 from flowdsl.solvers.search.goal import each
 from flowdsl.solvers.structure import Reading
 from flowdsl.solvers.tracker import Tracker
@@ -47,9 +48,9 @@ class Estimate:
         guide = np.maximum(cost, 1e-6 * typical)  # so that free arcs are not used for nothing
         stiffness = typical / np.maximum(limit, layer.amount[layer.amount > 0].min())
         toll, load = np.zeros((2, graph.arcs))
-        self._arcs = Arcs(guide, limit.copy(), toll, stiffness, goal.overflow_weight or math.inf, load, guide.copy())
-        first, start, darts = (np.zeros(size, dtype=np.int64) for size in (len(order) + 1, 1, 0))
-        self._flow = Flow(first, start, darts, np.zeros(0))
+        ceiling, straight = goal.overflow_weight or math.inf, np.zeros(0, CURVE)
+        self._arcs = Arcs(guide, limit.copy(), toll, stiffness, ceiling, load, guide.copy(), straight, 1e-9)
+        self._flow = no_flow(len(order))
         self.bound = 0.0  # on the goal
         self.solves = False  # whether `shares()` keeps the limits, and is within the gap of `bound`
 
@@ -57,8 +58,8 @@ class Estimate:
         """Go on until nearly feasible and nearly optimal. With `to_the_end`, solve a large problem outright."""
         goal, graph, arcs, tracker = self._reading.goal, self._reading.layer.graph, self._arcs, self._tracker
         for number in range(ROUNDS):
-            self._flow = extend(graph, arcs, self._closed, *self._demands, self._flow)
-            rebalance(graph, arcs, self._flow, SWEEPS, STEP)
+            self._flow = extend(graph, arcs, self._closed, *self._demands, self._flow, True)
+            rebalance(graph, arcs, self._flow, SWEEPS, STEP, 0.0)
             arcs.stiffness[:] *= STIFFENING if number < 30 else 1
 
             excess = np.maximum(arcs.load - self._limit, 0.0)
@@ -81,12 +82,7 @@ class Estimate:
 
     def shares(self) -> list[Share]:
         """Each demand's paths. Those without flow are kept: they were shortest a moment ago."""
-        flow, count = self._flow, np.diff(self._flow.first)
-        whole = np.repeat(self._demands[2], count)
-        shares = np.divide(flow.amount, whole, out=1.0 / np.repeat(count, count), where=whole > 0)
-        darts = flow.darts.tolist()
-        paths = (tuple(darts[i:j]) for i, j in itertools.pairwise(flow.start.tolist()))
-        return list(map(Share, np.repeat(self._order, count).tolist(), paths, shares.tolist()))
+        return shares_of(self._flow, self._order, self._demands[2])
 
     def _prove(self) -> None:
         reading, graph, toll = self._reading, self._reading.layer.graph, self._arcs.toll
