@@ -14,7 +14,7 @@ from flowdsl.files.json_values import label_from_json
 from flowdsl.files.problem_reader import Restored, problem_from_json
 from flowdsl.files.recipes import from_recipe
 from flowdsl.files.solution import Reading, SolutionFile, read_solution, sizes
-from flowdsl.front.ready_made import OBJECTIVES, model
+from flowdsl.front.ready_made import model
 from flowdsl.network import Network, in_period
 from flowdsl.problem import Problem
 from flowdsl.usage import ROUNDING
@@ -29,8 +29,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.objective is not None:
-        OBJECTIVES.find(arguments.objective)
+    parameters = problem.objective_arguments(arguments)
     file = read_solution(arguments.solution, arguments.encoding)
     reading = Reading(
         arguments.links or file.reading.links,
@@ -44,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         result = audit_empty(file)
     else:
         with inside(arguments.solution):
-            restored = _restore(file, network, arguments)
+            restored = _restore(file, network, arguments, parameters)
             result = audit(file, restored)
         lines.append(("problem", _describe_problem(restored.problem)))
     verdict, outcome = _verdict(file, result)
@@ -52,19 +51,23 @@ def run(arguments: argparse.Namespace) -> int:
     return outcome
 
 
-def _restore(file: SolutionFile, network: Network, arguments: argparse.Namespace) -> Restored:
+def _restore(
+    file: SolutionFile, network: Network, arguments: argparse.Namespace, parameters: dict[str, Any]
+) -> Restored:
     flags = problem.routing_arguments(arguments)
     if file.problem is None:
         if arguments.objective is None:
             raise InputError("the file does not record its problem. Give --objective, and --paths if it is not 1.")
-        return Restored(Problem(model(_without_idle_demands(network, file.routes), arguments.objective, **flags)), {})
+        routed = _without_idle_demands(network, file.routes)
+        return Restored(Problem(model(routed, arguments.objective, **flags, **parameters)), {})
     with inside("problem"):
         routings = entries(file.problem, "routings", dict)
         routings = [each | {"arguments": field(each, "arguments", dict, {}) | flags} for each in routings]
         if arguments.objective is None or not routings:
             return problem_from_json(file.problem | {"routings": routings}, network, file.values, file.totals)
         recorded = from_recipe(routings[0], Routing, network)
-    return Restored(Problem(model(network, arguments.objective, recorded.paths, max_hops=recorded.max_hops)), {})
+    declared = model(network, arguments.objective, recorded.paths, max_hops=recorded.max_hops, **parameters)
+    return Restored(Problem(declared), {})
 
 
 def _without_idle_demands(network: Network, routes: list[Any]) -> Network:

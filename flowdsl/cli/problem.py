@@ -6,6 +6,7 @@ from typing import Any
 
 from flowdsl import examples
 from flowdsl.cli import values
+from flowdsl.errors import InputError
 from flowdsl.files import read
 from flowdsl.files.solution import Reading
 from flowdsl.front.ready_made import OBJECTIVES
@@ -24,6 +25,17 @@ def declare(parser: argparse.ArgumentParser, objective_required: bool) -> Any:
     add("--paths", metavar="N|any", type=values.paths, default=unset, help="the most paths for each demand (1)")
     add("--max-hops", metavar="N", type=values.whole, default=unset, help="the most arcs on a path")
 
+    add = parser.add_argument_group("objective bpr").add_argument
+    add(
+        "--toll-weight",
+        metavar="W",
+        type=values.weight,
+        default=unset,
+        help="the time that a unit of toll is worth (0)",
+    )
+    add("--distance-weight", metavar="W", type=values.weight, default=unset, help="the same for a unit of length (0)")
+    add("--system-optimum", action="store_true", default=unset, help="minimise the total travel time instead")
+
     network = parser.add_argument_group("the network")
     network.add_argument("--links", metavar="KIND", help="what an SNDlib link is: directed, duplex or shared")
     network.add_argument("--encoding", metavar="NAME", help="the files' code page, if they are not Unicode")
@@ -35,6 +47,17 @@ def declare(parser: argparse.ArgumentParser, objective_required: bool) -> Any:
 def routing_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `Routing` that were given as flags."""
     return {name: value for name, value in vars(arguments).items() if name in ("paths", "max_hops")}
+
+
+def objective_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The parameters of the objective that were given as flags."""
+    given = vars(arguments)
+    own = () if arguments.objective is None else OBJECTIVES.find(arguments.objective).parameters
+    for objective in OBJECTIVES:
+        for name in objective.parameters:
+            if name in given and name not in own:
+                raise InputError(f"--{name.replace('_', '-')} needs --objective {objective.name}")
+    return {name: given[name] for name in own if name in given}
 
 
 def read_network(files: Sequence[str], reading: Reading) -> Network:

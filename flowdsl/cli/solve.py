@@ -48,6 +48,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     _check_names(arguments)
+    keywords = problem.routing_arguments(arguments) | problem.objective_arguments(arguments)
     if arguments.output is not None:
         check_writable(arguments.output, arguments.files)
     reading = Reading(arguments.links, arguments.encoding, arguments.scale_capacity or 1.0)
@@ -57,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         network = network.scaled(capacity=reading.capacity_scale)
 
     with showing_progress("solving", arguments.quiet) as callback:
-        declared = model(network, arguments.objective, **problem.routing_arguments(arguments))
+        declared = model(network, arguments.objective, **keywords)
         solution = solve(declared, callback=callback, **_settings(arguments, SOLVER_SETTINGS + METHOD_SETTINGS))
     try:
         if arguments.output is not None:

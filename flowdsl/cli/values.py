@@ -30,6 +30,12 @@ def factor(text: str) -> float:
     return float(text)
 
 
+def weight(text: str) -> float:
+    if not 0 <= _number(text) < math.inf:
+        raise ArgumentTypeError(f"expected a number of 0 or more, not {text!r}")
+    return float(text)
+
+
 def share(text: str) -> float:
     number = _number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     if not 0 <= number < math.inf:

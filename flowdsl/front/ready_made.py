@@ -18,10 +18,11 @@ from flowdsl.registry import Registry
 class ReadyMade:
     name: str
     summary: str
-    goal: Callable[[Routing], Any]  # makes the block whose total is minimised
+    goal: Callable[..., Any]  # given the routing and any `parameters`, makes the block whose total is minimised
     block: str  # that block's name in the model
     limited: bool = False  # whether capacities are limits
     aliases: tuple[str, ...] = ()
+    parameters: tuple[str, ...] = ()
 
 
 OBJECTIVES = Registry(
@@ -33,19 +34,41 @@ OBJECTIVES = Registry(
         lambda r: ArcCost(r, costs.FortzThorup()),
         "cost",
     ),
+    ReadyMade(
+        "quadratic",
+        "cost times the square of utilisation, within capacities",
+        lambda r: ArcCost(r, costs.Quadratic()),
+        "cost",
+        True,
+    ),
+    ReadyMade("kleinrock", "queueing delay, below capacities", lambda r: ArcCost(r, costs.Kleinrock()), "cost"),
+    ReadyMade(
+        "bpr",
+        "the Beckmann integral of road travel times, whose minimum is the user equilibrium",
+        lambda r, **parameters: ArcCost(r, costs.BPR(**parameters)),
+        "cost",
+        parameters=("toll_weight", "distance_weight", "system_optimum"),
+    ),
     ReadyMade("overflow", "the summed load above capacity", Overflow, "overflow"),
     ReadyMade("congestion", "the largest load over capacity", Congestion, "congestion"),
 )
 
 
-def model(network: Network, objective: str, paths: int | None = 1, **routing: Any) -> pyo.ConcreteModel:
-    """A model with a `routing` and a `goal`, ready to solve or to add to. Further keywords go to `Routing`."""
+def model(network: Network, objective: str, paths: int | None = 1, **keywords: Any) -> pyo.ConcreteModel:
+    """A model with a `routing` and a `goal`, ready to solve or to add to.
+
+    `bpr` takes `toll_weight`, `distance_weight` and `system_optimum`. Further keywords go to `Routing`.
+    """
     chosen = OBJECTIVES.find(objective)
+    parameters = {name: keywords.pop(name) for name in chosen.parameters if name in keywords}
+    for other in OBJECTIVES:
+        for name in sorted(keywords.keys() & other.parameters):
+            raise InputError(f"{name} belongs to objective {other.name}, not to {chosen.name}")
     m = pyo.ConcreteModel(name=getattr(network, "name", "") or "unknown")
-    m.routing = Routing(network, paths, **routing)
+    m.routing = Routing(network, paths, **keywords)
     if chosen.limited:
         m.capacity = Capacity(m.routing)
-    m.add_component(chosen.block, block := chosen.goal(m.routing))
+    m.add_component(chosen.block, block := chosen.goal(m.routing, **parameters))
     m.goal = pyo.Objective(expr=block.total)
     return m
 
