@@ -9,7 +9,7 @@ import numpy as np
 
 from flowdsl.graph import Floats, Graph, Ints
 from flowdsl.solvers.kernels.compiled import kernel
-from flowdsl.solvers.kernels.marginal import derivatives
+from flowdsl.solvers.kernels.marginal import SLOPE, derivatives
 from flowdsl.solvers.kernels.paths import shortest_tree, trace, with_room
 
 RETREATS = 30  # secant steps back from a Newton step that went too far up a steep curve
@@ -18,7 +18,7 @@ RETREATS = 30  # secant steps back from a Newton step that went too far up a ste
 class Arcs(NamedTuple):
     """The price of arc a is `cost + min(ceiling, max(0, toll + stiffness * (load - limit)))`.
 
-    `curves` has a `CURVE` for each arc, whose derivative `cost` then follows, or is empty if costs are linear.
+    `curves` has a row for each arc, whose derivative `cost` then follows, or is empty if costs are linear.
     """
 
     cost: Floats
@@ -28,7 +28,7 @@ class Arcs(NamedTuple):
     ceiling: float
     load: Floats
     price: Floats
-    curves: np.ndarray
+    curves: Floats
     tie: float  # paths whose prices differ by less than this share count as equal
 
 
@@ -42,19 +42,23 @@ class Flow(NamedTuple):
 
 
 @kernel(inline=True, allocates=False)
+def _charge(toll: float, stiffness: float, excess: float, ceiling: float) -> float:
+    return min(ceiling, max(0.0, toll + stiffness * excess))
+
+
+@kernel(inline=True, allocates=False)
 def _add_load(arcs: Arcs, a: int, amount: float) -> None:
     arcs.load[a] += amount
     if len(arcs.curves):
-        arcs.cost[a], arcs.curves[a]["slope"] = derivatives(arcs.curves[a], max(0.0, arcs.load[a]))
-    pressure = arcs.toll[a] + arcs.stiffness[a] * (arcs.load[a] - arcs.limit[a])
-    arcs.price[a] = arcs.cost[a] + min(arcs.ceiling, max(0.0, pressure))
+        arcs.cost[a], arcs.curves[a, SLOPE] = derivatives(arcs.curves, a, max(0.0, arcs.load[a]))
+    arcs.price[a] = arcs.cost[a] + _charge(arcs.toll[a], arcs.stiffness[a], arcs.load[a] - arcs.limit[a], arcs.ceiling)
 
 
 @kernel(inline=True, allocates=False)
 def _curvature(arcs: Arcs, a: int, added: float) -> float:
     """How fast the price rises with the load, counting a toll that would start within `added` more."""
     tolled = arcs.toll[a] + arcs.stiffness[a] * (arcs.load[a] + added - arcs.limit[a]) > 0
-    return (arcs.stiffness[a] if tolled else 0.0) + (arcs.curves[a]["slope"] if len(arcs.curves) else 0.0)
+    return (arcs.stiffness[a] if tolled else 0.0) + (arcs.curves[a, SLOPE] if len(arcs.curves) else 0.0)
 
 
 @kernel(inline=True, allocates=False)
@@ -122,9 +126,8 @@ def rebalance(graph: Graph, arcs: Arcs, flow: Flow, sweeps: int, step: float, en
     side, changed, arc_of = np.zeros(graph.arcs, np.int64), np.empty(graph.arcs, np.int64), graph.arc
     for _ in range(sweeps):
         excess = _sweep(arc_of, arcs, flow, side, changed)
-        for a in range(graph.arcs if step else 0):
-            arcs.toll[a] += step * (arcs.price[a] - arcs.cost[a] - arcs.toll[a])
-            _add_load(arcs, a, 0.0)
+        if step:
+            _move_tolls(arcs, step)
         if excess < enough:
             return True
     return False
@@ -137,6 +140,14 @@ def _sweep(arc_of: Ints, arcs: Arcs, flow: Flow, side: Ints, changed: Ints) -> f
         if flow.first[i + 1] - flow.first[i] > 1:
             excess += _balance(arc_of, arcs, flow, i, side, changed)
     return excess
+
+
+@kernel(allocates=False)
+def _move_tolls(arcs: Arcs, step: float) -> None:
+    cost, limit, toll, stiffness, ceiling, load, price = arcs[:7]
+    for a in range(len(toll)):
+        toll[a] += step * (price[a] - cost[a] - toll[a])
+        price[a] = cost[a] + _charge(toll[a], stiffness[a], load[a] - limit[a], ceiling)
 
 
 @kernel(allocates=False)

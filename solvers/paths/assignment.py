@@ -42,7 +42,7 @@ class Assignment:
         self._closed = np.where(layer.open_darts & (self.cost.limit > 0)[layer.graph.arc], 0.0, math.inf)
         marginal, toll, stiffness, load, price = np.zeros((5, layer.graph.arcs))
         aim = self.cost.limit.copy()
-        self._arcs = Arcs(marginal, aim, toll, stiffness, math.inf, load, price, self.cost.curves, 1e-14)
+        self._arcs = Arcs(marginal, aim, toll, stiffness, math.inf, load, price, self.cost.rows, 1e-14)
         set_loads(self._arcs, load)
         self._hardness, self._margin_share = 1.0, 0.4
         self.flow = no_flow(len(self._order))
@@ -112,7 +112,7 @@ class Assignment:
     def is_infeasible(self) -> bool:
         """Whether, at the prices of the full arcs alone, the demands must pay more than all those arcs could earn."""
         arcs = self._arcs
-        weights = np.where(arcs.load > arcs.curves["knee"], arcs.price, arcs.price - arcs.cost)
+        weights = np.where(arcs.load > self.cost.curves["knee"], arcs.price, arcs.price - arcs.cost)
         return self._paid(weights) > (1 + ROUNDING) * float(weights @ self.cost.limit)
 
     def shares(self, flow: Flow) -> list[Share]:

@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable
 
+from pyomo.common.gc_manager import PauseGC
+
 from flowdsl.solvers.kernels.equilibrium import Flow
 from flowdsl.solvers.paths.assignment import Assignment
 from flowdsl.solvers.run import Run
@@ -68,7 +70,8 @@ class Descent:
     def _offer(self) -> None:
         if self._unchecked is not None:
             started = time.monotonic()
-            self._run.offer({self._reading.layer: self._assignment.shares(self._unchecked)})
+            with PauseGC():  # routes are many tuples, and none is garbage
+                self._run.offer({self._reading.layer: self._assignment.shares(self._unchecked)})
             self._unchecked, self._checked_at = None, time.monotonic()
             self._check_seconds = self._checked_at - started
 

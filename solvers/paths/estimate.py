@@ -6,7 +6,6 @@ import numpy as np
 
 from flowdsl.layer import Share
 from flowdsl.solvers.kernels.equilibrium import Arcs, extend, rebalance
-from flowdsl.solvers.kernels.marginal import CURVE
 from flowdsl.solvers.kernels.paths import paths_by_source
 from flowdsl.solvers.paths.flow import no_flow, shares_of
 from flowdsl.solvers.search.goal import each
@@ -48,7 +47,7 @@ class Estimate:
         guide = np.maximum(cost, 1e-6 * typical)  # so that free arcs are not used for nothing
         stiffness = typical / np.maximum(limit, layer.amount[layer.amount > 0].min())
         toll, load = np.zeros((2, graph.arcs))
-        ceiling, straight = goal.overflow_weight or math.inf, np.zeros(0, CURVE)
+        ceiling, straight = goal.overflow_weight or math.inf, np.zeros((0, 0))
         self._arcs = Arcs(guide, limit.copy(), toll, stiffness, ceiling, load, guide.copy(), straight, 1e-9)
         self._flow = no_flow(len(order))
         self.bound = 0.0  # on the goal

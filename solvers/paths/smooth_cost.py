@@ -6,7 +6,7 @@ import numpy as np
 
 from flowdsl.costs.smooth import NEAR_POLE
 from flowdsl.graph import Floats
-from flowdsl.solvers.kernels.marginal import CURVE
+from flowdsl.solvers.kernels.marginal import COLUMNS
 from flowdsl.solvers.search.goal import each
 from flowdsl.solvers.structure import Reading
 
@@ -21,7 +21,8 @@ class SmoothCost:
 
     def __init__(self, reading: Reading) -> None:
         goal, layer = reading.goal, reading.layer
-        self.curves = curves = np.zeros(layer.graph.arcs, CURVE)
+        self.rows = np.zeros((layer.graph.arcs, len(COLUMNS)))
+        self.curves = curves = self.rows.view([(name, np.float64) for name in COLUMNS])[:, 0]  # the same, by name
         for name in ("linear", "scale", "power", "delay", "pole"):
             curves[name] = getattr(goal, name)
         straight = curves["power"] == 1
