@@ -2,7 +2,7 @@
 
 A curve is a row of numbers for `linear * load + scale * load**power + delay * load / (pole - load)`. Past `knee`, the
 last term is continued by its Taylor polynomial of degree two, which lies below it. `slope` keeps the second derivative
-at the last load. Kernels take plain rows, because numba is slow to recognise an array of records at each call.
+at the last load.
 """
 
 from flowdsl.graph import Floats
