@@ -47,7 +47,7 @@ def check_routes(routing: Routing, routes: Sequence[Route], relaxed: bool = Fals
         for k, demand in demands.items():
             index = key(k, t)
             share = served[index]
-            if abs(share - 1) <= ROUNDING or (
+            if abs(share - 1) <= 0.1 * precision or (
                 share == 0 == amounts[index] and not routing.optional and not _has_path(routing, demand, t)
             ):
                 served[index] = 1.0

@@ -49,7 +49,7 @@ def write_aggregated(block: pyo.Block, view: View, builder: Builder) -> Reader:
             groups.setdefault(int(layer.source[k]), []).append(k)
     block.source = pyo.Block(sorted(groups))
     unit = {source: float(layer.amount[members].sum()) for source, members in groups.items()}
-    flows = {s: _add_source(block.source[s], view, s, members, unit[s]) for s, members in groups.items()}
+    flows = {s: add_source_flow(block.source[s], view, s, members, unit[s]) for s, members in groups.items()}
     carried = [(unit[s], flow) for s, flow in flows.items()] + [(layer.amount[k], flow) for k, flow in own.items()]
     define_loads(block, view, builder, carried)
 
@@ -62,7 +62,7 @@ def write_aggregated(block: pyo.Block, view: View, builder: Builder) -> Reader:
     return read
 
 
-def _add_source(block: pyo.Block, view: View, source: int, members: list[int], unit: float) -> Flow:
+def add_source_flow(block: pyo.Block, view: View, source: int, members: list[int], unit: float) -> Flow:
     layer, graph = view.layer, view.layer.graph
     usable = layer.open_darts & (graph.head != source) & (graph.through[graph.tail] | (graph.tail == source))
     block.flow = pyo.Var(np.flatnonzero(usable).tolist(), domain=pyo.UnitInterval)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 
 from flowdsl.blocks import ArcCost
-from flowdsl.models.segments import choose_segments, piecewise, refusal
+from flowdsl.models.segments import base, choose_segments, piecewise, refusal
 from flowdsl.models.sums import total
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def write_bm1(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
     def up_to_end(block: pyo.Block, a: int, s: int) -> Any:
         return block.on_segment[a, s] <= segments[a][s].end * block.y[a, s]
 
-    return sum(
+    return base(cost) + sum(
         segments[a][s].intercept * block.y[a, s] + segments[a][s].slope * block.on_segment[a, s]
         for a, s in block.arc_segments
     )
@@ -68,7 +68,7 @@ def write_bm2(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
     def within_last_segment(block: pyo.Block, a: int) -> Any:
         return slots[a].load <= curves[a].limit
 
-    return total(block.g.values())
+    return base(cost) + total(block.g.values())
 
 
 def write_lightest(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:

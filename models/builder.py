@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
@@ -15,15 +15,21 @@ from flowdsl.errors import Unsupported
 from flowdsl.layer import Layer, Share
 from flowdsl.models.arc_node import read_public_flows, write_arc_node
 from flowdsl.models.basic import write_lightest
+from flowdsl.models.convex import Tangents
 from flowdsl.models.formulation import Formulation, Reader
+from flowdsl.models.inner import CostMaster, write_inner
 from flowdsl.problem import Problem, expressions_of
 from flowdsl.view import View
+
+if TYPE_CHECKING:
+    from flowdsl.solvers.adapters import Solver
 
 
 class Builder:
     """Builds `model`, and answers what blocks and writers need to know on the way.
 
-    With `relax`, only the linear relaxation is wanted.
+    With `relax`, only the linear relaxation is wanted. With `generates`, columns are left to branch-and-price. With no
+    `solver`, the model is for the user and must stand on its own.
     """
 
     def __init__(
@@ -33,11 +39,16 @@ class Builder:
         options: Mapping[str, Any] | None = None,
         *,
         relax: bool = False,
+        solver: Solver | None = None,
+        generates: bool = False,
     ) -> None:
         self.problem, self.formulation, self.relax = problem, formulation, relax
         self.given = {name: value for name, value in (options or {}).items() if name in formulation.options}
         self.options = {**formulation.options, **self.given}
         self.restricted = False  # a writer sets this if it leaves solutions out, so that nothing can be proven
+        self.solver, self.generates = solver, generates
+        self.cost_masters: list[CostMaster] = []  # whose columns are to be generated
+        self.tangents: list[Tangents] = []  # that are to be refined
         self.prices: list[tuple[str, Any, Any, float]] = []
         self.readers: dict[Layer, Reader] = {}
         self.views: list[View] = []
@@ -79,10 +90,17 @@ class Builder:
 
     def write_cost(self, block: ArcCost) -> Any:
         lines = [curve for curve in block.curves if isinstance(curve, Segments) and curve.linear]
-        if len(lines) == len(block.curves):
-            return sum(line.segments[0].slope * slot.load for line, slot in zip(lines, block.slots(), strict=True))
+        if len(lines) == len(block.curves) and not (self.formulation.has_columns and self.formulation.cost):
+            pairs = zip(lines, block.slots(), strict=True)
+            return sum(line.base + line.segments[0].slope * slot.load for line, slot in pairs)
         block.formulation = pyo.Block()
-        return (self.formulation.cost or write_lightest)(block.formulation, block, self)
+        piecewise = all(isinstance(curve, Segments) for curve in block.curves)
+        return (self.formulation.cost or (write_lightest if piecewise else write_inner))(block.formulation, block, self)
+
+    def takes_nonlinear(self, only_quadratic: bool) -> bool:
+        """Whether convex rows may be written as they are."""
+        solver = self.solver
+        return not self.generates and (solver is None or solver.nonlinear or (only_quadratic and solver.quadratic))
 
     def report_price(self, kind: str, index: Any, row: Any, sign: float = 1.0) -> None:
         self.prices.append((kind, index, row, sign))

@@ -1,10 +1,14 @@
 """The built-in formulations, each a routing writer combined with a cost writer."""
 
+from functools import partial
+
 from flowdsl.models.aggregated import write_aggregated
 from flowdsl.models.arc_node import write_arc_node
 from flowdsl.models.basic import write_bm1, write_bm2
+from flowdsl.models.convex import write_convex
 from flowdsl.models.disaggregated import write_disaggregated
-from flowdsl.models.formulation import Formulation
+from flowdsl.models.formulation import CostWriter, Formulation
+from flowdsl.models.inner import VERTICES, write_inner
 from flowdsl.models.path import write_paths
 from flowdsl.registry import Registry
 
@@ -12,6 +16,10 @@ from flowdsl.registry import Registry
 def _disaggregated(name: str, inequalities: tuple[int, ...] | None, summary: str, split: bool = False) -> Formulation:
     options = {"y": "binary", "inequalities": inequalities}
     return Formulation(name, write_arc_node, write_disaggregated, options, summary, splittable_only=split)
+
+
+def _on_paths(name: str, cost: CostWriter, summary: str, **options: object) -> Formulation:
+    return Formulation(name, write_paths, cost, {"candidates": None, **options}, summary, has_columns=True)
 
 
 FORMULATIONS = Registry(
@@ -38,4 +46,9 @@ FORMULATIONS = Registry(
     _disaggregated("SM-n", (5, 6), "DM with (5) and (6), strong for other costs"),
     Formulation("BM1-r", write_arc_node, write_bm1, {"y": "binary"}, "BM1 for splittable flow", splittable_only=True),
     _disaggregated("SM-r", (6,), "DM with (6), for splittable flow", split=True),
+    Formulation("compact", write_arc_node, write_convex, {"outer": False}, "convex costs as they are, or by tangents"),
+    _on_paths("convex", write_convex, "the cost of compact, on paths", outer=False),
+    _on_paths("inner", write_inner, "paths, and a mix of points on each arc's cost", vertices=VERTICES),
+    _on_paths("tight-inner", partial(write_inner, kind="tight-inner"), "inner, with large demands on large loads"),
+    _on_paths("pattern", partial(write_inner, kind="pattern"), "paths, and a set of demands for each arc"),
 )

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from flowdsl.blocks import ArcCost, Slot
 from flowdsl.costs.segments import NEAR
 from flowdsl.errors import InputError, Unsupported
-from flowdsl.models.segments import choose_segments
+from flowdsl.models.segments import base, choose_segments
 from flowdsl.models.sums import difference, weighted
 
 if TYPE_CHECKING:
@@ -66,7 +66,9 @@ def write_disaggregated(block: pyo.Block, cost: ArcCost, builder: Builder) -> An
     if 6 in inequalities:
         block.only_if_chosen = pyo.Constraint(indices, rule=lambda _, k, a, s: x[k, a, s] <= block.y[a, s])
 
-    return sum(segments[a][s].intercept * block.y[a, s] + segments[a][s].slope * load[a, s] for a, s in load)
+    return base(cost) + sum(
+        segments[a][s].intercept * block.y[a, s] + segments[a][s].slope * load[a, s] for a, s in load
+    )
 
 
 def _crossing(slots: list[Slot]) -> list[list[tuple[int, float, Any]]]:

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 
 from flowdsl.blocks import ArcCost
+from flowdsl.costs import Segments
 from flowdsl.layer import Share
+from flowdsl.problem import Problem
 from flowdsl.view import View
 
 if TYPE_CHECKING:
@@ -40,3 +42,14 @@ class Formulation:
     aliases: tuple[str, ...] = ()
     splittable_only: bool = False
     has_columns: bool = False  # whether branch-and-price can generate its variables
+
+
+def has_curves(problem: Problem) -> bool:
+    """Whether some cost is not piecewise linear."""
+    costs = [block for block in problem.blocks if isinstance(block, ArcCost)]
+    return not all(isinstance(curve, Segments) for block in costs for curve in block.curves)
+
+
+def generates(formulation: Formulation, problem: Problem) -> bool:
+    """Whether there are paths to generate, or points on a cost that the formulation leaves open."""
+    return formulation.has_columns or (formulation.cost is None and has_curves(problem))

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.numeric_expr import MonomialTermExpression
 
 from flowdsl.graph import Floats, Ints
 from flowdsl.layer import Share
@@ -55,6 +54,7 @@ class PathMaster:
 
         sizes = np.bincount(self.group_of, layer.amount)
         typical = float(np.exp(np.log(sizes[sizes > 0]).mean())) if sizes.any() else 1.0
+        block.amounts = amounts = Generated(typical)
         base = self._usual_loads().tolist()
         exact = builder.rewards_load(view)
 
@@ -63,7 +63,7 @@ class PathMaster:
             load = view.load(a)
             if not exact and not view.routing.load.is_altered(load):
                 load.domain = pyo.Reals  # the row keeps it from going negative, and the driver can substitute it
-            return (-base[a] if exact else None, MonomialTermExpression((typical, paths)) - load, -base[a])
+            return (-base[a] if exact else None, amounts - load, -base[a])
 
         @block.Constraint([(k, a) for k, arcs in view.flows_in_use().items() for a in arcs])
         def share(block: pyo.Block, k: int, a: int) -> Any:

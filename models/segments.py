@@ -20,9 +20,16 @@ def piecewise(cost: ArcCost, builder: Builder) -> tuple[list[Slot], list[Segment
     slots, curves = list(cost.slots()), []
     for slot, curve in zip(slots, cost.curves, strict=True):
         if not isinstance(curve, Segments):
-            raise refusal(cost, slot, builder, "is not piecewise linear", "fd.costs.PiecewiseLinear")
+            raise refusal(
+                cost, slot, builder, "is not piecewise linear", "compact or inner, or wrap it in fd.costs.Linearised"
+            )
         curves.append(curve)
     return slots, curves
+
+
+def base(cost: ArcCost) -> float:
+    """The cost of no load at all."""
+    return sum(curve(0.0) for curve in cost.curves)
 
 
 def refusal(cost: ArcCost, slot: Slot, builder: Builder, fault: str, remedy: str) -> Unsupported:

@@ -46,9 +46,9 @@ def solve_program(
     def overall(own_bound: float) -> float:
         return min([bound, own_bound, *(inherited for _, inherited in waiting)])
 
-    def scaled_watch(factor: float, objective: float, own_bound: float) -> bool:
+    def scaled_watch(factor: float, noise: float, objective: float, own_bound: float) -> bool:
         found = best.objective if len(switches) else objective / factor
-        return watch is not None and watch(found, overall(own_bound / factor))
+        return watch is not None and watch(found, overall(own_bound / factor - noise))
 
     while waiting and ending is None:
         part, inherited = waiting.pop()
@@ -58,15 +58,16 @@ def solve_program(
         undecided = part.lower[switches] < part.upper[switches]
         loose = _without_switches(part, switched_rows, switches)
         scaling = fit_scaling(loose)
-        scaled, factor = scaling.apply(loose), scaling.objective
+        scaled, factor, noise = scaling.apply(loose), scaling.objective, _cancellation(loose)
 
         try:
+            first = None if start is None else _completed(scaled, start / scaling.columns, solver, settings, tracker)
             answer = solver.open(scaled, settings).solve(
                 tracker.time_left,
                 0.999 * gap,
-                start=None if start is None else start / scaling.columns,
+                start=first,
                 node_limit=node_limit,
-                watch=partial(scaled_watch, factor),
+                watch=partial(scaled_watch, factor, noise),
             )
         except SolverError:
             if inherited == -math.inf or not settings.strict:
@@ -74,7 +75,7 @@ def solve_program(
             answer = Answer("local")  # the bound and the solution from before still stand
         if answer.ending == "infeasible":
             continue
-        inherited = max(inherited, answer.bound / factor)
+        inherited = max(inherited, answer.bound / factor - noise)
         cleaned = _clean(scaled, answer, solver, settings, tracker.time_left + GRACE)
         values = None if cleaned.values is None else scaling.values(cleaned.values)
         loss = 0.0 if answer.values is None else (cleaned.objective - answer.objective) / factor
@@ -104,6 +105,31 @@ def solve_program(
         tracker.resolution = max(tracker.resolution, resolution)
     bound = overall(math.inf)
     return dataclasses.replace(best, ending=ending or ("infeasible" if bound == math.inf else "optimal"), bound=bound)
+
+
+def _cancellation(program: Program) -> float:
+    """What a bound may owe to rounding, when a solver substitutes for priced variables and the constants cancel."""
+    priced = np.flatnonzero(program.cost)
+    constants = np.where(program.row_lower == program.row_upper, np.abs(program.row_upper), 0.0)
+    entries = program.matrix[:, priced].tocoo()
+    sizes = np.zeros(len(priced))
+    np.maximum.at(sizes, entries.col, constants[entries.row] / np.abs(entries.data))
+    return 1e-14 * float(np.abs(program.cost[priced]) @ sizes)
+
+
+def _completed(program: Program, start: Floats, solver: Solver, settings: Settings, tracker: Tracker) -> Floats | None:
+    """A start with all its integers, found by a short search if some are open."""
+    known = ~np.isnan(start)
+    if known[program.integer].all():
+        return start
+    if not solver.native or not known.any() or (start < program.lower).any() or (start > program.upper).any():
+        return None
+    lower, upper = np.where(known, start, program.lower), np.where(known, start, program.upper)
+    rest = solver.open(dataclasses.replace(program, lower=lower, upper=upper), settings)
+    answer = rest.solve(tracker.time_left / 10, 0.01, node_limit=50)
+    if answer.ending == "interrupted":
+        raise KeyboardInterrupt
+    return answer.values
 
 
 def _without_switches(program: Program, rows: Ints, switches: Ints) -> Program:

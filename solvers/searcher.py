@@ -3,27 +3,31 @@
 import math
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from flowdsl.layer import Layer, Share
+from flowdsl.solvers.appraisal import Appraisal, Paths
+from flowdsl.solvers.corner import Corners
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.search import Search
 from flowdsl.solvers.structure import Reading
 
-Path = tuple[int, ...]
-
 SLICE = 0.05  # seconds between looks at the limits
 CHECKING = 0.05  # the share of the time that may go to checking proposals
+CORNER_MOVES = 100_000  # before the first large-neighbourhood step, and at least 500 for each demand
+PATIENCE = 3  # such steps in a row that may fail
 
 
 class Searcher:
     """Searches in the calling thread, or in one of its own between `start_thread` and `stop_thread`."""
 
-    def __init__(self, run: Run, reading: Reading, seed: int, start: Sequence[Path | None] | None = None) -> None:
-        self._run, self._reading = run, reading
-        self._search = Search(reading.layer, reading.goal, seed, start, run.solver)
+    def __init__(self, run: Run, reading: Reading, seed: int, start: Paths | None = None, corners: bool = True) -> None:
+        self._run, self._reading, self._seed = run, reading, seed
+        self._search = Search(reading.layer, reading.goal, seed, start)
         self._offered = math.inf  # the goal's value at the last proposal
+        self._paths: Paths = ()  # of that proposal
         self._check_seconds, self._checked_at = 0.0, -math.inf
+        self._corner_at = max(CORNER_MOVES, 500 * reading.layer.demands) if corners and run.solver.integer else math.inf
         self._lock, self._stop = threading.Lock(), threading.Event()
         self._thread: threading.Thread | None = None
         self._failure: Exception | None = None
@@ -35,38 +39,34 @@ class Searcher:
         return self._search.finished
 
     @property
-    def closes(self) -> bool:
-        """Whether the search holds a solution that would close the gap, if the model accepts it."""
+    def is_worth_checking(self) -> bool:
+        """Whether there is a new best, and either it could close the gap or checking has had its rest."""
         tracker, value = self._run.tracker, self._search.best_value
         objective = value + self._reading.constant
-        near = objective - tracker.gap * abs(objective) <= tracker.bound and self._reading.same_objective
-        return value < self._offered and (near or self.finished)
-
-    @property
-    def is_worth_checking(self) -> bool:
+        closes = self._reading.same_objective and objective - tracker.gap * abs(objective) <= tracker.bound
         rested = time.monotonic() - self._checked_at > self._check_seconds / CHECKING
-        return self.closes or (self._search.best_value < self._offered and rested)
+        return value < self._offered and (closes or self.finished or rested)
 
     def search(self, iterations: float = math.inf) -> bool:
         """Try that many more moves, and say whether that is what ended the search."""
         search, tracker = self._search, self._run.tracker
         until = search.iterations + iterations
-        # What the model accepts can depend on when it is asked, so under a limit on moves it is asked at fixed ones.
-        stride = math.inf if math.isinf(iterations) or not self._reading.left_out else max(1, int(iterations) // 20)
-        ask_at = min(search.iterations + stride, until)
+        # What the model accepts depends on when it is asked, so under a limit on moves it is asked at fixed ones.
+        stride = math.inf if math.isinf(iterations) else max(1, int(iterations) // 20)
+        ask_at = search.iterations + stride
         try:
-            if math.isinf(iterations) or search.iterations == 0:
-                self.offer()
+            self.offer()
             while search.iterations < until and not search.finished and not tracker.done:
-                if tracker.time_left < self._check_seconds:  # keep the time for the last check
-                    tracker.stop("time_limit")
-                before = search.iterations
-                moves = None if math.isinf(ask_at) else int(ask_at) - before
-                search.advance(moves, time.monotonic() + min(SLICE, tracker.time_left))
+                before, pause = search.iterations, min(until, ask_at, max(self._corner_at, search.iterations))
+                search.advance(None if math.isinf(pause) else int(pause) - before, time.monotonic() + SLICE)
                 tracker.iterations += search.iterations - before
                 if search.iterations >= ask_at or (math.isinf(iterations) and self.is_worth_checking):
                     self.offer()
-                    ask_at = min(search.iterations + stride, until)
+                    ask_at = search.iterations + stride
+                if search.iterations >= self._corner_at:
+                    self._turn_corners()
+                if tracker.time_left < self._check_seconds:  # keep the time for the last check
+                    tracker.stop("time_limit")
                 tracker.tick()
         finally:  # also at Ctrl-C
             self.offer()
@@ -74,17 +74,13 @@ class Searcher:
 
     def offer(self) -> None:
         """Have the search's best checked, if it is new."""
-        started, layer = time.monotonic(), self._reading.layer
+        started = time.monotonic()
         with self._lock:
-            value = self._search.best_value
-            known = self._reading.same_objective and value + self._reading.constant >= self._run.tracker.objective
-            if value >= self._offered or known:
-                self._offered = min(self._offered, value)
+            if self._search.best_value >= self._offered:
                 return
-            self._offered, paths = value, self._search.best_paths()
-        by, self._run.tracker.by = self._run.tracker.by, "reroute"
-        self._run.offer({layer: [Share(k, darts, 1.0) for k, darts in enumerate(paths) if darts is not None]})
-        self._run.tracker.by, self._checked_at = by, time.monotonic()
+            value, paths = self._search.best_value, self._search.best_paths()
+        self._propose(value, paths)
+        self._checked_at = time.monotonic()
         self._check_seconds = self._checked_at - started
 
     def start_thread(self) -> None:
@@ -106,8 +102,30 @@ class Searcher:
         if self._failure is not None:
             raise self._failure
 
+    def _propose(self, value: float, paths: Paths) -> None:
+        run, reading = self._run, self._reading
+        self._offered, self._paths = value, paths
+        if not reading.same_objective or value + reading.constant < run.tracker.objective:
+            by, run.tracker.by = run.tracker.by, "reroute"
+            run.offer({reading.layer: [Share(k, darts, 1.0) for k, darts in enumerate(paths) if darts is not None]})
+            run.tracker.by = by
 
-def main_paths(layer: Layer, shares: Iterable[Share]) -> list[Path | None]:
+    def _turn_corners(self) -> None:
+        """Let the MIP solver improve on the best so far while it can. The next turn is after twice as many moves."""
+        self._corner_at = 2 * self._search.iterations
+        self.offer()
+        run, failures = self._run, 0
+        appraisal = Appraisal(self._reading.layer, self._reading.goal)
+        corners = Corners(appraisal, run.solver, run.settings, self._seed + self._search.iterations)
+        while self._paths and failures < PATIENCE and not self.finished and not run.tracker.done:
+            paths = corners.step(self._paths, run.tracker)
+            value, failures = appraisal.value(paths), failures + 1
+            if value < self._offered - 1e-9 * abs(self._offered):
+                self._propose(value, paths)
+                failures = 0
+
+
+def main_paths(layer: Layer, shares: Iterable[Share]) -> Paths:
     """The path with the largest share of each demand, or None if it has none."""
     main = {k: darts for k, darts, _ in sorted(shares, key=lambda each: each.share)}
     return [main.get(k) for k in range(layer.demands)]

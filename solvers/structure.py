@@ -1,5 +1,6 @@
 """Read a problem as arrays, as far as it is made of built-in blocks on one routing."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow, Rejection
-from flowdsl.costs import Segments
+from flowdsl.costs import Curve, Segment, Segments, Smooth
 from flowdsl.errors import Unsupported
 from flowdsl.graph import Floats
 from flowdsl.layer import Layer
@@ -97,6 +98,7 @@ class _Reader:
     overflow: tuple[float, float] = (0.0, 0.0)  # its weight, and what is allowed
     congestion: float = 0.0
     tables: list[Any] | None = None
+    smooth: dict[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.routing, self.layer = self.problem.routings[0], self.problem.layers[0]
@@ -105,7 +107,7 @@ class _Reader:
 
     def goal(self) -> Goal:
         rejection = self.rejection if self.layer.optional else 0.0
-        return Goal(self.limit, *self.overflow, self.congestion, rejection, self.linear, self.tables)
+        return Goal(self.limit, *self.overflow, self.congestion, rejection, self.linear, self.tables, **self.smooth)
 
     def add_limits(self, block: Any) -> None:
         if type(block) is Capacity:
@@ -162,9 +164,16 @@ class _Reader:
         return True
 
     def _add_cost(self, block: ArcCost, weight: float) -> bool:
-        curves = [curve for curve in block.curves if isinstance(curve, Segments)]
-        if len(curves) < len(block.curves):
-            return False
+        smooth = [curve for curve in block.curves if isinstance(curve, Smooth)]
+        if len(smooth) == len(block.curves) and not self.smooth:
+            self.constant += weight * sum(curve.base for curve in smooth)
+            self.linear += weight * np.array([curve.linear for curve in smooth])
+            terms = {"scale": weight, "power": 1, "delay": weight, "pole": 1}
+            self.smooth = {name: np.array([x * getattr(curve, name) for curve in smooth]) for name, x in terms.items()}
+            return True
+        curves = [curve if isinstance(curve, Segments) else _chords(curve, self.layer.total) for curve in block.curves]
+        self.same_objective &= all(isinstance(curve, Segments) for curve in block.curves)
+        self.constant += weight * sum(curve.base for curve in curves)
         if all(len(curve.segments) == 1 and curve.continuous for curve in curves):
             self.linear += weight * np.array([curve.segments[0].slope for curve in curves])
             return True
@@ -181,8 +190,24 @@ class _Reader:
         layer = self.layer
         sent, limited = layer.amount > 0, layer.capacity[layer.capacity > 0]
         slopes = [slope for table in self.tables or () for *_, slope in table]
+        if self.smooth:
+            curves = (Smooth(0.0, *numbers) for numbers in zip(*self.smooth.values(), strict=True))
+            slopes += [
+                curve.tangent(min(layer.total, 0.99 * curve.pole, most))[1]
+                for curve, most in zip(curves, self.limit, strict=True)
+            ]
         slopes += [self.overflow[0], self.linear.max(initial=0.0), self.congestion / limited.min(initial=math.inf)]
         return float(max(*slopes, (self.rejection[sent] / layer.amount[sent]).max(initial=0.0)))
+
+
+def _chords(curve: Curve, most: float) -> Segments:
+    """A stand-in for a curve that compiled code cannot call. It guides the search, and the checker has the last word."""
+    points = [(load, curve(load)) for load in np.linspace(0, min(curve.limit, most), 257).tolist()]
+    segments = []
+    for (start, low), (end, high) in itertools.pairwise(points):
+        slope = (high - low) / (end - start) if end > start else 0.0
+        segments.append(Segment(start, end, low - points[0][1] - slope * start, slope))
+    return Segments(tuple(segments), points[0][1])
 
 
 def _summed(first: list[Any], second: list[Any]) -> list[Any]:

@@ -25,9 +25,8 @@ class ArcCost(Block):
     ) -> None:
         super().__init__(routing)
         self.functions = self._by_arc(function)
-        self.curves = Curves(
-            self._curve(arc, layer.period) for layer in self.routings[0].layers for arc in self.network.arcs.values()
-        )
+        periods = [(views[0].layer.period, sum(view.layer.total for view in views)) for views in self.views()]
+        self.curves = Curves(self._curve(arc, *period) for period in periods for arc in self.network.arcs.values())
         self.total = pyo.Var()
 
     @property
@@ -46,13 +45,15 @@ class ArcCost(Block):
 
     def violations(self, usage: Usage) -> Iterator[str]:
         for curve, (arc, load) in zip(self.curves, usage.loads.items(), strict=True):
-            if load > curve.limit + usage.tolerance(arc):
+            if load > curve.limit + usage.tolerance(arc) or load >= getattr(curve, "pole", math.inf):
                 yield f"arc {arc!r} carries {load:.12g}, but its cost ends at {curve.limit:.12g}"
 
-    def _curve(self, arc: Any, period: int | None) -> Curve:
+    def _curve(self, arc: Any, period: int | None, most: float) -> Curve:
         try:
-            return self.functions[arc.id].curve(arc, in_period(arc.capacity, period))
+            return self.functions[arc.id].curve_up_to(arc, in_period(arc.capacity, period), most)
         except InputError as error:
+            if f"arc {arc.id!r}" in str(error):
+                raise
             raise InputError(f"the cost of arc {arc.id!r}: {error}") from None
 
     def _by_arc(self, function: Any) -> dict[Hashable, Cost]:
@@ -73,7 +74,9 @@ class ArcCost(Block):
             if isinstance(each, type) and issubclass(each, Cost):
                 raise InputError(f"ArcCost needs a cost, not its class: write {each.__name__}()")
             if not isinstance(each, Cost):
-                raise InputError(f"ArcCost needs a cost from fd.costs, such as Linear(), not {each!r}")
+                raise InputError(
+                    f"ArcCost needs a cost from fd.costs, such as Linear() or Custom(function), not {each!r}"
+                )
         return dict(zip(arcs, functions, strict=True))
 
 

@@ -3,7 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from flowdsl.errors import InputError
 from flowdsl.network import Arc
+
+GOLDEN = (5**0.5 - 1) / 2
 
 
 class Curve(ABC):
@@ -25,6 +28,33 @@ class Curve(ABC):
     @abstractmethod
     def never_falls(self) -> bool: ...
 
+    def tangent(self, load: float) -> tuple[float, float]:
+        """The intercept and slope of a line that touches a convex curve at `load`."""
+        raise InputError(f"{type(self).__name__} has no tangents: define them, or use formulation inner")
+
+    def cheapest(self, price: float, low: float, high: float) -> tuple[float, float]:
+        """The load from `low` to `high` with the least `cost - price * load`, and a bound on that least value.
+
+        This is a golden-section search, so a curve that is not convex must override it.
+        """
+        if not self.convex and low < high:
+            raise InputError(f"{type(self).__name__} is not convex, so it must define cheapest")
+
+        def probe(load: float) -> tuple[float, float]:
+            return self(load) - price * load, load
+
+        ends = [probe(low), probe(high)]
+        left, right = probe(high - GOLDEN * (high - low)), probe(low + GOLDEN * (high - low))
+        for _ in range(60):
+            if left[0] <= right[0]:
+                high, right = right[1], left
+                left = probe(high - GOLDEN * (high - low))
+            else:
+                low, left = left[1], right
+                right = probe(low + GOLDEN * (high - low))
+        value, load = min(*ends, left, right)
+        return load, value
+
 
 class Cost(ABC):
     """How to get a curve from an arc's data."""
@@ -34,6 +64,10 @@ class Cost(ABC):
     @abstractmethod
     def curve(self, arc: Arc, capacity: float) -> Curve:
         """The curve of `arc`, in a period in which it has `capacity`."""
+
+    def curve_up_to(self, arc: Arc, capacity: float, most: float) -> Curve:
+        """The same, for a cost that needs to know that no load will exceed `most`."""
+        return self.curve(arc, capacity)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Cost":
         return self

@@ -26,9 +26,10 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True)
 class Segments(Curve):
-    """Segments that follow one another from a load of 0. No load costs nothing, and a jump takes its lower value."""
+    """Segments that follow one another from a load of 0. A jump takes its lower value. `base` is added at every load."""
 
     segments: tuple[Segment, ...]
+    base: float = 0.0
 
     def __post_init__(self) -> None:
         if not self.segments:
@@ -47,11 +48,11 @@ class Segments(Curve):
 
     def __call__(self, load: float) -> float:
         if load == 0:
-            return 0.0
+            return self.base
         if self.continuous:
-            return next((s.at(load) for s in self.segments if load <= s.end), math.inf)
+            return self.base + next((s.at(load) for s in self.segments if load <= s.end), math.inf)
         near = (s for s in self.segments if s.start * (1 - NEAR) <= load <= s.end * (1 + NEAR))
-        return min((s.at(min(max(load, s.start), s.end)) for s in near), default=math.inf)
+        return self.base + min((s.at(min(max(load, s.start), s.end)) for s in near), default=math.inf)
 
     @property
     def limit(self) -> float:
@@ -82,6 +83,15 @@ class Segments(Curve):
     @property
     def linear(self) -> bool:
         return len(self.segments) == 1 and self.continuous and self.limit == math.inf
+
+    def tangent(self, load: float) -> tuple[float, float]:
+        segment = next((s for s in self.segments if load <= s.end), self.segments[-1])
+        return self.base + segment.intercept, segment.slope
+
+    def cheapest(self, price: float, low: float, high: float) -> tuple[float, float]:
+        corners = [low, *(s.start for s in self.segments if low < s.start < high), high]
+        value, load = min((self(load) - price * load, load) for load in corners)
+        return load, value
 
     def up_to(self, most: float) -> list[Segment]:
         """The segments that a load of at most `most` can reach, each with a finite end."""

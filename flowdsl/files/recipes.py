@@ -63,6 +63,8 @@ def _argument_to_json(part: Any, name: str) -> Any:
         limits = set(part.max_hops.values())
         if len(limits) == 1 and len(part.max_hops) == len(part.demands):
             return limits.pop()
+    if isinstance(getattr(part, name, None), costs.Cost):
+        return {"cost": to_recipe(getattr(part, name), costs.Cost)}
     try:
         return value_to_json(getattr(part, name))
     except (AttributeError, InputError):

@@ -1,11 +1,12 @@
 """Turn a model into plain Pyomo."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 
-from flowdsl.errors import InputError, Unsupported, listing, suggestion
+from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing, suggestion
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation
@@ -29,7 +30,11 @@ def formulate(
             f"{problem.objective.name} is Ranked, which takes one solve for each level, so no single Pyomo model "
             "holds it. Use fd.solve, or formulate with one level as an ordinary Objective."
         )
-    formulated = Builder(problem, chosen, options, relax=relax).model
+    builder = Builder(problem, chosen, options, relax=relax)
+    formulated = builder.model
+    if builder.restricted:
+        sentence = "this model holds only some paths or some points of a cost, so its optimum may be above the true one"
+        warnings.warn(sentence, FlowdslWarning, stacklevel=2)
     if relax:
         pyo.TransformationFactory("core.relax_integer_vars").apply_to(formulated)
     return formulated

@@ -40,7 +40,7 @@ class Cbc(Command):
             self._options += words
 
     def _solve_file(self, folder: Path, request: Request) -> Answer:
-        """cbc has cut off optima with preprocessing and without. So a proof stands only if the other fails to refute it."""
+        """cbc has cut off optima with preprocessing and without. So each proof is tried the other way too."""
         first = self._attempt(folder, request, "off")
         if not self.integer.any() or first.ending not in ("optimal", "infeasible"):
             return first

@@ -124,7 +124,9 @@ class Highs(Adapter):
         highs.clearSolver()  # or the last solution would be taken as a start
         nodes = MOST if node_limit is None else min(node_limit, MOST)
         self._set(time_limit=monitor.seconds_left, mip_rel_gap=float(gap), mip_max_nodes=nodes, **ALGORITHMS[None])
-        if start is not None and len(known := np.flatnonzero(~np.isnan(start))):
+        # HiGHS would complete open integers by a search of its own, and report that search's bounds as the whole's.
+        if start is not None and not np.isnan(start[self._integer]).any():
+            known = np.flatnonzero(~np.isnan(start))
             highs.setSolution(len(known), known, start[known])
         status = self._run_monitored(monitor, Callback.kCallbackMipInterrupt)
         ending = self._ending(status, monitor)

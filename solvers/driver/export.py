@@ -36,7 +36,8 @@ def export(model: pyo.Block, master: Master) -> pyo.Block:
     for i, row in enumerate(frame.compiled.rows):
         lower, body, upper = copies[id(row)].to_bounded_expression()
         if by_row.indptr[i] < by_row.indptr[i + 1]:
-            copies[id(row)].set_value(body + added(i) == upper if row.equality else (lower, body + added(i), upper))
+            body = body + float(frame.multiples[i]) * added(i)
+            copies[id(row)].set_value(body == upper if row.equality else (lower, body, upper))
 
     block.cut = pyo.ConstraintList()
     for i, cut in enumerate(frame.cuts, frame.model_rows):
@@ -44,7 +45,8 @@ def export(model: pyo.Block, master: Master) -> pyo.Block:
         if cut not in master.decisions and not pyo.is_constant(body):
             block.cut.add((cut.lower, body, cut.upper))
 
-    cost = sum(column.cost * block.column[j] for j, column in enumerate(pool.columns) if column.cost)
+    weight = frame.cost_weight * frame.compiled.sign
+    cost = sum(weight * column.cost * block.column[j] for j, column in enumerate(pool.columns) if column.cost)
     objectives = list(final.component_data_objects(pyo.Objective, active=True))
     if objectives:
         objectives[0].expr = objectives[0].expr + cost

@@ -12,8 +12,8 @@ from scipy import sparse
 from flowdsl.errors import InputError
 from flowdsl.graph import Bools, Floats
 from flowdsl.rows import Terms
-from flowdsl.solvers.compiler import compile_model
-from flowdsl.solvers.driver.parts import Cut, Generated, row_number
+from flowdsl.solvers.compiler import Compiled, compile_model
+from flowdsl.solvers.driver.parts import WHOLE, Cut, Generated, row_number
 from flowdsl.solvers.driver.substitution import substitute
 from flowdsl.solvers.driver.switches import Switch, take_out_switches
 from flowdsl.solvers.program import Program
@@ -30,14 +30,19 @@ class Frame:
     """
 
     def __init__(
-        self, model: pyo.Block, lazy: Iterable[Any], relax: bool, implied_upper: Iterable[tuple[Any, float]]
+        self,
+        model: pyo.Block,
+        lazy: Iterable[Any],
+        tight: Iterable[Any],
+        relax: bool,
+        implied_upper: Iterable[tuple[Any, float]],
     ) -> None:
         self.compiled = compiled = compile_model(model)
-        program = compiled.program
         stand_in = np.array([isinstance(variable, Generated) for variable in compiled.variables], dtype=bool)
-        typical = np.abs(program.matrix @ (1.0 * stand_in))
+        program, self.multiples, typical = _per_unit_of_column(compiled, stand_in)
         self.open: Bools = typical > 0 if typical.any() else np.ones(len(typical), dtype=bool)
-        program.cost[stand_in] = 0
+        self.cost_weight = float(compiled.program.cost[stand_in].sum()) or float(compiled.sign)  # of a column's cost
+        self._whole = dataclasses.replace(program)
         self.switches: list[Switch] = []
         if relax:
             program.integer[:] = False
@@ -49,7 +54,7 @@ class Frame:
         program.matrix = (program.matrix @ sparse.diags_array(1.0 * ~stand_in)).tocsr()
         program.matrix.eliminate_zeros()
 
-        self._map = substitution = substitute(program)
+        self._map = substitution = substitute(program, self._marked(tight))
         kept, alive = substitution.kept, sparse.diags_array(1.0 * ~substitution.dropped_rows)
         through = (alive @ (program.matrix @ substitution.by_row + sparse.eye_array(len(typical)))).tocsr()
         shift = program.matrix @ substitution.constant
@@ -72,9 +77,9 @@ class Frame:
         self.through = (sparse.diags_array(scaling.rows) @ through).tocsr()
         self.row_cost = program.cost @ substitution.by_row
         self.offset = program.offset + float(program.cost @ substitution.constant)
-        self.lazy = substitution.dropped_rows.copy()
-        self.lazy[[row_number(compiled.row_of, row) for row in lazy]] = True
+        self.lazy = substitution.dropped_rows | self._marked(lazy)
         self.cuts: list[Cut] = []
+        self._row_units = 1 / scaling.rows
         self.model_rows = len(typical)
         self._position = np.cumsum(kept) - 1
         self._transpose()
@@ -90,6 +95,16 @@ class Frame:
         """All the model's variables, in its own units."""
         kept = np.where(np.abs(x) < 1e-10, 0.0, x) * self.units
         return self._map.by_kept @ kept + self._map.by_row @ generated[: self.model_rows] + self._map.constant
+
+    def holds(self, values: Floats, generated: Floats) -> bool:
+        """Whether the model's own rows hold, in its own units."""
+        program, generated = self._whole, generated[: self.model_rows]
+        activity = program.matrix @ values + generated
+        slack = WHOLE * np.maximum(
+            np.abs(generated) + np.abs(program.matrix) @ np.abs(values * ~program.integer), self._row_units
+        )
+        slack += 1e-14 * np.abs(activity)
+        return bool(((program.row_lower - slack <= activity) & (activity <= program.row_upper + slack)).all())
 
     def prices(self, duals: Floats, weight: float) -> Floats:
         """What a unit in each row is worth to a column, from the solver's duals."""
@@ -133,6 +148,11 @@ class Frame:
         self.cuts = [cut for cut, kept in zip(self.cuts, keep[self.model_rows :], strict=True) if kept]
         self._transpose()
 
+    def _marked(self, rows: Iterable[Any]) -> Bools:
+        marked = np.zeros(len(self.open), dtype=bool)
+        marked[[row_number(self.compiled.row_of, row) for row in rows]] = True
+        return marked
+
     def _transpose(self) -> None:
         self._through_t, self._static_t = self.through.T.tocsr(), self.static.T.tocsr()
         self.takes_columns: Bools = np.abs(self.through) @ (1.0 * self.open) > 0
@@ -160,6 +180,28 @@ class Frame:
         tight = tighten(hidden, implied_upper)
         tight.row_lower[self.open], tight.row_upper[self.open] = lower[self.open], upper[self.open]
         return tight
+
+
+def _per_unit_of_column(compiled: Compiled, stand_in: Bools) -> tuple[Program, Floats, Floats]:
+    """Divide each row by the coefficient of its stand-in. Also give those coefficients, and each row's typical entry.
+
+    Pyomo moves terms across a row as it likes, so a stand-in that was written with a plus may have a minus.
+    """
+    program, columns = compiled.program, np.flatnonzero(stand_in)
+    held = program.matrix[:, columns]
+    if (np.diff(held.indptr) > 1).any():
+        raise InputError(
+            f"row {compiled.rows[int(np.diff(held.indptr).argmax())].name} holds more than one Generated()"
+        )
+    multiples = held @ np.ones(len(columns))
+    sizes = np.ones(len(stand_in))
+    sizes[columns] = [compiled.variables[j].typical for j in columns.tolist()]
+    typical, multiples = (held != 0) @ sizes[columns], np.where(multiples == 0, 1.0, multiples)
+    matrix = (sparse.diags_array(1 / multiples) @ program.matrix @ sparse.diags_array(sizes)).tocsr()
+    lower, upper = program.row_lower / multiples, program.row_upper / multiples
+    lower, upper = np.where(multiples > 0, lower, upper), np.where(multiples > 0, upper, lower)
+    cost = np.where(stand_in, 0.0, program.cost)
+    return dataclasses.replace(program, cost=cost, matrix=matrix, row_lower=lower, row_upper=upper), multiples, typical
 
 
 def _with_column(program: Program, entries: Floats) -> Program:

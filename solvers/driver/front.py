@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing, non_negative, whole_number
 from flowdsl.progress import Progress, relative_gap
 from flowdsl.solvers.adapters import SOLVERS, Settings, Solver, find_solver
+from flowdsl.solvers.careful import TOLERANCE
 from flowdsl.solvers.driver.branching import SELECTIONS, Brancher
 from flowdsl.solvers.driver.export import export
 from flowdsl.solvers.driver.frame import Frame
@@ -60,6 +61,7 @@ class BranchAndPrice:
     lazy: Sequence[Any] = ()  # rows of the master, or separators, that every solution must satisfy
     cuts: Sequence[Separator] = ()  # rows that only tighten the relaxation
     heuristics: Sequence[Proposer] = ()
+    tight: Sequence[Any] = ()  # inequalities that bound a free variable which nothing else, and no cut, holds up
     objective_step: float = 0.0  # if every solution's objective is a multiple of some number
     implied_upper: Iterable[tuple[Any, float]] = ()  # bounds on variables that the rows imply, to tighten big-Ms
 
@@ -107,11 +109,11 @@ class BranchAndPrice:
     ) -> Result:
         """Search as one stage of a larger solve, whose `tracker` may hold a solution and a bound already.
 
-        `accept` then takes over the keeping of solutions. It reports to the tracker, and returns the objective.
+        `accept` then takes over the keeping of solutions. It checks each, reports to the tracker, and returns the
+        objective.
         """
         self._check(solver)
-        rows = [row for each in self.lazy if _is_row(each) for row in (each.values() if each.is_indexed() else [each])]
-        frame = Frame(self.master, [row for row in rows if row.active], relax, self.implied_upper)
+        frame = Frame(self.master, _rows(self.lazy), _rows(self.tight), relax, self.implied_upper)
         master, sign = Master(frame, solver, settings), frame.compiled.sign
         best: list[Point] = []
 
@@ -124,6 +126,8 @@ class BranchAndPrice:
         def accept_at_resolution(point: Point) -> float:
             tracker.resolution = max(tracker.resolution, 1e-8 / master.factor if master.has_costs else 0.0)
             before, objective = tracker.objective, (accept or keep)(point)
+            if (loss := objective - sign * point.objective) <= TOLERANCE * abs(point.objective):
+                tracker.resolution = max(tracker.resolution, 2 * loss)  # what the solver's tolerances gained it
             if objective < before:
                 master.pool.hold([column for column, _ in point.columns])
             return objective
@@ -132,7 +136,7 @@ class BranchAndPrice:
         tracker.step = tracker.step if relax or not self.objective_step else self.objective_step
         pricing = Pricing(master, _listed(self.pricers))
         separators = [each for each in self.lazy if not _is_row(each)]
-        iteration_limit = math.inf if self.iteration_limit is None else tracker.iterations + self.iteration_limit
+        iteration_limit = math.inf if self.iteration_limit is None else self.iteration_limit
         generation = Generation(master, pricing, tracker, separators, self.smoothing, self.max_age, iteration_limit)
         tree = Tree(
             generation,
@@ -147,6 +151,7 @@ class BranchAndPrice:
             self.restricted_master,
             relax,
             0.1 * tracker.gap if precision is None else precision,
+            accept is not None and not relax,
         )
         no_prices = pricing.prices(np.zeros(frame.model_rows), tracker.time_left)
         first = self.columns(no_prices) if callable(self.columns) else Priced(list(self.columns))
@@ -158,7 +163,8 @@ class BranchAndPrice:
         if not tracker.closed and generation.last_feasible is not None:
             tree.offer(generation.last_feasible())
         if best:
-            frame.compiled.load(best[0].values)
+            whole = frame.compiled.program.integer & (not relax)
+            frame.compiled.load(np.where(whole, np.round(best[0].values), best[0].values))
         return self._result(tree, best[0] if best else None)
 
     def _result(self, tree: Tree, best: Point | None) -> Result:
@@ -174,7 +180,7 @@ class BranchAndPrice:
             sign * bound if math.isfinite(bound) else None,
             [(c, round(value) if c.integer and not tree.relax else value) for c, value in best.columns] if best else [],
             tracker.nodes,
-            tracker.iterations,
+            tree.generation.iterations,
             tracker.seconds,
             master.seconds,
             pricing.seconds,
@@ -202,6 +208,11 @@ class BranchAndPrice:
 
 def _is_row(item: Any) -> bool:
     return getattr(item, "ctype", None) is pyo.Constraint
+
+
+def _rows(items: Sequence[Any]) -> list[Any]:
+    rows = (row for each in items if _is_row(each) for row in (each.values() if each.is_indexed() else [each]))
+    return [row for row in rows if row.active]
 
 
 def _listed(functions: Any) -> list[Any]:

@@ -9,9 +9,11 @@ import numpy as np
 
 from flowdsl.graph import Floats
 from flowdsl.solvers.driver.master import TOLERANCE, Master, Solved
-from flowdsl.solvers.driver.parts import Point, Separator, broken_cuts
+from flowdsl.solvers.driver.parts import Cut, Point, Separator, broken_cuts
 from flowdsl.solvers.driver.pricing import PricerError, Pricing, name_of
 from flowdsl.solvers.tracker import Tracker
+
+SEPARATE = 10  # lazy rows are also looked for at every so many iterations, not only once pricing ends
 
 
 @dataclass
@@ -42,6 +44,7 @@ class Generation:
     smoothing: float
     max_age: int
     iteration_limit: float
+    iterations: int = 0
     last_feasible: Callable[[], Point] | None = None  # of the node at hand, for a search that is stopped
 
     def solve(self, bound: float, precision: float, report: Callable[[float], None] | None = None) -> Outcome:
@@ -80,17 +83,19 @@ class Generation:
         self._centre_value = -math.inf
         retired_at = math.inf
         while True:
-            if tracker.iterations >= self.iteration_limit:
+            if self.iterations >= self.iteration_limit:
                 tracker.stop("iteration_limit")
             if tracker.done:
                 return Outcome("stopped", self._bound)
             solved = master.solve(tracker.time_left)
-            tracker.iterations += 1
+            self.iterations, tracker.iterations = self.iterations + 1, tracker.iterations + 1
             if solved.ending != "optimal":
                 if (failed := self._without_optimum(solved)) is not None:
                     return failed
                 continue
 
+            if master.shrink_objective(solved):
+                continue
             violated = master.violated_rows(solved.x, solved.weights)
             feasible = solved.shortfall <= TOLERANCE and not len(violated)
             if feasible and master.mode == "phase 1":
@@ -105,10 +110,11 @@ class Generation:
                 return Outcome("closed", self._bound)
             near = self._bound >= solved.value - precision * abs(solved.value)
             if not len(violated) and (not found or (near and feasible)):
-                if not feasible or not self._separate(solved):
+                if not feasible or not master.add_cuts(self._broken(solved)):
                     return solved
                 continue
 
+            cuts = self._broken(solved) if feasible and self.iterations % SEPARATE == 0 else []
             if master.weight and solved.value < retired_at:  # only after progress, so that columns cannot cycle
                 size = len(master.pool)
                 master.retire(self.max_age, solved)
@@ -119,6 +125,7 @@ class Generation:
                 master.add_columns(columns, master.pool.entries_of(columns, in_model) if stale else entries)
             if len(violated):
                 master.activate(violated)
+            if master.add_cuts(cuts) or len(violated):
                 retired_at = math.inf
 
     def _without_optimum(self, solved: Solved) -> Solved | Outcome | None:
@@ -133,7 +140,11 @@ class Generation:
             self.tracker.stop("interrupt" if solved.ending == "interrupted" else "time_limit")
             return Outcome("stopped", self._bound)
         # In phase 1 every row that columns can reach is elastic, and the objective has a floor.
-        return Outcome("closed", math.inf) if master.mode == "phase 1" else solved
+        if master.mode != "phase 1":
+            return solved
+        if not master.decisions and not len(master.pool):  # a pricer may be counting on a row that takes no columns
+            self.pricing.run(*np.zeros((2, len(master.frame.lazy))), self.tracker.time_left)
+        return Outcome("closed", math.inf)
 
     def _price(self, solved: Solved) -> list:
         """Price between the best duals so far and the master's (Wentges), moving to the master's on each miss."""
@@ -174,11 +185,8 @@ class Generation:
                 "It misses columns, or misjudges their reduced cost."
             )
 
-    def _separate(self, solved: Solved) -> bool:
-        """Add the lazy rows that the user's functions find broken."""
-        if not self.lazy:
-            return False
+    def _broken(self, solved: Solved) -> list[Cut]:
+        """The lazy rows that the user's functions find broken."""
         return (
-            self.master.add_cuts(broken_cuts(self.lazy, self.master.snapshot(solved.value, solved.x, solved.weights)()))
-            > 0
+            broken_cuts(self.lazy, self.master.snapshot(solved.value, solved.x, solved.weights)()) if self.lazy else []
         )

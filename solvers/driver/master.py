@@ -89,6 +89,15 @@ class Master:
         value = answer.objective / factor + self.weight * frame.offset
         return Solved("optimal", value, x, weights, float(rest[~self._is_column].sum()), duals)
 
+    def shrink_objective(self, solved: Solved) -> bool:
+        """Scale down an objective whose value has turned out too large for the solver's tolerances, and say so."""
+        size = abs(solved.value - self.frame.offset) * self.factor
+        if not self.weight or solved.shortfall > TOLERANCE or size < 1e9:
+            return False
+        self.factor /= 10.0 ** (math.floor(math.log10(size)) - 5)
+        self._send_costs()
+        return True
+
     def snapshot(self, value: float, x: Floats, weights: Floats) -> Callable[[], Point]:
         """Makes the point later, whatever has happened to the pool by then."""
         frame, columns, entries, decisions = self.frame, self.pool.columns, self.pool.entries, self.decisions
@@ -100,6 +109,14 @@ class Master:
             return Point(frame.compiled.sign * value, chosen, decisions, values, frame.compiled.column_of)
 
         return point
+
+    def holds_when_rounded(self, point: Point) -> bool:
+        """A big-M can live off a variable that is only nearly whole."""
+        weights = np.zeros(len(self.pool))
+        for column, value in point.columns:
+            weights[self.pool.find(column)] = round(value) if column.integer else value
+        values = np.where(self.frame.compiled.program.integer, np.round(point.values), point.values)
+        return self.frame.holds(values, self.pool.entries @ weights)
 
     def set_mode(self, mode: Mode) -> None:
         if mode == self.mode:
@@ -128,7 +145,9 @@ class Master:
         """How many of the decisions forbid each column."""
         if not self._forbidding:
             return np.zeros(len(columns), dtype=np.int64)
-        counts = (sum(bool(d.test(column)) for d in self._forbidding.get(column.group, ())) for column in columns)
+        on_all = self._forbidding.get(None, [])
+        applying = (on_all if c.group is None else on_all + self._forbidding.get(c.group, []) for c in columns)
+        counts = (sum(bool(d.test(column)) for d in own) for column, own in zip(columns, applying, strict=True))
         return np.fromiter(counts, np.int64, len(columns))
 
     def add_columns(self, columns: Sequence[Column], entries: sparse.csc_array, pinned: bool = False) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 from pyomo.core.base.var import ScalarVar
 from scipy import sparse
 
-from flowdsl.errors import InputError
+from flowdsl.errors import InputError, non_negative
 from flowdsl.graph import Floats, Ints
 from flowdsl.rows import Terms
 
@@ -20,13 +20,14 @@ WHOLE = 1e-6  # a value this near to a whole number is one
 
 
 class Generated(ScalarVar):
-    """Stands, in a row of the master, for the columns that are still to come. Its own value is zero.
+    """Stands for the sum of entry times value over the columns still to come, or in the objective of cost times value.
 
-    Multiply it by the size of a typical entry where that is far from 1: the rows are scaled by it.
+    Give the size of a `typical` entry where that is far from 1: the rows are scaled by it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, typical: float = 1.0) -> None:
         super().__init__(bounds=(0, 0), initialize=0)
+        self.typical = non_negative(typical, "the typical entry") or 1.0
 
 
 class Column(NamedTuple):
@@ -59,14 +60,15 @@ class Cut:
     expression: Any = 0
     groups: Collection[Hashable] | None = None
     data: Any = None
+    tolerance: float = WHOLE  # by what share of its terms it must be broken, to be added
 
 
 @dataclass(frozen=True, eq=False)
 class Forbid:
-    """The decision to use no column of `group` for which `test` holds. Pricers recognise it by `data`."""
+    """The decision to use no column for which `test` holds, of one `group` or of any. Pricers know it by `data`."""
 
     test: Callable[[Column], bool]
-    group: Hashable = None
+    group: Any = None
     data: Any = None
 
 
@@ -110,7 +112,7 @@ class Priced(NamedTuple):
 class Prices:
     """What a pricer is given. A column's reduced cost is `cost_weight * cost - sum(prices[row] * entry)`.
 
-    `cost_weight` is 1, or -1 if the master maximises, or 0 in phase 1. A column improves if that is below `-tolerance`.
+    `cost_weight` is 1 for a cost that is minimised, -1 for one that is maximised, and 0 in phase 1. A column improves if that is below `-tolerance`.
     """
 
     duals: Floats  # of the master's rows, by number
@@ -119,6 +121,7 @@ class Prices:
     decisions: Sequence[Decision]
     tolerance: float
     time_left: float
+    held: Callable[[Column], bool]  # whether the master has a column already
     _row_of: Mapping[int, int]
 
     def __getitem__(self, row: Any) -> float:
@@ -129,6 +132,10 @@ class Prices:
     def numbers(self, rows: Iterable[Any]) -> Ints:
         """The positions of rows in `duals`. They stay the same throughout a solve."""
         return np.array([row_number(self._row_of, row) for row in rows], dtype=np.int64)
+
+    def entries(self, columns: Sequence[Column]) -> sparse.csc_array:
+        """The columns' entries in bulk."""
+        return entry_matrix(self._row_of, columns)
 
     def reduced_cost(self, column: Column) -> float:
         in_rows = sum(self[row] * entry for row, entry in column.entries.items())
@@ -185,10 +192,17 @@ def broken_cuts(separators: Iterable[Separator], point: Point) -> list[Cut]:
         columns = point.columns if cut.groups is None else [each for g in set(cut.groups) for each in groups.get(g, ())]
         terms = [own.constant, *(entry * point.value(variable) for variable, entry in own.items())]
         terms += [coefficient_in(cut, column) * value for column, value in columns]
-        slack = WHOLE * sum(map(abs, terms))
+        slack = cut.tolerance * sum(map(abs, terms))
         if not cut.lower - slack <= sum(terms) <= cut.upper + slack:
             broken.append(cut)
     return broken
+
+
+def entry_matrix(row_of: Mapping[int, int], columns: Sequence[Column]) -> sparse.csc_array:
+    rows = [row_number(row_of, row) for column in columns for row in column.entries]
+    values = np.array([entry for column in columns for entry in column.entries.values()], float)
+    starts = np.cumsum([0, *(len(column.entries) for column in columns)])
+    return sparse.csc_array((values, rows, starts), shape=(len(row_of), len(columns)))
 
 
 def row_number(row_of: Mapping[int, int], row: Any) -> int:

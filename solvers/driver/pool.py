@@ -8,7 +8,7 @@ from scipy import sparse
 from flowdsl.errors import InputError
 from flowdsl.graph import Bools, Floats, Ints
 from flowdsl.solvers.driver.frame import Frame
-from flowdsl.solvers.driver.parts import Column, Cut, Forbid, row_number
+from flowdsl.solvers.driver.parts import Column, Cut, Forbid, entry_matrix
 
 
 class Pool:
@@ -38,11 +38,7 @@ class Pool:
     def entries_of(self, columns: Sequence[Column], given: sparse.csc_array | None = None) -> sparse.csc_array:
         """The entries of columns that may be new, in the model's rows and in the cuts."""
         frame = self._frame
-        if given is None:
-            rows = [row_number(frame.compiled.row_of, row) for column in columns for row in column.entries]
-            values = [entry for column in columns for entry in column.entries.values()]
-            starts = np.cumsum([0, *(len(column.entries) for column in columns)])
-            given = sparse.csc_array((np.array(values, float), rows, starts), shape=(frame.model_rows, len(columns)))
+        given = entry_matrix(frame.compiled.row_of, columns) if given is None else given
         if given.shape != (frame.model_rows, len(columns)) or not np.isfinite(given.data).all():
             raise InputError("the entries of a column must be finite, with one column of them for each column")
         if (closed := ~frame.open[given.indices] & (given.data != 0)).any():
@@ -84,7 +80,7 @@ class Pool:
         first, frame = len(self), self._frame
         self.columns += columns
         self._index(first)
-        cost = frame.compiled.sign * np.array([column.cost for column in columns], float) + frame.row_cost @ entries
+        cost = frame.cost_weight * np.array([column.cost for column in columns], float) + frame.row_cost @ entries
         self.entries = sparse.hstack([self.entries, entries], format="csc")
         self.cost = np.append(self.cost, cost)
         self.upper = np.append(self.upper, [column.upper for column in columns])
@@ -113,7 +109,8 @@ class Pool:
         return old
 
     def matching(self, decision: Forbid) -> list[int]:
-        return [j for j in self._members.get(decision.group, ()) if decision.test(self.columns[j])]
+        members = range(len(self)) if decision.group is None else self._members.get(decision.group, ())
+        return [j for j in members if decision.test(self.columns[j])]
 
     def _index(self, first: int) -> None:
         for j, column in enumerate(self.columns[first:], first):

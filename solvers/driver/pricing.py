@@ -47,8 +47,10 @@ class Pricing:
         master, frame = self._master, self._master.frame
         by_row, by_cut = np.split(frame.prices(duals, master.weight), [frame.model_rows])
         cuts = [(frame.cuts[i], float(by_cut[i])) for i in np.flatnonzero(by_cut).tolist()]
-        weight = frame.compiled.sign * master.weight
-        return Prices(by_row, cuts, weight, master.decisions, master.tolerance, time_left, frame.compiled.row_of)
+        weight = frame.cost_weight * master.weight
+        return Prices(
+            by_row, cuts, weight, master.decisions, master.tolerance, time_left, self._is_held, frame.compiled.row_of
+        )
 
     def run(self, asked: Floats, actual: Floats, time_left: float) -> Round:
         """Price at the duals `asked`, and keep the columns that improve at the master's `actual` duals."""
@@ -64,6 +66,9 @@ class Pricing:
         bounds = [answer.bound for _, answer in answers if answer.bound is not None]
         complete = proves and all(answer.complete for _, answer in answers)
         return Round(found, complete, sum(bounds) if proves and len(bounds) == len(answers) else None)
+
+    def _is_held(self, column: Column) -> bool:
+        return self._master.pool.find(column) is not None
 
     def _ask(self, pricer: Pricer, prices: Prices) -> Priced:
         started = time.perf_counter()
@@ -85,7 +90,7 @@ class Pricing:
             cost = np.array([column.cost for column in columns], float)
             if not np.isfinite(cost).all():
                 raise InputError("the cost of a column must be finite")
-            reduced = master.frame.compiled.sign * master.weight * cost - worth @ entries
+            reduced = master.frame.cost_weight * master.weight * cost - worth @ entries
             better = np.flatnonzero(reduced < -master.tolerance).tolist()
             fresh = [j for j in better if master.pool.find(columns[j]) is None]
         except (InputError, TypeError) as error:
@@ -97,6 +102,12 @@ class Pricing:
             )
         if len(fresh) < len(better) and not fresh:
             self._check_repeats(pricer, [columns[j] for j in better], reduced[better], worth)
+            alone = len(columns) == 1 and answer.bound is None and not isinstance(pricer, Heuristic)
+            if alone and columns[0].upper < np.inf:
+                raise PricerError(
+                    f"pricer {name_of(pricer)} returned only {columns[0].data!r}, which the master holds at its upper "
+                    "bound, so it may be hiding others. Pass over the columns for which prices.held(column) is true."
+                )
         fresh = [j for j in fresh if not forbidden[j]]
         return [columns[j] for j in fresh], entries if len(fresh) == len(columns) else entries[:, fresh]
 
@@ -104,7 +115,7 @@ class Pricing:
         """A column that is dropped as a repeat must be the one that the master has, or an improvement is lost."""
         master, pool = self._master, self._master.pool
         held = [pool.find(column) or 0 for column in columns]
-        cost = master.frame.compiled.sign * master.weight * np.array([pool.columns[j].cost for j in held], float)
+        cost = master.frame.cost_weight * master.weight * np.array([pool.columns[j].cost for j in held], float)
         difference = np.abs(cost - worth @ pool.entries[:, held] - reduced)
         if (wrong := difference > master.tolerance + 1e-6 * np.abs(reduced)).any():
             raise PricerError(

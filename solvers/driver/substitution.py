@@ -26,7 +26,8 @@ class Substitution(NamedTuple):
     constant: Floats
 
 
-def substitute(program: Program) -> Substitution:
+def substitute(program: Program, tight: Bools) -> Substitution:
+    """An equation can decide a variable, and so can an inequality that is `tight`, if nothing else holds it up."""
     height, width = program.matrix.shape
     size = width + height + 1  # the variables, then `generated`, then the number 1
     variables = sparse.eye_array(width, size, format="csr")
@@ -37,7 +38,7 @@ def substitute(program: Program) -> Substitution:
             program.matrix @ variables + sparse.eye_array(height, size, k=width)
         )
         rows.eliminate_zeros()
-        pivots = _pivots(program, rows.tocsc(), program.cost @ variables, np.flatnonzero(free & kept))
+        pivots = _pivots(program, tight, rows.tocsc(), program.cost @ variables, np.flatnonzero(free & kept))
         if not pivots:
             break
         row, column, entry, limit = (np.array(part) for part in zip(*pivots, strict=True))
@@ -51,7 +52,7 @@ def substitute(program: Program) -> Substitution:
 
 
 def _pivots(
-    program: Program, rows: sparse.csc_array, cost: Floats, candidates: np.ndarray
+    program: Program, tight: Bools, rows: sparse.csc_array, cost: Floats, candidates: np.ndarray
 ) -> list[tuple[int, int, float, float]]:
     """Rows, each with a variable that it decides, that variable's entry, and the row's limit."""
     pivots: list[tuple[int, int, float, float]] = []
@@ -67,7 +68,7 @@ def _pivots(
         falls = cost[j] >= 0 and len(floors) == 1  # nothing keeps the variable above its one floor
         for i, limit in floors.items():
             one_sided = np.isinf(lower[i]) or np.isinf(upper[i])
-            if i not in receiving and (lower[i] == upper[i] or (falls and one_sided)):
+            if i not in receiving and (lower[i] == upper[i] or (falls and one_sided and tight[i])):
                 pivots.append((i, j, entries[i], float(limit)))
                 defining.add(i)
                 receiving |= entries.keys()

@@ -41,6 +41,7 @@ class Tree:
     restricted_master: bool
     relax: bool
     precision: float
+    accept_checks: bool  # whether `accept` judges a point for itself, so that it need not satisfy the lazy rows
 
     floor: float = math.inf
     unbounded: bool = False
@@ -71,10 +72,13 @@ class Tree:
 
     def offer(self, point: Point | None) -> float:
         """Pass on a point if it is a solution, and return its objective."""
-        if point is None or broken_cuts(self.generation.lazy, point):
+        if point is None or (not self.accept_checks and broken_cuts(self.generation.lazy, point)):
             return math.inf
         whole = all(is_whole(value) for column, value in point.columns if column.integer)
-        return self.accept(point) if self.relax or (whole and not self.brancher.candidates(point, 1)) else math.inf
+        if not self.relax and (not whole or self.brancher.candidates(point, 1)):
+            return math.inf
+        sound = self.relax or self.accept_checks or self.generation.master.holds_when_rounded(point)
+        return self.accept(point) if sound else math.inf
 
     def propose(self, chosen: Iterable[tuple[Column, float]]) -> float:
         """Complete a choice of columns with the master's own variables, and offer it."""

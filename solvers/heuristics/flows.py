@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from flowdsl.errors import InputError, Unsupported, listing
 from flowdsl.graph import Bools, Floats, Ints
 from flowdsl.layer import Layer
-from flowdsl.models.aggregated import _add_source, write_aggregated
+from flowdsl.models.aggregated import add_source_flow, write_aggregated
 from flowdsl.models.arc_node import add_demand_flows, write_arc_node
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
@@ -74,7 +74,7 @@ class FreeFlow:
         block.group = pyo.Block(range(len(groups)))
         for i, members in enumerate(groups):
             source, amount = int(layer.source[members[0]]), float(layer.amount[members].sum())
-            written.append(_Written(_add_source(block.group[i], view, source, members, amount), members, True))
+            written.append(_Written(add_source_flow(block.group[i], view, source, members, amount), members, True))
         define_loads(block, view, builder, ((layer.amount[members].sum(), flow) for flow, members, _ in written))
         self._written[layer] = written
 

@@ -8,12 +8,14 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from flowdsl.blocks import ArcCost
+from flowdsl.costs import Segments
 from flowdsl.errors import Unsupported
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.models.formulation import Formulation
+from flowdsl.models.formulation import Formulation, generates, has_curves
 from flowdsl.solvers import sizes
 from flowdsl.solvers.methods.catalogue import METHODS
 from flowdsl.solvers.methods.direct import direct
+from flowdsl.solvers.methods.smooth import is_smooth
 from flowdsl.solvers.run import Run
 
 if TYPE_CHECKING:
@@ -26,12 +28,18 @@ LARGEST_MIP = 150_000  # beyond this a MIP solver does not get far past its root
 
 FIRST_MOVES = 400  # of the local search, for each demand, before an exact method starts
 QUIET = 3.0  # seconds in which an exact method is left to finish alone, so that quick solves are repeatable
+FEW = 100  # demands, up to which the sets of them that share an arc are quick to generate
 PROVING = 300  # demands, up to which branching has a chance of closing a gap
 
 
 def auto(run: Run) -> None:
-    formulation = _choose(run)
     problem = run.problem
+    if run.formulation is None and not run.relax and is_smooth(run):
+        with run.tracker.within(run.tracker.time_left * 0.7):
+            METHODS.find("gradient-projection")(run)
+        if run.tracker.done:
+            return
+    formulation = _choose(run)
     splittable = run.relax or all(layer.paths is None for layer in problem.layers)
     if splittable or len(problem.layers) > 1 or sizes.variables(problem, FORMULATIONS.find("arc-node")) <= TINY:
         _exact(run, formulation)
@@ -46,12 +54,20 @@ def _choose(run: Run) -> Formulation:
     can_generate = run.solver.duals and not problem.nonlinear_parts
     splittable = run.relax or all(layer.paths is None for layer in problem.layers)
     compact = run.formulation or (aggregated if splittable else arc_node)
+    if run.formulation is None and has_curves(problem):
+        costs = [block for block in problem.blocks if isinstance(block, ArcCost)]
+        if can_generate and not any(map(problem.rewards.total, costs)):
+            whole = not run.relax and all(routing.paths == 1 for block in costs for routing in block.routings)
+            return FORMULATIONS.find("pattern" if whole else "inner")
+        compact = FORMULATIONS.find("compact")
     count = sizes.variables(problem, compact)
 
-    if run.formulation is None and can_generate:
+    if run.formulation is None and can_generate and not has_curves(problem):
         split = [routing for routing in problem.routings if routing.paths is None]
         if any(problem.rewards.loops(r) or any(layer.hop_limited.any() for layer in r.layers) for r in split):
             return path
+        if count > TINY and _suits_patterns(run):
+            return FORMULATIONS.find("pattern")
         largest = SMALL_LP if run.relax or (splittable and not _has_other_integers(run)) else LARGEST_MIP
         if (
             count > largest
@@ -68,6 +84,17 @@ def _choose(run: Run) -> Formulation:
     return compact
 
 
+def _suits_patterns(run: Run) -> bool:
+    """Whether a few whole demands meet a convex cost that bends, where splitting them gives a weak bound."""
+    problem = run.problem
+    costs = [block for block in problem.blocks if isinstance(block, ArcCost)]
+    curves = [curve for block in costs for curve in block.curves]
+    few = all(layer.paths == 1 for layer in problem.layers) and sum(layer.demands for layer in problem.layers) <= FEW
+    bends = any(isinstance(curve, Segments) and len(curve.segments) > 1 for curve in curves)
+    convex = all(curve.convex and curve.never_falls for curve in curves) and not any(map(problem.rewards.total, costs))
+    return few and bends and convex and not run.relax and not any(each.integer for each in problem.ranges)
+
+
 def _has_other_integers(run: Run) -> bool:
     """Whether there is anything to branch on besides paths."""
     problem = run.problem
@@ -76,9 +103,9 @@ def _has_other_integers(run: Run) -> bool:
 
 
 def _exact(run: Run, formulation: Formulation) -> None:
-    generates = run.solver.duals and not run.problem.nonlinear_parts and run.options.get("candidates") is None
-    if formulation.has_columns and generates:
-        METHODS.find("branch-and-price")(run)
+    can_generate = run.solver.duals and not run.problem.nonlinear_parts and run.options.get("candidates") is None
+    if can_generate and generates(formulation, run.problem):
+        METHODS.find("branch-and-price")(run, formulation=formulation)
     else:
         direct(run, formulation)
 

@@ -6,7 +6,7 @@ from flowdsl.errors import InputError, Unsupported, listing
 from flowdsl.layer import Layer
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.decomposition import NOISE
-from flowdsl.models.formulation import Formulation
+from flowdsl.models.formulation import Formulation, generates
 from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.methods.direct import report_prices
 from flowdsl.solvers.paths.client import PathClient, can_merge
@@ -21,9 +21,16 @@ MANY = 200  # demands, from which an estimate is worth its time
 
 
 def branch_and_price(
-    run: Run, branching: str, cuts: bool, columns: str, estimate: bool, reroute: bool, **settings: Any
+    run: Run,
+    branching: str,
+    cuts: bool,
+    columns: str,
+    estimate: bool,
+    reroute: bool,
+    formulation: Formulation | None = None,
+    **settings: Any,
 ) -> None:
-    formulation = _checked_formulation(run)
+    formulation = _checked_formulation(run, formulation)
     if branching not in SPLITS:
         raise InputError(f"option branching must be one of {listing(SPLITS)}, not {branching!r}")
     run.begin("branch-and-price", formulation)
@@ -51,25 +58,34 @@ def branch_and_price(
         client = PathClient(run, formulation, columns, usual)
     driver = BranchAndPrice(
         client.builder.model,
-        client.pricers,
+        [*client.pricers, *client.arc_pricers],
         rules=[path_rule(client.pricers, SPLITS[branching])],
         columns=lambda prices: client.columns_for(known, prices),
         lazy=client.lazy_rows(),
+        tight=[pricer.master.block.carried for pricer in client.pricers],
         cuts=client.covers() if cuts else [],
-        heuristics=[Reroute(run, reading, client)] if reroute and reading and not splittable else [],
+        heuristics=[Reroute(run, reading, client)] if reroute and reading and client.pricers and not splittable else [],
         implied_upper=client.builder.implied_upper_bounds(),
         **settings,
     )
     precision = 0.0 if run.relax else (0.9 if splittable else 0.1) * tracker.gap
     result = driver.run(run.solver, run.settings, tracker, relax=run.relax, accept=client.accept, precision=precision)
+    if not tracker.closed and any(
+        m.kind != "pattern" and not all(c.convex for c in m.cost.curves) for m in client.builder.cost_masters
+    ):
+        run.note("A cost is not convex, so the bound is that of its convex envelope.")
+    elif not tracker.done and result.status != "unbounded":
+        run.note(
+            "The gap stayed open for numerical reasons: the model's numbers differ too much in size. Try method direct."
+        )
     run.master, run.maybe_unbounded = result.master, result.status == "unbounded"
     if result.prices is not None and tracker.closed and splittable:
         report_prices(run, client.builder, result.prices.__getitem__)
 
 
-def _checked_formulation(run: Run) -> Formulation:
-    formulation = run.formulation or FORMULATIONS.find("path")
-    if not formulation.has_columns:
+def _checked_formulation(run: Run, formulation: Formulation | None) -> Formulation:
+    formulation = formulation or run.formulation or FORMULATIONS.find("path")
+    if not generates(formulation, run.problem):
         names = listing((each.name for each in FORMULATIONS if each.has_columns), quote=False)
         raise Unsupported(
             f"formulation {formulation.name} has no columns to generate. Use method direct, or formulation {names}."

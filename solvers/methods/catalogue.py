@@ -31,7 +31,24 @@ METHODS = Registry(
         relaxes=True,
     ),
     Method(
-        "reroute", "reroute.reroute", "a compiled local search, with one path for each demand", {"iterations": None}
+        "reroute",
+        "reroute.reroute",
+        "a compiled local search, with one path for each demand",
+        {"iterations": None, "corners": True},
     ),
+    Method(
+        "gradient-projection",
+        "smooth.gradient_projection",
+        "compiled Newton steps between paths, for split demands and smooth convex costs",
+        {"iterations": None},
+    ),
+    Method(
+        "flow-deviation",
+        "smooth.flow_deviation",
+        "Frank-Wolfe steps, for split demands and smooth convex costs with no hard capacities",
+        {"iterations": None},
+        aliases=("frank-wolfe",),
+    ),
+    Method("greedy", "greedy.greedy", "each demand in turn takes its cheapest path", {"attempts": 10}),
     *PUBLISHED,
 )

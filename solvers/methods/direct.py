@@ -13,7 +13,7 @@ from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation
 from flowdsl.solvers.adapters import Answer, Watch
 from flowdsl.solvers.careful import solve_program
-from flowdsl.solvers.compiler import NotLinear, compile_model
+from flowdsl.solvers.compiler import Compiled, NotLinear, compile_model
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.scaling import tighten
 
@@ -22,34 +22,54 @@ def direct(run: Run, formulation: Formulation | None = None) -> None:
     formulation = formulation or run.formulation or FORMULATIONS.find("arc-node")
     run.begin("direct", formulation)
     with run.building():
-        builder = Builder(run.problem, formulation, run.options, relax=run.relax)
-        try:
-            compiled = compile_model(builder.model)
-        except NotLinear:
-            compiled = None
+        builder = Builder(run.problem, formulation, run.options, relax=run.relax, solver=run.solver)
     if builder.restricted:
-        run.note("Only some paths were candidates, so the solver's result proves nothing about the others.")
-    if compiled is None:
-        _solve_nonlinear(run, builder)
-        return
+        run.note("The formulation held only some paths or some points of a cost, so the solver's result is no proof.")
+    strict = False
+    while not run.tracker.done:
+        try:
+            with run.building():
+                compiled = compile_model(builder.model)
+        except NotLinear:
+            _solve_nonlinear(run, builder)
+            return
+        answer = _solve_linear(run, builder, compiled, strict)
+        refined = answer.values is not None and _refine(run, builder)
+        objective = _conclude(
+            run, builder, dataclasses.replace(answer, values=None) if refined and run.relax else answer
+        )
+        if answer.duals is not None and objective <= run.tracker.objective and run.best is not None:
+            report_prices(run, builder, dict(zip(compiled.rows, answer.duals.tolist(), strict=True)).__getitem__)
+        if answer.ending != "optimal":
+            return
+        if not refined:  # solve once more only if the solver's tolerances showed in the check
+            if strict or objective <= answer.objective + 1e-9 * abs(answer.objective):
+                return
+            strict = True
 
+
+def _solve_linear(run: Run, builder: Builder, compiled: Compiled, strict: bool) -> Answer:
     if run.relax:
         program = dataclasses.replace(compiled.program, integer=np.zeros_like(compiled.program.integer))
     else:
         program = tighten(compiled.program, compiled.vector(builder.implied_upper_bounds(), math.inf))
-    for strict in (False, True):  # the second time only if the solver's tolerances showed in the check
-        if run.tracker.done:
-            return
-        start = compiled.vector(_start(run, builder), math.nan) if run.best and program.integer.any() else None
-        settings = dataclasses.replace(run.settings, strict=strict)
-        answer = solve_program(program, run.solver, settings, run.tracker, start=start, watch=_watch(run, builder))
-        if answer.values is not None:
-            compiled.load(answer.values)
-        objective = _conclude(run, builder, answer)
-        if answer.duals is not None and objective <= run.tracker.objective:
-            report_prices(run, builder, dict(zip(compiled.rows, answer.duals.tolist(), strict=True)).__getitem__)
-        if answer.ending != "optimal" or objective <= answer.objective + 1e-9 * abs(answer.objective):
-            return
+    start = compiled.vector(_start(run, builder), math.nan) if run.best and program.integer.any() else None
+    settings = dataclasses.replace(run.settings, strict=strict)
+    gap = run.tracker.gap / (2 if builder.tangents else 1)
+    answer = solve_program(program, run.solver, settings, run.tracker, start=start, gap=gap, watch=_watch(run, builder))
+    if answer.values is not None:
+        compiled.load(answer.values)
+    return answer
+
+
+def _refine(run: Run, builder: Builder) -> bool:
+    added = [tangents.refine(tangent_precision(run)) for tangents in builder.tangents]
+    return any(added)
+
+
+def tangent_precision(run: Run) -> float:
+    """By what share an outer approximation may fall short of a cost."""
+    return 1e-7 if run.relax else max(0.1 * run.tracker.gap, 1e-9)
 
 
 def report_prices(run: Run, builder: Builder, dual: Callable[[Any], float]) -> None:
@@ -66,7 +86,7 @@ def _solve_nonlinear(run: Run, builder: Builder) -> None:
     if run.relax:
         pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
     for objective in model.component_data_objects(pyo.Objective, active=True):
-        objective.expr, objective.sense = objective.sense * objective.expr, pyo.minimize
+        objective.expr, objective.sense = int(objective.sense) * objective.expr, pyo.minimize
     answer = run.solver.solve_model(model, run.settings, run.tracker.time_left, run.tracker.gap)
     if answer.ending == "interrupted":
         run.tracker.stop("interrupt")
@@ -74,7 +94,8 @@ def _solve_nonlinear(run: Run, builder: Builder) -> None:
         for variable in model.component_data_objects(pyo.Var):
             if variable.is_integer() and variable.value is not None:
                 variable.set_value(round(variable.value))
-    run.tracker.resolution = 1e-6  # the solver's own tolerance, on rows that it got unscaled
+    if abs(answer.objective) > 0.01 or abs(answer.objective) < 1e-12:
+        run.tracker.resolution = 1e-6  # the solver's own tolerance, on rows that it got unscaled
     _conclude(run, builder, answer)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from flowdsl.errors import InputError
+
 
 @dataclass(frozen=True)
 class Method:
@@ -15,7 +17,10 @@ class Method:
     aliases: tuple[str, ...] = ()
     relaxes: bool = False  # whether it can solve a linear relaxation
 
-    def __call__(self, run: Any) -> None:
+    def __call__(self, run: Any, **chosen: Any) -> None:
         module, name = self.function.split(".")
         given = {key: value for key, value in run.options.items() if key in self.options}
-        getattr(importlib.import_module(f"{__package__}.{module}"), name)(run, **{**self.options, **given})
+        for key, value in given.items():
+            if isinstance(self.options[key], bool) and value not in (True, False):
+                raise InputError(f"option {key} must be True or False, not {value!r}")
+        getattr(importlib.import_module(f"{__package__}.{module}"), name)(run, **{**self.options, **given, **chosen})

@@ -2,25 +2,30 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from flowdsl.blocks import Capacity, Congestion, Overflow
+from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow
 from flowdsl.errors import InputError, Unsupported
+from flowdsl.graph import Floats
 from flowdsl.layer import Layer
 from flowdsl.models.builder import Builder
 from flowdsl.models.formulation import Formulation, Reader
 from flowdsl.models.path_master import PathMaster
-from flowdsl.solvers.driver import Point, Priced, Prices
+from flowdsl.solvers.arcs.pricer import ArcPricer
+from flowdsl.solvers.arcs.ties import Ties
+from flowdsl.solvers.driver import Cut, Point, Priced, Prices
+from flowdsl.solvers.methods.direct import tangent_precision
 from flowdsl.solvers.paths.covers import Covers
 from flowdsl.solvers.paths.decisions import Path
 from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.solvers.paths.pricer import PathPricer
 from flowdsl.solvers.run import Run, Shares
+from flowdsl.usage import ROUNDING
 from flowdsl.view import View
 
 
@@ -41,12 +46,16 @@ class PathClient:
             raise InputError(f"option columns must be 'paths' or 'trees', not {columns!r}")
         self._run, self._trees, self._usual = run, columns == "trees", usual or {}
         self.pricers: list[PathPricer] = []
-        written = dataclasses.replace(formulation, routing=self._write)
-        self.builder = Builder(run.problem, written, run.options, relax=run.relax)
+        self._on_paths = formulation.has_columns
+        written = dataclasses.replace(formulation, routing=self._write) if self._on_paths else formulation
+        self.builder = Builder(run.problem, written, run.options, relax=run.relax, solver=run.solver, generates=True)
+        self.arc_pricers = [ArcPricer(master, number) for number, master in enumerate(self.builder.cost_masters)]
+        self._ties = [Ties(arcs, self.pricers) for arcs in self.arc_pricers if arcs.master.kind != "inner"]
 
     def lazy_rows(self) -> list[Any]:
-        """Rows that most solutions satisfy with room to spare."""
+        """Rows that most solutions satisfy with room to spare, and separators of those that are too many to list."""
         rows = [pricer.master.block.sent for pricer in self.pricers if pricer.master.usual is not None]
+        rows += [*self._ties, *[self._tangents] * bool(self.builder.tangents)]
         for block in map(self.builder.copy, self._run.problem.blocks):
             if type(block) is Capacity:
                 rows.append(block.limit)
@@ -63,7 +72,10 @@ class PathClient:
         return [Covers(pricers) for pricers in sharing if pricers]
 
     def columns_for(self, shares: Shares, prices: Prices) -> Priced:
-        parts = [pricer.from_shares(shares.get(pricer.layer, ()), prices) for pricer in self.pricers]
+        parts = [pricer.from_shares(pricer.fitting(shares.get(pricer.layer, ())), prices) for pricer in self.pricers]
+        vertices = [column for arcs in self.arc_pricers for column in arcs.first_columns()]
+        vertices += [column for ties in self._ties for column in ties.columns_for(self._run.best_shares or {})]
+        parts.append(Priced(vertices, entries=prices.entries(vertices)))
         entries = sparse.hstack([part.entries for part in parts], format="csc")
         return Priced([column for part in parts for column in part.columns], entries=entries)
 
@@ -80,13 +92,18 @@ class PathClient:
                 [each._replace(share=1.0) for each in shares if each.share > 0.5] if whole else list(shares)
             )
         totals = [block.total for block in run.problem.totals.values()]
-        for variable in map(builder.copy, (*run.problem.used.values(), *totals)):
+        public = map(builder.copy, (*run.problem.used.values(), *totals))
+        for variable in public if self._on_paths else builder.model.component_data_objects(pyo.Var):
             if not variable.fixed:
                 value = point.value(variable)
                 variable.set_value(round(value) if variable.is_integer() and not run.relax else value, True)
         sense = next(builder.model.component_data_objects(pyo.Objective, active=True)).sense
-        objective = run.offer_built(builder, int(sense) * point.objective)
-        return objective if objective == objective else math.inf
+        return run.offer_built(builder, int(sense) * point.objective)
+
+    def _tangents(self, point: Point) -> Iterator[Cut]:
+        for tangents in self.builder.tangents:
+            for row in tangents.missing(point.value, tangent_precision(self._run)):
+                yield Cut(lower=0, expression=row, tolerance=0)
 
     def _write(self, block: pyo.Block, view: View, builder: Builder) -> Reader:
         layer, run = view.layer, self._run
@@ -102,8 +119,20 @@ class PathClient:
         master = PathMaster(view, group_of, None if view.flows_in_use() else self._usual.get(layer))
         master.write(block, builder)
         first = sum(pricer.groups for pricer in self.pricers)
-        self.pricers.append(PathPricer(master, first, PathFinder(layer, run.solver, run.settings)))
+        self.pricers.append(PathPricer(master, first, PathFinder(layer, run.solver, run.settings), self._room(layer)))
         return lambda: master.shares
+
+    def _room(self, layer: Layer) -> Floats:
+        """The most that a whole demand can put on each arc. A relaxation is left to find that out for itself."""
+        room = np.full(layer.graph.arcs, math.inf)
+        for block in self._run.problem.blocks if layer.paths == 1 and not self._run.relax else ():
+            if any(layer in routing.layers for routing in block.routings):
+                if type(block) is Capacity:
+                    room = np.minimum(room, layer.capacity)
+                elif type(block) is ArcCost:
+                    first = (layer.period or 0) * len(room)
+                    room = np.minimum(room, [curve.limit for curve in block.curves[first : first + len(room)]])
+        return room * (1 + 2 * ROUNDING)
 
 
 def can_merge(layer: Layer, relax: bool) -> bool:

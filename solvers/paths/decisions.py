@@ -1,7 +1,7 @@
 """What branching and cuts can ask of a demand's paths. The pricer finds these in the `data` of decisions and cuts."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flowdsl.graph import Floats, Ints
 from flowdsl.solvers.driver import Forbid
@@ -13,6 +13,7 @@ class Closed(NamedTuple):
     """The demand uses none of these darts."""
 
     darts: frozenset[int]
+    forced: tuple[int, ...] = ()  # the darts that this leaves it no way around
 
 
 class Avoided(NamedTuple):
@@ -34,11 +35,12 @@ class OnArc(NamedTuple):
     darts: tuple[int, ...]
     groups: Ints
     coefficients: Floats
+    tie: Any = None  # what it says of columns that are not paths
 
 
-def close(group: int, darts: Iterable[int]) -> Forbid:
+def close(group: int, darts: Iterable[int], forced: Path = ()) -> Forbid:
     closed = frozenset(darts)
-    return Forbid(lambda column: not closed.isdisjoint(column.data), group, Closed(closed))
+    return Forbid(lambda column: not closed.isdisjoint(column.data), group, Closed(closed, forced))
 
 
 def avoid(group: int, path: Path) -> Forbid:

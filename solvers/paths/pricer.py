@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from flowdsl.graph import Floats, Ints
+from flowdsl.layer import Share
 from flowdsl.models.path_master import PathMaster
 from flowdsl.solvers.driver import Priced, Prices
 from flowdsl.solvers.kernels.paths import paths_by_demand, paths_by_source
@@ -34,14 +35,22 @@ class Cheapest:
 
 
 class PathPricer(PathColumns):
-    """Demand k pays its amount times each arc's price, and its own surcharges."""
+    """Demand k pays its amount times each arc's price, and its own surcharges. It skips arcs with too little `room`."""
 
-    def __init__(self, master: PathMaster, first_group: int, finder: PathFinder) -> None:
+    def __init__(self, master: PathMaster, first_group: int, finder: PathFinder, room: Floats) -> None:
         super().__init__(master, first_group)
         self.__name__ = f"paths of {master.view.routing.name}"
-        self._finder, self._surcharges = finder, Surcharges(self.layer, first_group, self.flows)
+        self._finder, self._surcharges = finder, Surcharges(self.layer, first_group, self.flows, room)
+        self.room = room
         self._by_source = np.argsort(self.layer.source, kind="stable")
         self._closed = np.where(self.layer.open_darts, 0.0, math.inf)
+
+    def fitting(self, shares: Sequence[Share]) -> Sequence[Share]:
+        """Those whose demand fits on each arc of its path."""
+        if self.layer.amount.max(initial=0.0) <= self.room.min(initial=math.inf):
+            return shares
+        room = self.room[self.layer.graph.arc]
+        return [each for each in shares if (room[list(each.darts)] >= self.layer.amount[each.demand]).all()]
 
     def __call__(self, prices: Prices) -> Priced:
         layer, group_of, rows = self.layer, self.master.group_of, self.rows(prices)

@@ -4,9 +4,11 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from flowdsl.solvers.driver import Bound, Branching, Point
+import numpy as np
+
+from flowdsl.solvers.driver import Bound, Branching, Forbid, Point
 from flowdsl.solvers.driver.parts import Decision
-from flowdsl.solvers.paths.decisions import Counted, Path, avoid, close, count
+from flowdsl.solvers.paths.decisions import Closed, Counted, Path, avoid, close, count
 from flowdsl.solvers.paths.finder import siblings
 from flowdsl.solvers.paths.pricer import PathPricer
 
@@ -52,16 +54,32 @@ def partition(pricer: PathPricer, group: int, used: Used, point: Point) -> Branc
     busiest = max((path[depth] for path, _ in used), key=lambda d: sum(x for path, x in used if path[depth] == d))
     forced: list[int] = []
     children: list[list[Decision]] = []
-    for dart in (*common, busiest):
-        children.insert(0, [close(group, [*forced, dart])])
+    for i, dart in enumerate((*common, busiest)):
+        children.insert(0, _force(pricer, close(group, [*forced, dart], common[:i]), point))
         forced += siblings(pricer.layer.graph, dart)
-    children.insert(0, [close(group, forced)])
+    children.insert(0, _force(pricer, close(group, forced, (*common, busiest)), point))
 
     served = pricer.master.view.served(group - pricer.first_group)
     sent = any(isinstance(d, Bound) and d.variable is served for d in point.decisions)
     if pricer.layer.optional and not served.fixed and not sent:
         children = [[*child, Bound(served, lower=1)] for child in children] + [[Bound(served, upper=0)]]
     return Branching(children, (group, busiest, depth, len(children)))
+
+
+def _force(pricer: PathPricer, decision: Forbid, point: Point) -> list[Decision]:
+    """With a decision that forces a demand onto arcs, close them to the demands that no longer fit (section 4.5)."""
+    layer = pricer.layer
+    riders: dict[int, set[int]] = {}
+    for each in (*point.decisions, decision):
+        if isinstance(each, Forbid) and isinstance(each.data, Closed) and pricer.owns(each.group):
+            for a in layer.graph.arc[list(each.data.forced)].tolist():
+                riders.setdefault(a, set()).add(each.group - pricer.first_group)
+    closed: dict[int, list[int]] = {}
+    for a in layer.graph.arc[list(decision.data.forced)].tolist():
+        left = pricer.room[a] - layer.amount[list(riders[a])].sum()
+        for k in set(np.flatnonzero((layer.amount > left) & (layer.amount <= pricer.room[a])).tolist()) - riders[a]:
+            closed.setdefault(k, []).extend(np.flatnonzero(layer.graph.arc == a).tolist())
+    return [decision, *(close(pricer.first_group + k, darts) for k, darts in sorted(closed.items()))]
 
 
 def forbid_paths(pricer: PathPricer, group: int, used: Used, point: Point) -> Branching:

@@ -16,15 +16,20 @@ Entries = tuple[Any, Any, Any]  # demands, darts and amounts, which broadcast to
 
 
 class Surcharges:
-    """They come from arcs that a demand may not use, rows on its flow, cuts, and branching decisions."""
+    """They come from arcs that a demand may not use or does not fit on, rows on its flow, cuts, and branching decisions."""
 
-    def __init__(self, layer: Layer, first_group: int, flows: Ints) -> None:
+    def __init__(self, layer: Layer, first_group: int, flows: Ints, room: Floats) -> None:
         self._layer, self._first = layer, first_group
         graph = layer.graph
-        self._darts_of = sparse.csr_array((np.ones(len(graph.arc)), (graph.arc, np.arange(len(graph.arc)))))
+        self._darts_of = sparse.csr_array(
+            (np.ones(len(graph.arc)), (graph.arc, np.arange(len(graph.arc)))), shape=(graph.arcs, len(graph.arc))
+        )
         self._flows = flows
         banned = [(k, np.flatnonzero(np.isin(graph.arc, arcs)), math.inf) for k, arcs in layer.banned.items()]
-        self._banned = _joined(banned)
+        narrow = np.flatnonzero(room[graph.arc] < layer.amount.max(initial=0.0)).tolist()
+        self._banned = _joined(
+            [*banned, *((np.flatnonzero(layer.amount > room[graph.arc[d]]), d, math.inf) for d in narrow)]
+        )
 
     def __call__(self, prices: Prices, flow_duals: Floats) -> sparse.csr_array:
         """A row for each demand, and a column for each dart."""
@@ -39,9 +44,17 @@ class Surcharges:
             yield self._flows[priced[darts.row], 0], darts.col, -duals[priced[darts.row]]
 
     def _of_node(self, prices: Prices) -> Iterator[Entries]:
-        for cut, dual in prices.cuts:
-            if isinstance(cut.data, OnArc):
-                yield from ((cut.data.groups - self._first, d, -dual * cut.data.coefficients) for d in cut.data.darts)
+        rows = [
+            (cut.data, dart, dual)
+            for cut, dual in prices.cuts
+            if isinstance(cut.data, OnArc)
+            for dart in cut.data.darts
+        ]
+        if rows:
+            sizes = [len(row.groups) for row, _, _ in rows]
+            groups, coefficients = (np.concatenate([row[i] for row, _, _ in rows]) for i in (1, 2))
+            darts, duals = (np.repeat([entry[i] for entry in rows], sizes) for i in (1, 2))
+            yield groups - self._first, darts, -duals * coefficients
         closed = [
             (decision.group - self._first, dart)  # type: ignore[union-attr, operator]
             for decision in prices.decisions

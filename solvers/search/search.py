@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Sequence
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -26,12 +25,9 @@ class Search:
 
     `start` gives darts or None for each demand. Demands with None, or with a path that they may not take, are routed
     greedily. `unroutable` lists the demands that must be served but have no path, whatever the loads.
-    `solver` is not used: every step is a compiled move.
     """
 
-    def __init__(
-        self, layer: Layer, goal: Goal, seed: int = 0, start: Sequence[Path | None] | None = None, solver: Any = None
-    ) -> None:
+    def __init__(self, layer: Layer, goal: Goal, seed: int = 0, start: Sequence[Path | None] | None = None) -> None:
         self._state, self.lower_bound = make_state(layer, goal, seed)
         self._schedule = Schedule(self._state)
         self._slice = 16

@@ -91,3 +91,38 @@ def test_against_the_oracle(distort):
 def test_a_false_proof_of_cbc_is_refuted():
     case = random_case(5029, "overflow", paths=2, rows=True)
     assert_solved(case, fd.solve(case.model(), method="direct", solver="cbc", gap=1e-6))
+
+
+def test_no_bound_is_claimed_below_what_floats_can_resolve():
+    """The rejected amount is a difference of terms near 1e17 here, so a solver cannot tell an objective of 1 from 2."""
+    m = pyo.ConcreteModel()
+    network = fd.Network([("s", "t", 9e6), ("s", "t", 7e6)], [("s", "t", 7e6 + 0.1), ("s", "t", 3.3), ("s", "t", 5e6)])
+    m.routing = fd.Routing(network, optional=True)
+    m.congestion, m.rejected = fd.Congestion(m.routing), fd.Rejection(m.routing)
+    m.goal = pyo.Objective(expr=m.congestion.total + 1e10 * m.rejected.total)
+    solution = fd.solve(m, method="direct")
+    assert solution.status == "feasible"
+    assert solution.bound <= 7 / 9
+
+
+@pytest.mark.parametrize("method", ["direct", "branch-and-price"])
+def test_a_big_m_on_a_free_variable(method):
+    m = fd.model(fd.Network([("s", "t")], [("s", "t", 4)]), "linear")
+    m.z, m.y = pyo.Var(), pyo.Var(domain=pyo.Binary)
+    m.above_load = pyo.Constraint(expr=m.z >= m.routing.load[0])
+    m.above_fee = pyo.Constraint(expr=m.z >= 500 - 1e9 * (1 - m.y))
+    m.goal.expr = m.z - 2000 * m.y
+    solution = fd.solve(m, method=method)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(-1500))
+
+
+@pytest.mark.parametrize("solver", [name for name in installed_solvers() if name in ("highs", "scip")])
+def test_a_start_that_leaves_integers_open_proves_nothing(solver):
+    m = fd.model(fd.examples.load("islands"), "linear", paths=2)
+    m.y = pyo.Var(domain=pyo.Binary)
+    m.goal.expr = m.cost.total + 5000 * m.y
+    m.forced = pyo.Constraint(expr=m.y == 1)
+    start = fd.solve(m, method="direct", gap=0.1)
+    m.forced.deactivate()
+    solution = fd.solve(m, method="direct", solver=solver, start=start, gap=1e-2)
+    assert solution.bound <= solution.objective < 5000

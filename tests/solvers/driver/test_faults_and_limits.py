@@ -9,7 +9,7 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.solvers.adapters import Settings, find_solver
-from flowdsl.solvers.driver import Column, Cut, Priced, PricerError, PyomoPricer
+from flowdsl.solvers.driver import BranchAndPrice, Branching, Column, Cut, Generated, Priced, PricerError, PyomoPricer
 from flowdsl.solvers.tracker import Tracker
 from tests.solvers.driver.toys import Partition, assert_reaches
 
@@ -150,3 +150,71 @@ def test_a_pyomo_pricer_refuses_what_it_cannot_see():
             assert driver.solve(relax=True).objective == pytest.approx(outcome)
     with pytest.raises(fd.InputError, match="needs 1"):
         toy.driver(pricers=[pricer], rules=[pricer.rule]).solve()
+
+
+def one_row(rule, objective=lambda m: m.columns, sense=pyo.minimize):
+    m = pyo.ConcreteModel()
+    m.columns, m.x, m.y = Generated(), pyo.Var(bounds=(3, 4)), pyo.Var(domain=pyo.Binary)
+    m.row, m.goal = pyo.Constraint(rule=rule), pyo.Objective(rule=objective, sense=sense)
+    return m
+
+
+@pytest.mark.parametrize(
+    ("rule", "objective", "sense", "optimum"),
+    [
+        (lambda m: m.columns >= m.x, lambda m: m.columns, pyo.minimize, 6),
+        (lambda m: m.x == m.columns, lambda m: 5 * m.columns, pyo.minimize, 30),
+        (lambda m: 2 * m.columns >= m.x, lambda m: m.columns, pyo.minimize, 4),
+        (lambda m: m.x <= m.columns, lambda m: 10 * m.x - m.columns, pyo.maximize, 32),
+    ],
+)
+def test_generated_stands_for_the_columns_whatever_its_coefficient(rule, objective, sense, optimum):
+    m = one_row(rule, objective, sense)
+
+    def rule_on_count(point):
+        count = sum(value for _, value in point.columns)
+        if count % 1 > 1e-6:
+            return Branching([[Cut(lambda c: 1, lower=math.ceil(count))], [Cut(lambda c: 1, upper=math.floor(count))]])
+
+    result = BranchAndPrice(m, [lambda prices: Column(2, {m.row: 1})], [rule_on_count]).solve(gap=0)
+    assert_reaches(result, optimum)
+    master = result.master()
+    pyo.SolverFactory("highs").solve(master)
+    assert pyo.value(master.goal) == pytest.approx(optimum)
+
+
+def test_a_big_m_in_a_row_that_takes_columns():
+    m = one_row(lambda m: m.columns >= 2, lambda m: m.columns + 50 * m.y)
+    m.only_if = pyo.Constraint(expr=m.columns <= 1e8 * m.y)
+    assert_reaches(BranchAndPrice(m, [lambda prices: Column(1, {m.row: 1, m.only_if: 1})]).solve(), 52)
+    assert m.y.value == 1
+
+
+def test_a_lazy_cut_can_raise_a_free_variable():
+    m = one_row(lambda m: m.columns >= 2)
+    m.z = pyo.Var()
+    m.floor, m.goal.expr = pyo.Constraint(expr=m.z >= m.x), m.columns + m.z
+    lazy = [lambda point: [Cut(lower=5, expression=m.z)]]
+    assert_reaches(BranchAndPrice(m, [lambda prices: Column(1, {m.row: 1})], lazy=lazy).solve(), 7)
+
+
+def test_a_column_at_its_upper_bound_must_not_hide_the_others():
+    m = one_row(lambda m: m.columns >= 3)
+    columns = [Column(cost, {m.row: 1}, cost, upper=1) for cost in (1, 2, 3, 4)]
+    with pytest.raises(PricerError, match=r"prices\.held"):
+        BranchAndPrice(m, [lambda prices: min(columns, key=prices.reduced_cost)]).solve()
+    assert_reaches(BranchAndPrice(m, [lambda prices: [c for c in columns if not prices.held(c)][:1]]).solve(), 6)
+
+
+def test_a_row_that_lacks_its_stand_in_is_named_even_if_it_is_infeasible():
+    m = one_row(lambda m: m.columns >= 3)
+    m.forgotten = pyo.Constraint(expr=m.x >= 9)
+    with pytest.raises(PricerError, match="row forgotten"):
+        BranchAndPrice(m, [lambda prices: Column(1, {m.row: 1, m.forgotten: 1})]).solve()
+
+
+def test_a_decision_without_a_group_holds_for_all_groups():
+    toy = Partition(0)
+    plain = toy.column
+    toy.column = lambda members: plain(members)._replace(group=len(members))
+    assert_reaches(toy.driver().solve(gap=0), toy.optimum())

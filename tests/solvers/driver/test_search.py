@@ -171,7 +171,7 @@ def test_idle_columns_age_out():
     sizes = []
     for max_age in (1, 10**6):
         toy = Partition(2, items=13, sets=400)
-        result = toy.driver(pricers=[toy.allowed], max_age=max_age, node_limit=30).solve(gap=0)
+        result = toy.driver(pricers=[toy.allowed], max_age=max_age, objective_step=1).solve(gap=0)
         sizes.append((len(result.master().generated.column), result.objective, result.status))
     assert sizes[0][0] < sizes[1][0] / 2
     assert sizes[0][1:] == pytest.approx(sizes[1][1:])

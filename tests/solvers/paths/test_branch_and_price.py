@@ -137,6 +137,7 @@ def test_refusals():
         ({"formulation": "path", "options": {"candidates": 2}}, "use method direct"),
         ({"options": {"columns": "trees"}}, "paths=None"),
         ({"options": {"branching": "coin"}}, "divergence"),
+        ({"options": {"cuts": "no"}}, "True or False"),
     ]:
         with pytest.raises(fd.InputError, match=words):
             solve(m, **settings)
@@ -149,3 +150,16 @@ def test_the_same_seed_and_limit_give_the_same_routes():
     model = fd.model(fd.examples.load("islands"), "fortz-thorup")
     first, second = (solve(model, {"iteration_limit": 60}, seed=3) for _ in range(2))
     assert first.routes == second.routes != []
+
+
+def test_a_network_with_no_arcs():
+    assert solve(fd.model(fd.Network(demands=[("a", "a", 1)], nodes=["a"]), "overflow")).objective == 0
+
+
+def test_a_tiny_second_term_does_not_upset_the_scaling():
+    m = fd.model(crowded("linear"), "congestion", paths=None)
+    optimum = fd.solve(m, "aggregated", "direct").objective
+    m.cost = fd.ArcCost(m.routing, fd.costs.Linear())
+    m.goal.expr = m.congestion.total + 1e-14 * m.cost.total
+    solution = solve(m, gap=1e-6)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(optimum, rel=1e-5))
