@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from flowdsl.checker import Verdict, judge_rows, measure
+from flowdsl.collector import collector_paused
 from flowdsl.layer import Layer, Share
 from flowdsl.models.builder import Builder
 from flowdsl.models.formulation import Formulation
@@ -62,10 +63,12 @@ class Run:
     def building(self) -> Iterator[None]:
         started = time.perf_counter()
         try:
-            yield
+            with collector_paused():
+                yield
         finally:
             self.build_seconds += time.perf_counter() - started
 
+    @collector_paused()
     def offer(self, shares: Shares, values: Mapping[int, float] | None = None) -> float:
         """Check a solution, keep it if it is the best, and return its objective, or infinity if it is not valid.
 

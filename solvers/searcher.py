@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterable
 
+from flowdsl.collector import collector_paused
 from flowdsl.layer import Layer, Share
 from flowdsl.solvers.appraisal import Appraisal, Paths
 from flowdsl.solvers.corner import Corners
@@ -65,13 +66,14 @@ class Searcher:
                     ask_at = search.iterations + stride
                 if search.iterations >= self._corner_at:
                     self._turn_corners()
-                if tracker.time_left < self._check_seconds:  # keep the time for the last check
+                if tracker.time_left < 1.5 * self._check_seconds:  # keep the time for the last check
                     tracker.stop("time_limit")
                 tracker.tick()
         finally:  # also at Ctrl-C
             self.offer()
         return search.iterations >= until
 
+    @collector_paused()
     def offer(self) -> None:
         """Have the search's best checked, if it is new."""
         started = time.monotonic()

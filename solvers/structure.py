@@ -98,7 +98,7 @@ class _Reader:
     overflow: tuple[float, float] = (0.0, 0.0)  # its weight, and what is allowed
     congestion: float = 0.0
     tables: list[Any] | None = None
-    smooth: dict[str, Floats] = field(default_factory=dict)
+    smooth: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.routing, self.layer = self.problem.routings[0], self.problem.layers[0]
@@ -201,7 +201,7 @@ class _Reader:
 
 
 def _chords(curve: Curve, most: float) -> Segments:
-    """A stand-in for a curve that compiled code cannot call. It guides the search, and the checker has the last word."""
+    """A stand-in for a curve that compiled code cannot call. It guides the search, and the checker decides."""
     points = [(load, curve(load)) for load in np.linspace(0, min(curve.limit, most), 257).tolist()]
     segments = []
     for (start, low), (end, high) in itertools.pairwise(points):

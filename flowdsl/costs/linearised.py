@@ -42,7 +42,7 @@ class Linearised(Cost):
                 ends.append((start + ends[-1]) / 2)
             if len(segments) > MOST_SEGMENTS or len(ends) > 60:
                 raise InputError(
-                    f"no {MOST_SEGMENTS} segments keep to that error near a load of {start:.6g}. Allow more absolute error."
+                    f"no {MOST_SEGMENTS} segments keep to that error near {start:.6g}. Allow more absolute error."
                 )
         return Segments(tuple(segments), base)
 

@@ -26,7 +26,7 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True)
 class Segments(Curve):
-    """Segments that follow one another from a load of 0. A jump takes its lower value. `base` is added at every load."""
+    """Segments that follow one another from a load of 0. A jump takes its lower value. `base` is always added."""
 
     segments: tuple[Segment, ...]
     base: float = 0.0

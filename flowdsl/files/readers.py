@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from flowdsl.collector import collector_paused
 from flowdsl.errors import InputError, listing, suggestion
 from flowdsl.files import network_json, planar_grid, sndlib_native, tntp
 from flowdsl.files.disk import FilePath, load_text
@@ -27,6 +28,7 @@ READERS = [
 ]
 
 
+@collector_paused()
 def read(*paths: FilePath, encoding: str | None = None, **options: Any) -> Network:
     """Read a network from one file, or from several that belong together.
 

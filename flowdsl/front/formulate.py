@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from flowdsl.collector import collector_paused
 from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing, suggestion
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
@@ -30,7 +31,8 @@ def formulate(
             f"{problem.objective.name} is Ranked, which takes one solve for each level, so no single Pyomo model "
             "holds it. Use fd.solve, or formulate with one level as an ordinary Objective."
         )
-    builder = Builder(problem, chosen, options, relax=relax)
+    with collector_paused():
+        builder = Builder(problem, chosen, options, relax=relax)
     formulated = builder.model
     if builder.restricted:
         sentence = "this model holds only some paths or some points of a cost, so its optimum may be above the true one"

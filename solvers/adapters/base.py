@@ -71,7 +71,7 @@ class Adapter(ABC):
         """Solve within `time_limit` wall-clock seconds from now, until `objective - bound <= gap * |objective|`.
 
         `start`, `node_limit`, `algorithm` (for an LP) and `watch` are hints, which a solver that lacks them skips.
-        NaN in `start` leaves a value open. A crash, a licence limit or numerical failure raises `SolverError`.
+        NaN in `start` leaves a continuous value open. A crash, licence limit or numerical failure raises `SolverError`.
         """
 
     @abstractmethod

@@ -143,7 +143,8 @@ class Generation:
         if master.mode != "phase 1":
             return solved
         if not master.decisions and not len(master.pool):  # a pricer may be counting on a row that takes no columns
-            self.pricing.run(*np.zeros((2, len(master.frame.lazy))), self.tracker.time_left)
+            no_duals = np.zeros(len(master.frame.lazy))
+            self.pricing.run(no_duals, no_duals, self.tracker.time_left)
         return Outcome("closed", math.inf)
 
     def _price(self, solved: Solved) -> list:

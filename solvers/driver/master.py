@@ -12,7 +12,7 @@ from flowdsl.errors import InputError
 from flowdsl.graph import Bools, Floats, Ints
 from flowdsl.solvers.adapters import Algorithm, Ending, Settings, Solver
 from flowdsl.solvers.driver.frame import Frame
-from flowdsl.solvers.driver.parts import Bound, Column, Cut, Decision, Forbid, Point
+from flowdsl.solvers.driver.parts import Bound, Column, Cut, Decision, Forbid, Point, common_start
 from flowdsl.solvers.driver.pool import Pool, identity
 from flowdsl.solvers.program import Program
 
@@ -103,10 +103,8 @@ class Master:
         frame, columns, entries, decisions = self.frame, self.pool.columns, self.pool.entries, self.decisions
 
         def point() -> Point:
-            used = np.flatnonzero(weights > 1e-9)
-            chosen = list(zip(map(columns.__getitem__, used.tolist()), weights[used].tolist(), strict=True))
             values = frame.values(x, entries @ weights)
-            return Point(frame.compiled.sign * value, chosen, decisions, values, frame.compiled.column_of)
+            return Point(frame.compiled.sign * value, decisions, values, columns, weights, frame.compiled.column_of)
 
         return point
 
@@ -130,15 +128,15 @@ class Master:
     def decide(self, decisions: Sequence[Decision]) -> None:
         """Move to the node that has these decisions."""
         old, self.decisions = self.decisions, tuple(decisions)
-        now, before = set(self.decisions), set(old)
-        undone, made = [d for d in old if d not in now], [d for d in self.decisions if d not in before]
+        shared = common_start(old, self.decisions)
+        undone, made = old[shared:], self.decisions[shared:]
         if not undone and not made:
             return
         self._algorithm = "dual"
         self._decide_columns(undone, made)
         if any(isinstance(decision, Bound) for decision in (*undone, *made)):
             self._decide_bounds()
-        self._drop_cuts({decision for decision in undone if isinstance(decision, Cut)})
+        self._drop_cuts({d for d in undone if isinstance(d, Cut) and d not in self.decisions})
         self.add_cuts([decision for decision in made if isinstance(decision, Cut)])
 
     def forbidden_by(self, columns: Sequence[Column]) -> Ints:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -112,7 +114,8 @@ class Priced(NamedTuple):
 class Prices:
     """What a pricer is given. A column's reduced cost is `cost_weight * cost - sum(prices[row] * entry)`.
 
-    `cost_weight` is 1 for a cost that is minimised, -1 for one that is maximised, and 0 in phase 1. A column improves if that is below `-tolerance`.
+    `cost_weight` is 1 for a cost that is minimised, -1 for one that is maximised, and 0 in phase 1. A column
+    improves if its reduced cost is below `-tolerance`.
     """
 
     duals: Floats  # of the master's rows, by number
@@ -148,10 +151,16 @@ class Point:
     """A solution of the master, whole or fractional: what rules, separators and heuristics are given."""
 
     objective: float
-    columns: Sequence[tuple[Column, float]]  # those that are not zero, with their values
     decisions: Sequence[Decision]
     values: Floats  # of the master's own variables
+    _pool: Sequence[Column]
+    _weights: Floats
     _column_of: Mapping[int, int]
+
+    @cached_property
+    def columns(self) -> Sequence[tuple[Column, float]]:
+        """Those that are not zero, with their values."""
+        return self._below(math.inf)
 
     def value(self, variable: Any) -> float:
         """The value of one of the master's own variables."""
@@ -162,15 +171,25 @@ class Point:
     def by_group(self, below: float = math.inf) -> dict[Any, list[tuple[Column, float]]]:
         """The columns in use, or those with a value `below` some number."""
         grouped: dict[Any, list[tuple[Column, float]]] = {}
-        for column, value in [each for each in self.columns if each[1] < below]:
+        for column, value in self._below(below):
             grouped.setdefault(column.group, []).append((column, value))
         return grouped
+
+    def _below(self, limit: float) -> list[tuple[Column, float]]:
+        used = np.flatnonzero((self._weights > 1e-9) & (self._weights < limit))
+        return list(zip(map(self._pool.__getitem__, used.tolist()), self._weights[used].tolist(), strict=True))
 
 
 Pricer = Callable[[Prices], Priced | Column | Iterable[Column] | None]
 Rule = Callable[[Point], Iterable[Branching] | Branching | None]
 Separator = Callable[[Point], Iterable[Cut] | None]
 Proposer = Callable[[Point], Iterable[tuple[Column, float]] | None]
+
+
+def common_start(first: Sequence[Decision], second: Sequence[Decision]) -> int:
+    """How many decisions two nodes share, found by bisection since nodes can be thousands of decisions deep."""
+    lengths = range(min(len(first), len(second)))
+    return bisect.bisect_left(lengths, True, key=lambda i: first[: i + 1] != second[: i + 1])
 
 
 def is_whole(value: float) -> bool:

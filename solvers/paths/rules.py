@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -25,10 +24,11 @@ def path_rule(pricers: Sequence[PathPricer], split: Split) -> Callable[[Point], 
         for group, columns in point.by_group(below=1 - 1e-12).items() if limited else ():
             for pricer in limited if len(columns) > 1 else ():
                 if pricer.owns(group) and len(columns) > (limit := pricer.layer.paths or 0):
-                    used: Any = sorted(((column.data, value) for column, value in columns), key=lambda each: -each[1])
+                    beyond = sum(sorted([value for _, value in columns])[:-limit])
                     amount = pricer.layer.amount[group - pricer.first_group]
-                    offenders.append((amount * sum(value for _, value in used[limit:]), pricer, group, used))
-        for _, pricer, group, used in sorted(offenders, key=lambda each: -each[0]):
+                    offenders.append((amount * beyond, pricer, group, columns))
+        for _, pricer, group, columns in sorted(offenders, key=lambda each: -each[0]):
+            used = sorted(((column.data, value) for column, value in columns), key=lambda each: -each[1])
             yield (split if pricer.layer.paths == 1 else forbid_paths)(pricer, group, used, point)
 
     return rule

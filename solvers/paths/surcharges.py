@@ -1,7 +1,7 @@
 """What single demands pay on some darts, beyond the price by unit that all pay. Infinity closes a dart."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,14 @@ from scipy import sparse
 from flowdsl.graph import Floats, Ints
 from flowdsl.layer import Layer
 from flowdsl.solvers.driver import Prices
+from flowdsl.solvers.driver.parts import common_start
 from flowdsl.solvers.paths.decisions import Closed, OnArc
 
 Entries = tuple[Any, Any, Any]  # demands, darts and amounts, which broadcast together
 
 
 class Surcharges:
-    """They come from arcs that a demand may not use or does not fit on, rows on its flow, cuts, and branching decisions."""
+    """They come from arcs that a demand may not use or fit on, rows on its flow, cuts, and branching."""
 
     def __init__(self, layer: Layer, first_group: int, flows: Ints, room: Floats) -> None:
         self._layer, self._first = layer, first_group
@@ -25,6 +26,8 @@ class Surcharges:
             (np.ones(len(graph.arc)), (graph.arc, np.arange(len(graph.arc)))), shape=(graph.arcs, len(graph.arc))
         )
         self._flows = flows
+        self._decisions: Sequence[Any] = ()
+        self._closed = np.zeros((0, 3), dtype=np.int64)  # the decision's place, the demand and the dart
         banned = [(k, np.flatnonzero(np.isin(graph.arc, arcs)), math.inf) for k, arcs in layer.banned.items()]
         narrow = np.flatnonzero(room[graph.arc] < layer.amount.max(initial=0.0)).tolist()
         self._banned = _joined(
@@ -55,15 +58,20 @@ class Surcharges:
             groups, coefficients = (np.concatenate([row[i] for row, _, _ in rows]) for i in (1, 2))
             darts, duals = (np.repeat([entry[i] for entry in rows], sizes) for i in (1, 2))
             yield groups - self._first, darts, -duals * coefficients
-        closed = [
-            (decision.group - self._first, dart)  # type: ignore[union-attr, operator]
-            for decision in prices.decisions
+        yield self._closed_by(prices.decisions)
+
+    def _closed_by(self, decisions: Sequence[Any]) -> Entries:
+        """Kept from call to call, since the next node mostly shares the decisions of the last."""
+        shared = common_start(self._decisions, decisions)
+        added = [
+            (place, decision.group - self._first, dart)
+            for place, decision in enumerate(decisions[shared:], shared)
             if isinstance(getattr(decision, "data", None), Closed)
-            for dart in decision.data.darts  # type: ignore[union-attr]
+            for dart in decision.data.darts
         ]
-        if closed:
-            demands, darts = np.array(closed).T
-            yield demands, darts, math.inf
+        kept = self._closed[self._closed[:, 0] < shared]
+        self._decisions, self._closed = decisions, np.concatenate([kept, np.array(added, np.int64).reshape(-1, 3)])
+        return self._closed[:, 1], self._closed[:, 2], math.inf
 
 
 def _joined(parts: Iterable[Entries]) -> tuple[Ints, Ints, Floats]:

@@ -17,9 +17,7 @@ DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 PLAIN = {"estimate": False, "reroute": False, "restricted_master": False}
 RUNS = [  # instance, paths, options
     ("planar300", None, PLAIN),
-    ("grid10", None, PLAIN),
-    ("planar300", 1, {**PLAIN, "estimate": True, "iteration_limit": 5000}),
-    ("planar500", 1, {**PLAIN, "estimate": True, "iteration_limit": 5000}),
+    ("planar300", 1, {**PLAIN, "estimate": True, "selection": "first", "iteration_limit": 5000}),
 ]
 inside = {"solver": 0.0, "kernels": 0.0}
 solves = []  # at each solve of the master: the clock, the time inside, and the rows

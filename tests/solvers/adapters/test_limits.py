@@ -76,10 +76,9 @@ def test_node_limit_and_an_edit_after_it(native):
     assert adapter.solve().objective == pytest.approx(3)
 
 
-@pytest.mark.parametrize("open_values", [0, 14])
-def test_start(native, open_values):
-    start = SPLIT.copy()
-    start[len(start) - open_values :] = np.nan
+@pytest.mark.parametrize("leave_open", [False, True])
+def test_start(native, leave_open):
+    start = np.where(HARD.integer | (not leave_open), SPLIT, np.nan)
     answer = native.open(HARD, Settings()).solve(PATIENCE, gap=1e-4, start=start)
     assert (answer.ending, answer.objective) == ("optimal", pytest.approx(3))
 
