@@ -1,5 +1,6 @@
-"""NumPy, loaded at its first use, which keeps `import flowdsl` near the cost of importing Pyomo."""
+"""NumPy and SciPy, loaded at their first use, which keeps `import flowdsl` near the cost of importing Pyomo."""
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -14,4 +15,20 @@ else:
 
     Ints = Floats = Bools = Any
 
-__all__ = ["Bools", "Floats", "Ints", "np"]
+__all__ = ["Bools", "Floats", "Ints", "load_scipy", "np"]
+
+
+def load_scipy() -> None:
+    """Import SciPy without Pyomo's import hook, which would add `scipy.stats` and most of a second to the first solve.
+
+    Pyomo loses nothing: it still completes its own import of SciPy when it first uses it.
+    """
+    if "scipy" not in sys.modules:
+        import numpy  # noqa: F401  (with the hook, which teaches Pyomo NumPy's number types)
+
+        finders = sys.meta_path
+        sys.meta_path = [each for each in finders if type(each).__name__ != "DeferredImportCallbackFinder"]
+        try:
+            import scipy  # noqa: F401
+        finally:
+            sys.meta_path = finders

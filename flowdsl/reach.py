@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from flowdsl.deferred import np
+from flowdsl.deferred import load_scipy, np
 from flowdsl.graph import Bools, Graph, Ints
 from flowdsl.layer import Layer
 
@@ -22,6 +22,7 @@ def fewest_hops(layer: Layer, k: int) -> tuple[int, ...] | None:
 
 def stranded(layer: Layer) -> Ints:
     """The demands that have no path."""
+    load_scipy()
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 

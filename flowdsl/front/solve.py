@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import pyomo.environ as pyo
 
+from flowdsl.deferred import load_scipy
 from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing, whole_number
 from flowdsl.front.formulate import check_options, find_formulation
 from flowdsl.front.report import load_values, make_solution
@@ -51,6 +52,7 @@ def solve(
     list of routes, or a dict from demands to lists of arcs. `options` holds the parameters of the method and of the
     formulation. `callback` gets a `Progress` at each event, and stops the solve by returning True.
     """
+    load_scipy()
     from flowdsl.solvers.adapters import Settings, find_solver
     from flowdsl.solvers.run import Run
 

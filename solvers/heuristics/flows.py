@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,17 +10,13 @@ import pyomo.environ as pyo
 from flowdsl.errors import InputError, Unsupported, listing
 from flowdsl.graph import Bools, Floats, Ints
 from flowdsl.layer import Layer
-from flowdsl.models.aggregated import add_source_flow, write_aggregated
-from flowdsl.models.arc_node import add_demand_flows, write_arc_node
+from flowdsl.models.aggregated import Carried, add_flows, groups_of, write_aggregated
+from flowdsl.models.arc_node import write_arc_node
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.models.conservation import Flow
 from flowdsl.models.formulation import Formulation
-from flowdsl.models.public import define_loads
 from flowdsl.solvers.compiler import Compiled
 from flowdsl.view import View
-
-DIGITS = 6  # demands of one source that differ in size by more than this go in different flows
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +31,6 @@ class Flows:
     served: Ints
 
 
-class _Written(NamedTuple):
-    flow: Flow
-    members: list[int]
-    shared: bool
-
-
 class FreeFlow:
     """`formulation` is the one to relax. It has one flow for a demand, however many paths that may take."""
 
@@ -53,7 +43,7 @@ class FreeFlow:
         if grouped not in (None, self._grouped):
             raise InputError(f"option grouped={grouped} contradicts formulation {chosen.name}. Give only one of them.")
         self.formulation = dataclasses.replace(chosen, routing=self._write)
-        self._written: dict[Layer, list[_Written]] = {}
+        self._written: dict[Layer, list[Carried]] = {}
 
     def locate(self, view: View, compiled: Compiled) -> Flows:
         layer, written = view.layer, self._written[view.layer]
@@ -68,15 +58,7 @@ class FreeFlow:
         return Flows(layer, columns, np.array([each.shared for each in written], bool), flow_of, size, served)
 
     def _write(self, block: pyo.Block, view: View, builder: Builder) -> None:
-        layer, groups = view.layer, _groups(view) if self._grouped else []
-        alone = sorted(set(range(layer.demands)).difference(*groups))
-        written = [_Written(flow, [k], False) for k, flow in add_demand_flows(block, view, builder, alone).items()]
-        block.group = pyo.Block(range(len(groups)))
-        for i, members in enumerate(groups):
-            source, amount = int(layer.source[members[0]]), float(layer.amount[members].sum())
-            written.append(_Written(add_source_flow(block.group[i], view, source, members, amount), members, True))
-        define_loads(block, view, builder, ((layer.amount[members].sum(), flow) for flow, members, _ in written))
-        self._written[layer] = written
+        self._written[view.layer] = add_flows(block, view, builder, groups_of(view) if self._grouped else [])
 
 
 def served_variables(builder: Builder) -> list[Any]:
@@ -85,17 +67,3 @@ def served_variables(builder: Builder) -> list[Any]:
 
 def _is_on_arcs(formulation: Formulation) -> bool:
     return formulation.routing in (None, write_arc_node, write_aggregated) and not formulation.has_columns
-
-
-def _groups(view: View) -> list[list[int]]:
-    """The demands that can share a flow. Those that a solver would lose beside their source's others share another."""
-    layer = view.layer
-    alone = layer.hop_limited | (layer.amount == 0) | (layer.source == layer.target)
-    alone[[*layer.banned, *view.flows_in_use()]] = True
-    members = np.flatnonzero(~alone)
-    source, amount = layer.source[members], layer.amount[members]
-    tier = np.log10(np.bincount(source, amount)[source] / amount) // DIGITS
-    groups: dict[tuple[int, float], list[int]] = {}
-    for k, key in zip(members.tolist(), zip(source.tolist(), tier.tolist(), strict=True), strict=True):
-        groups.setdefault(key, []).append(k)
-    return list(groups.values())
