@@ -67,9 +67,7 @@ def _write_nonlinear(
         own, use = curves[a], block.use[a]
         value = own.base + own.linear * reach[a] * use
         if own.scale and reach[a]:
-            value += (
-                own.scale * reach[a] ** own.power * use ** (int(own.power) if own.power.is_integer() else own.power)
-            )
+            value += own.scale * reach[a] ** own.power * use ** (int(own.power) if own.power % 1 == 0 else own.power)
         if own.delay and reach[a]:
             value += own.delay / (1 - reach[a] / own.pole * use) - own.delay
         return block.g[a] == value if exact else block.g[a] >= value

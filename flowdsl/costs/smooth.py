@@ -32,7 +32,7 @@ class Smooth(Curve):
         """The cost of a number, or of a Pyomo expression."""
         cost = self.base + self.linear * load
         if self.scale:
-            cost = cost + self.scale * load ** (int(self.power) if self.power.is_integer() else self.power)
+            cost = cost + self.scale * load ** (int(self.power) if self.power % 1 == 0 else self.power)
         return cost + self.delay * load / (self.pole - load) if self.delay else cost
 
     @property

@@ -186,6 +186,13 @@ class Master:
             self.activate(first + np.arange(len(cuts)))
         return len(cuts)
 
+    def forget_idle(self, optional: set[Cut]) -> set[Cut]:
+        """Drop for good those of the `optional` cuts that have left the solver, and return the rest."""
+        first = self.frame.model_rows
+        active = {self.frame.cuts[i - first] for i in self.rows[self.rows >= first].tolist()}
+        self._drop_cuts(optional - active)
+        return optional & active
+
     def violated_rows(self, x: Floats, weights: Floats) -> Ints:
         """The lazy rows that a solution breaks and the solver does not hold."""
         frame = self.frame

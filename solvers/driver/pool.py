@@ -1,5 +1,6 @@
 """The generated columns that the master holds."""
 
+import itertools
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -125,5 +126,5 @@ def identity(column: Column) -> Hashable:
 
 
 def _matrix(found: Sequence[tuple[float, int, int]], shape: tuple[int, int]) -> sparse.csc_array:
-    entries, rows, columns = zip(*found, strict=True) if found else ((), (), ())
-    return sparse.csc_array((np.array(entries, float), (np.array(rows, int), np.array(columns, int))), shape=shape)
+    entries, rows, columns = np.fromiter(itertools.chain.from_iterable(found), float).reshape(-1, 3).T
+    return sparse.csc_array((entries, (rows.astype(int), columns.astype(int))), shape=shape)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from flowdsl.solvers.driver.branching import Brancher
 from flowdsl.solvers.driver.generation import Generation, Outcome
-from flowdsl.solvers.driver.parts import Column, Decision, Point, Proposer, Separator, broken_cuts, is_whole
+from flowdsl.solvers.driver.parts import Column, Cut, Decision, Point, Proposer, Separator, broken_cuts, is_whole
 
 SEARCHES = ("best-bound", "depth-first")
 CUT_ROUNDS = 20  # at the root; there is one at the nodes near it, and none below
@@ -46,6 +46,7 @@ class Tree:
     floor: float = math.inf
     unbounded: bool = False
     root: Outcome | None = None
+    _cuts_held: set[Cut] = field(default_factory=set)  # each costs time in every iteration, so idle ones go
     _open: list[tuple[float, int, Node]] = field(default_factory=list)  # a heap by bound, or a stack
 
     def run(self) -> None:
@@ -111,6 +112,7 @@ class Tree:
         """Solve a node, and return what is left of it."""
         master, tracker = self.generation.master, self.generation.tracker
         master.decide(node.decisions)
+        self._cuts_held = master.forget_idle(self._cuts_held)
         outcome = self._solve_with_cuts(node)
         self.root = self.root or outcome
         self.unbounded = outcome.ending == "unbounded" and not master.frame.switches  # or else it is not known
@@ -142,8 +144,10 @@ class Tree:
         outcome = generation.solve(node.bound, self.precision, self._report)
         gained, stalled = 0.0, 0
         for _ in range(0 if self.relax else len(node.decisions) <= CUT_DEPTH if node.decisions else CUT_ROUNDS):
-            if outcome.point is None or not generation.master.add_cuts(broken_cuts(self.cuts, outcome.point)):
+            cuts = [] if outcome.point is None else broken_cuts(self.cuts, outcome.point)
+            if not generation.master.add_cuts(cuts):
                 break
+            self._cuts_held.update(cuts)
             before, outcome = outcome, generation.solve(outcome.bound, self.precision, self._report)
             gain = outcome.solved.value - before.solved.value if outcome.solved and before.solved else 0.0
             stalled += gain <= 0.02 * gained

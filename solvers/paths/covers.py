@@ -54,10 +54,11 @@ class Covers:
         on_arc = OnArc(
             tuple(np.flatnonzero(self._layer.graph.arc == a).tolist()), self._groups[held], coefficients[held]
         )
+        darts = frozenset(on_arc.darts)
         by_group = dict(zip(on_arc.groups.tolist(), on_arc.coefficients.tolist(), strict=True))
 
         def coefficient(column: Column) -> float:
-            return by_group[column.group] if on_arc.darts[0] in column.data or on_arc.darts[-1] in column.data else 0.0
+            return 0.0 if darts.isdisjoint(column.data) else by_group[column.group]
 
         return Cut(coefficient, upper=most, groups=by_group, data=on_arc)
 
