@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from flowdsl.blocks import ArcCost
 from flowdsl.costs import Segments
+from flowdsl.deferred import np
 from flowdsl.errors import Unsupported
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation, generates, has_curves
@@ -20,6 +21,7 @@ from flowdsl.solvers.run import Run
 
 if TYPE_CHECKING:
     from flowdsl.solvers.searcher import Searcher
+    from flowdsl.solvers.structure import Reading
 
 # Sizes, in variables of the formulation that `direct` would build.
 TINY = 1500  # solved before a compiled kernel could be loaded
@@ -29,6 +31,7 @@ LARGEST_MIP = 150_000  # beyond this a MIP solver does not get far past its root
 FIRST_MOVES = 400  # of the local search, for each demand, before an exact method starts
 QUIET = 3.0  # seconds in which an exact method is left to finish alone, so that quick solves are repeatable
 FEW = 100  # demands, up to which the sets of them that share an arc are quick to generate
+FINEST = 1e-5  # the least gap that a first-order method can be left to close
 PROVING = 300  # demands, up to which branching has a chance of closing a gap
 
 
@@ -125,6 +128,15 @@ def _search_and_prove(run: Run, formulation: Formulation) -> None:
     if tracker.done:
         return
 
+    if run.formulation is None and _suits_lagrangian(reading):
+        from flowdsl.solvers.methods.lagrangian import branch_on_bound
+
+        alone = not reading.left_out and tracker.gap >= FINEST
+        with _alongside(run, searcher), tracker.within(tracker.time_left * (1 if alone else 0.2)):
+            branch_on_bound(run, reading, math.inf if alone else 1)
+        if tracker.done:
+            return
+
     # Where the search sees the whole model and the gap is one that branching will not close, it gets all the time.
     hopeless = not reading.left_out and layer.paths == 1 and layer.demands > PROVING and run.formulation is None
     with _alongside(run, searcher) as in_parallel:
@@ -145,6 +157,14 @@ def _search_and_prove(run: Run, formulation: Formulation) -> None:
                 start = main_paths(layer, run.best_shares[layer]) if run.best_shares else None
                 searcher = Searcher(run, reading, seed + 1, start)
             searcher.search(math.inf if tracker.time_left < math.inf else FIRST_MOVES * layer.demands)
+
+
+def _suits_lagrangian(reading: Reading) -> bool:
+    """Whether whole demands meet a convex cost that bends, where splitting them gives a weak bound."""
+    from flowdsl.solvers.lagrangian.relaxation import obstacle
+
+    goal = reading.goal
+    return bool(goal.tables is not None or np.any(goal.scale) or np.any(goal.delay)) and obstacle(reading) is None
 
 
 @contextmanager

@@ -37,6 +37,12 @@ METHODS = Registry(
         {"iterations": None, "corners": True},
     ),
     Method(
+        "lagrangian",
+        "lagrangian.lagrangian",
+        "branches on a compiled form of the bound of pattern, for whole demands and convex costs",
+        {"node_limit": None},
+    ),
+    Method(
         "gradient-projection",
         "smooth.gradient_projection",
         "compiled Newton steps between paths, for split demands and smooth convex costs",

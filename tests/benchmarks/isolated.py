@@ -1,7 +1,8 @@
-"""What the benchmark scripts share: the data folder, and one solve in a process of its own."""
+"""What the benchmark scripts share: the data folder, and one call in a process of its own."""
 
 import argparse
 import csv
+import importlib
 import json
 import resource
 import subprocess
@@ -24,14 +25,28 @@ def table(path):
         return list(csv.DictReader(file))
 
 
-def solve(path, objective, paths=1, **settings):
+def call(function, *arguments, keep=None):
+    """Call "module.function" in a fresh process, and add its peak gigabytes to the dictionary that it returns.
+
+    With `keep`, a file, a call that is recorded there is not made again.
+    """
+    given = json.dumps([function, *arguments], default=str)
+    kept = dict(map(json.loads, keep.read_text().splitlines())) if keep and keep.exists() else {}
+    if given not in kept:
+        output = subprocess.run([sys.executable, __file__, given], stdout=subprocess.PIPE, text=True, check=True).stdout
+        kept[given] = json.loads(output.splitlines()[-1])
+        if keep:
+            with keep.open("a") as file:
+                print(json.dumps([given, kept[given]]), file=file)
+    return argparse.Namespace(**kept[given])
+
+
+def solve(path, objective, paths=1, keep=None, **settings):
     """Status, objective, bound, peak gigabytes, and seconds from just after `import flowdsl`, reading included."""
-    given = json.dumps([str(path), objective, paths, settings])
-    output = subprocess.run([sys.executable, __file__, given], stdout=subprocess.PIPE, text=True, check=True).stdout
-    return argparse.Namespace(**json.loads(output.splitlines()[-1]))
+    return call("isolated.solve_here", path, objective, paths, settings, keep=keep)
 
 
-def _solve_here(path, objective, paths, settings):
+def solve_here(path, objective, paths, settings):
     import flowdsl as fd
 
     started = time.perf_counter()
@@ -40,11 +55,13 @@ def _solve_here(path, objective, paths, settings):
     return {
         **{name: getattr(solution, name) for name in ("status", "objective", "bound", "method")},
         "seconds": time.perf_counter() - started,
-        "gigabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
         "demands": len(network.demands),
-        "amount": sum(demand.amount for demand in network.demands.values()),
+        "amount": sum(demand.amount for demand in network.demands.values() if not network.periods),
     }
 
 
 if __name__ == "__main__":
-    print(json.dumps(_solve_here(*json.loads(sys.argv[1]))))
+    name, *rest = json.loads(sys.argv[1])
+    module, _, function = name.rpartition(".")
+    found = getattr(importlib.import_module(module), function)(*rest)
+    print(json.dumps({**found, "gigabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}))

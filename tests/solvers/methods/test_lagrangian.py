@@ -1,0 +1,88 @@
+"""The compiled Lagrangian bound and its tree, against enumeration and against `pattern` on the driver."""
+
+import itertools
+import math
+import random
+
+import numpy as np
+import pytest
+
+import flowdsl as fd
+from flowdsl.solvers.lagrangian.sets import TAKEN, Curves, best_set, make_room
+from flowdsl.solvers.methods import lagrangian
+from tests.models.test_convex import enumerated, model, network
+from tests.oracle import assert_solved, random_case
+
+pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities")
+
+SHAPES = [  # linear, scale, power, delay, pole and limit; lines; and the same cost written out
+    ((0.5, 0.1, 2, 0, math.inf, 30), [(0, 0, 0)], lambda load: 0.5 * load + 0.1 * load**2),
+    ((0, 0.01, 3.5, 0, math.inf, 99), [(0, 0, 0)], lambda load: 0.01 * load**3.5),
+    ((0, 0, 2, 9, 21, 20.99), [(0, 0, 0)], lambda load: 9 * load / (21 - load)),
+    ((0, 0, 2, 0, math.inf, 40), [(0, 0, 1), (8, -8, 2), (15, -128, 10)], lambda x: max(x, 2 * x - 8, 10 * x - 128)),
+    ((1, 0, 2, 0, math.inf, 17), [(0, 0, 0)], lambda load: load),
+]
+
+
+@pytest.mark.parametrize("states", [1, 1000])
+@pytest.mark.parametrize(("terms", "lines", "cost"), SHAPES)
+def test_the_best_set_equals_enumeration_and_a_short_search_still_bounds_it(terms, lines, cost, states):
+    curves, room, rng = (
+        Curves(np.array([terms], float), np.array([lines], float)),
+        make_room(9, states),
+        random.Random(1),
+    )
+    for trial in range(40):
+        weights = np.array([rng.randint(1, 5) if trial % 2 else rng.uniform(0.1, 9) for _ in range(9)], float)
+        profits = weights * [rng.choice([0, 2, 2, rng.uniform(0.5, 4)]) for _ in weights]
+
+        def value(chosen, weights=weights, profits=profits):
+            load = weights @ chosen
+            return cost(load) - profits @ chosen if load <= terms[-1] else math.inf
+
+        least = min(map(value, itertools.product((0, 1), repeat=9)))
+        floor, found = best_set(curves, 0, weights, profits, np.array([rng.uniform(0, 5)]), 0.0, 0.0, room)
+        reached = value(room.whole[TAKEN, :9]) if found else 0.0
+        assert floor <= least + 1e-9 and reached <= 0
+        assert states == 1 or (floor, reached) == pytest.approx((least, least), abs=1e-9)
+
+
+@pytest.fixture(params=["with the search", "alone"])
+def search(request, monkeypatch):
+    """Alone, the tree has to find the solutions too, so a bound that cuts off the optimum shows."""
+    if request.param == "alone":
+        monkeypatch.setattr(lagrangian, "MOVES", 0)
+
+
+@pytest.mark.parametrize("name", ["quadratic", "kleinrock", "paper", "bpr"])
+def test_curved_costs_equal_enumeration(name, search):
+    for seed in range(12):
+        net = network(seed, [1, 1e-6, 1e9][seed % 3])
+        solution, optimum = fd.solve(model(net, name), method="lagrangian", gap=1e-7), enumerated(net, name)
+        assert solution.status == ("optimal" if optimum < math.inf else "infeasible"), seed
+        if optimum < math.inf:
+            assert solution.objective == pytest.approx(optimum, rel=1e-6)
+            assert solution.bound <= optimum * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("kind", ["convex", "linear", "allowed", "infeasible"])
+def test_piecewise_costs_equal_enumeration(kind, search):
+    cases = (random_case(seed, kind, scale=[1, 1e-5, 1e8][seed % 3]) for seed in range(30))
+    for case in (case for case in cases if case.spec.periods == 1):
+        assert_solved(case, fd.solve(case.model(), method="lagrangian", gap=1e-7))
+
+
+def test_the_root_reaches_the_bound_of_pattern():
+    m = fd.model(fd.examples.load("islands"), "kleinrock")
+    inner, pattern = (fd.solve(m, name, relax=True).bound for name in ("inner", "pattern"))
+    root = fd.solve(m, method="lagrangian", gap=0, options={"node_limit": 1})
+    assert inner + 0.95 * (pattern - inner) <= root.bound <= pattern * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"), [("concave", "not convex"), ("overflow", "objective"), ("design", "honour")]
+)
+def test_refusals(kind, words):
+    case = next(case for seed in range(9) if (case := random_case(seed, kind)).spec.periods == 1)
+    with pytest.raises(fd.Unsupported, match=words):
+        fd.solve(case.model(), method="lagrangian")
