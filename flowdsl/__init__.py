@@ -9,11 +9,11 @@ if not os.path.isdir(os.path.join(__path__[0], "models")) and os.path.isfile(os.
     __path__.append(_checkout)
 
 from flowdsl import costs, examples, generators
-from flowdsl.blocks import ArcCost, Block, Capacity, Congestion, Overflow, Ranked, Rejection, Routing
+from flowdsl.blocks import ArcCost, Block, Capacity, Congestion, Overflow, PathChanges, Ranked, Rejection, Routing
 from flowdsl.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported
 from flowdsl.files import read
 from flowdsl.front.formulate import formulate, register
-from flowdsl.front.ready_made import above_least_congestion, model
+from flowdsl.front.ready_made import above_least_congestion, model, next_routes
 from flowdsl.front.solve import solve
 from flowdsl.models.formulation import Formulation
 from flowdsl.network import Arc, Demand, Network, Node
@@ -37,6 +37,7 @@ __all__ = [
     "Network",
     "Node",
     "Overflow",
+    "PathChanges",
     "Progress",
     "Ranked",
     "Rejection",
@@ -52,6 +53,7 @@ __all__ = [
     "formulate",
     "generators",
     "model",
+    "next_routes",
     "read",
     "register",
     "solve",

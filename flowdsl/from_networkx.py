@@ -1,14 +1,15 @@
 """Converting a networkx graph into a network."""
 
+import dataclasses
 import enum
 import math
 import numbers
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from flowdsl.errors import InputError, listing, suggestion
 from flowdsl.files.spelling import misspelling
-from flowdsl.network import Network
+from flowdsl.network import Arc, Network
 
 AttributesOf = Mapping[Any, Mapping[str, Any]]
 
@@ -65,6 +66,31 @@ def convert(
         name=str(graph.name) if name is None else name,
         periods=periods,
     )
+
+
+def convert_periods(graphs: Sequence[Any], demands: Iterable[Any] = (), **keywords: Any) -> Network:
+    """Convert one graph for each period. A demand's ends and amount may be lists, with one value for each."""
+    if keywords.pop("periods", len(graphs)) != len(graphs):
+        raise InputError(f"{len(graphs)} graphs make {len(graphs)} periods: leave out periods")
+    networks, turned = [], dict[Hashable, Arc]()
+    for t, graph in enumerate(graphs):
+        try:
+            network = convert(graph, **keywords)
+        except InputError as error:
+            raise InputError(f"the graph of period {t}: {error}") from None
+        arcs = list(network.arcs.values())
+        if not graph.is_directed():  # an edge keeps the direction in which it was first listed
+            arcs = [_as_before(arc, turned, by_ends=keywords.get("id") is None) for arc in arcs]
+        networks.append(Network(arcs, (), network.nodes.values(), name=network.name))
+    whole = Network.from_periods(networks)
+    return Network(whole.arcs.values(), _demands(demands), whole.nodes.values(), name=whole.name, periods=len(graphs))
+
+
+def _as_before(arc: Arc, known: dict[Hashable, Arc], by_ends: bool) -> Arc:
+    twin: Any = (arc.head, arc.tail, *arc.id[2:]) if by_ends and arc.undirected else arc.id  # type: ignore[index]
+    first = known.get(twin) or known.setdefault(arc.id, arc)
+    turned = (first.tail, first.head) == (arc.head, arc.tail)
+    return dataclasses.replace(arc, id=first.id, tail=first.tail, head=first.head) if turned else arc
 
 
 def _edge_keywords(edges: AttributesOf, keywords: Mapping[str, Any]) -> tuple[dict[str, str], dict[str, Any]]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
+import warnings
 from collections.abc import Callable, Hashable, ItemsView, Iterable, Iterator, KeysView, Mapping, Sequence, ValuesView
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from flowdsl.deferred import np
-from flowdsl.errors import InputError, non_negative, suggestion, whole_number
+from flowdsl.errors import FlowdslWarning, InputError, non_negative, suggestion, whole_number
 from flowdsl.graph import Graph, make_graph
 
 T = TypeVar("T")
@@ -137,10 +138,17 @@ class Network:
 
     @classmethod
     def from_networkx(cls, graph: Any, demands: Any = (), **keywords: Any) -> Network:
-        """Convert a networkx graph. See `flowdsl.from_networkx.convert` for the keywords."""
-        from flowdsl.from_networkx import convert
+        """Convert a networkx graph, or a list with one for each period. `flowdsl.from_networkx` has the keywords."""
+        from flowdsl.from_networkx import convert, convert_periods
 
-        return convert(graph, demands, **keywords)
+        return (convert_periods if isinstance(graph, list | tuple) else convert)(graph, demands, **keywords)
+
+    @classmethod
+    def from_periods(cls, networks: Sequence[Network], name: str | None = None) -> Network:
+        """Join one network for each period. An arc or a demand that one of them lacks is inactive or zero there."""
+        from flowdsl.periods import joined
+
+        return joined(networks, name)
 
     @property
     def nodes(self) -> Mapping[Hashable, Node]:
@@ -228,7 +236,7 @@ class Network:
             self._each_period(source, self._known_node, f"the source of demand {id!r}"),
             self._each_period(target, self._known_node, f"the target of demand {id!r}"),
             self._each_period(amount, non_negative, f"the amount of demand {id!r}"),
-            None if initial_path is None else self._known_arcs(initial_path, f"the initial path of demand {id!r}"),
+            None if initial_path is None else self._path_of(initial_path, f"the initial path of demand {id!r}"),
             dict(attributes or {}),
         )
         return self._demands[id]
@@ -239,6 +247,21 @@ class Network:
         twin._nodes, twin._arcs, twin._demands = dict(self._nodes), dict(self._arcs), dict(self._demands)
         twin._nodes_are_listed = self._nodes_are_listed
         return twin
+
+    def _with_records(self, arcs: Iterable[Arc], demands: Iterable[Demand], periods: int | None) -> Network:
+        """A copy with other records, which are taken as they are."""
+        twin = self.copy()
+        twin._arcs, twin._demands, twin._periods = {a.id: a for a in arcs}, {d.id: d for d in demands}, periods
+        return twin
+
+    def with_initial_paths(self, paths: Any) -> Network:
+        """A copy whose demands start from `paths`: a solution's last period, routes, or a dict of arcs by demand.
+
+        Paths of demands that are gone are ignored. A path over an arc that is gone is a forced change.
+        """
+        from flowdsl.periods import with_initial_paths
+
+        return with_initial_paths(self, paths)
 
     def scaled(self, capacity: float = 1.0, amount: float = 1.0) -> Network:
         """A copy with every capacity and every amount multiplied by the given factors."""
@@ -294,14 +317,17 @@ class Network:
             raise InputError(f"{what} is {node!r}, which is not a node of the network.{suggestion(node, self._nodes)}")
         return node
 
-    def _known_arcs(self, arcs: Any, what: str) -> tuple[Hashable, ...]:
+    def _path_of(self, arcs: Any, what: str) -> tuple[Hashable, ...]:
         if isinstance(arcs, str) or not isinstance(arcs, Iterable):
             raise InputError(f"{what} must be a list of arc ids, not {arcs!r}")
         path = tuple(arcs)
         for a in path:
             _check_label(a, f"each arc of {what}")
             if a not in self._arcs:
-                raise InputError(f"{what} names {a!r}, which is not an arc of the network.{suggestion(a, self._arcs)}")
+                hint = suggestion(a, self._arcs)
+                warnings.warn(
+                    f"{what} names {a!r}, which is not an arc, so it must change.{hint}", FlowdslWarning, stacklevel=3
+                )
         return path
 
     def _each_period(self, value: Any, read: Callable[[Any, str], T], what: str) -> T | ByPeriod:

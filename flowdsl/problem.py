@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 
-from flowdsl.blocks import Block, Ranked, Routing
+from flowdsl.blocks import Block, PathChanges, Ranked, Routing
 from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing
 from flowdsl.labelled import LabelledVar
 from flowdsl.layer import Layer
@@ -57,6 +57,12 @@ class Problem:
     @property
     def layers(self) -> list[Layer]:
         return [layer for routing in self.routings for layer in routing.layers]
+
+    @property
+    def keeping(self) -> list[Routing]:
+        """The routings whose path changes count."""
+        counted = {id(each) for block in self.blocks if isinstance(block, PathChanges) for each in block.routings}
+        return [routing for routing in self.routings if id(routing) in counted]
 
     @cached_property
     def rewards(self) -> Rewards:

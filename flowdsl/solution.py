@@ -14,6 +14,7 @@ from flowdsl.errors import CheckError, InputError, listing
 from flowdsl.network import in_period
 from flowdsl.problem import Problem
 from flowdsl.progress import Progress, relative_gap
+from flowdsl.ratios import ratios
 from flowdsl.usage import ROUNDING, Route, Traffic
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
@@ -61,6 +62,11 @@ class Solution:
             for arc, load in traffic.loads.items():
                 loads[arc] = loads.get(arc, 0.0) + load
         return loads
+
+    @cached_property
+    def ratios(self) -> dict[str, float]:
+        """With path changes: the `least_changes` possible, the `path_change_ratio` to those, the `overflow_ratio`."""
+        return ratios(self._verdict) if self._verdict and not self.relaxed else {}
 
     def of(self, routing: Routing | str) -> Traffic:
         """The `routes`, `loads` and `served` shares of one routing."""
@@ -120,6 +126,7 @@ class Solution:
         if self._verdict is not None:
             lines["totals"] = _named(self.totals)
             lines["variables"] = _named({name: value for name, value in self.values.items() if value})
+            lines["ratios"] = ", ".join(f"{name.replace('_', ' ')} {x:.6g}" for name, x in self.ratios.items())
             lines["routes"] = _describe_routes(list(self._verdict.traffics.values()))
         formulation = f" on {self.formulation}" if self.formulation else ""
         lines["method"] = f"{self.method}{formulation}, with {self.solver}"
@@ -142,5 +149,8 @@ def _named(values: Mapping[str, float]) -> str:
 def _describe_routes(traffics: Sequence[Traffic]) -> str:
     shares = [share for traffic in traffics for share in traffic.served.values()]
     short = sum(share < 1 for share in shares)
-    routes = sum(len(traffic.routes) for traffic in traffics)
-    return f"{routes} for {len(shares)} demands, checked" + (f"; {short} not sent in full" if short else "")
+    routes, demands = (
+        sum(len(part) for part in each) for each in zip(*((t.routes, t.network.demands) for t in traffics), strict=True)
+    )
+    periods = f" in {count} period{'s' * (count > 1)}" if (count := traffics[0].network.periods) else ""
+    return f"{routes} for {demands} demands{periods}, checked" + (f"; {short} not sent in full" if short else "")

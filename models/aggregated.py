@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyomo.environ as pyo
 
+from flowdsl.blocks import PathChanges
 from flowdsl.deferred import np
 from flowdsl.errors import Unsupported
 from flowdsl.layer import Share
 from flowdsl.models.arc_node import add_demand_flows
+from flowdsl.models.changes import parts, present
 from flowdsl.models.conservation import Flow, conserve
-from flowdsl.models.decomposition import read_flow, value_of
+from flowdsl.models.decomposition import NOISE, read_flow, value_of
 from flowdsl.models.formulation import Reader
 from flowdsl.models.public import define_loads
+from flowdsl.timeline import Path, Timeline
 from flowdsl.view import View
 
 if TYPE_CHECKING:
@@ -47,9 +50,11 @@ def write_aggregated(block: pyo.Block, view: View, builder: Builder) -> Reader:
     flows = add_flows(block, view, builder, groups_of(view))
 
     def read() -> list[Share]:
-        shares = []
+        shares, initial = [], initial_paths(view, builder)
         for flow, members, shared in flows:
-            sent = [(k, value_of(view.served(k))) for k in members]
+            kept = {k: value_of(block.kept[k]) for k in members if shared and k in initial}
+            shares += [Share(k, initial[k], share) for k, share in kept.items() if share > NOISE]
+            sent = [(k, value_of(view.served(k)) - kept.get(k, 0.0)) for k in members]
             shares += read_flow(layer, flow, sent, float(layer.amount[members].sum()) if shared else None)
         return shares
 
@@ -72,26 +77,61 @@ def groups_of(view: View) -> list[list[int]]:
 
 
 def add_flows(block: pyo.Block, view: View, builder: Builder, groups: list[list[int]]) -> list[Carried]:
-    """A flow for each group, and one for each demand that is in none."""
-    layer = view.layer
+    """A flow for each group, and one for each demand that is in none. A group's omits the shares `kept`."""
+    layer, initial = view.layer, initial_paths(view, builder)
     alone = sorted(set(range(layer.demands)).difference(*groups))
     flows = [Carried(flow, [k], False) for k, flow in add_demand_flows(block, view, builder, alone).items()]
+    block.kept, block.keeps = pyo.Var(list(initial), domain=pyo.UnitInterval), pyo.ConstraintList()
+    for flow, (k,), _ in flows:
+        for dart in initial.pop(k, ()):
+            block.keeps.add(block.kept[k] <= flow[dart])
+    for k in initial if layer.optional else ():
+        block.keeps.add(block.kept[k] <= view.served(k))
     block.group = pyo.Block(range(len(groups)))
     flows += [
-        Carried(_add_shared_flow(block.group[i], view, members), members, True) for i, members in enumerate(groups)
+        Carried(_add_shared_flow(block.group[i], view, members, block.kept), members, True)
+        for i, members in enumerate(groups)
     ]
-    define_loads(block, view, builder, ((layer.amount[members].sum(), flow) for flow, members, _ in flows))
+    carried = [(layer.amount[members].sum(), flow) for flow, members, _ in flows]
+    carried += [(layer.amount[k], dict.fromkeys(path, block.kept[k])) for k, path in initial.items()]
+    define_loads(block, view, builder, carried)
     return flows
 
 
-def _add_shared_flow(block: pyo.Block, view: View, members: list[int]) -> Flow:
+def initial_paths(view: View, builder: Builder) -> dict[int, Path]:
+    """The paths that demands gain from keeping."""
+    if not builder.changes_of(view.routing):
+        return {}
+    if len(view.routing.layers) > 1:
+        raise Unsupported(
+            f"formulation aggregated can count the path changes of one period, but {view.routing.name} has several. "
+            "Use 'path-sequence', or a rolling horizon with window=1."
+        )
+    return {k: path for k, path in enumerate(Timeline(view.routing).initial) if path}
+
+
+def write_changes_of_one_period(changes: PathChanges, builder: Builder) -> None:
+    r"""The share of a demand that is not kept on its initial path has changed (Lamothe et al., 2023, section 3.4).
+
+    .. math:: \text{total} = \sum_k w^k (1 - x^k) \qquad (3a)
+    """
+    charged = []
+    for _, timeline, prices in parts(changes):
+        kept = timeline.routing.formulation[0].kept
+        for k, path in enumerate(timeline.initial):
+            changed = 1 - kept[k] if path else 1 if path is None else present(timeline, k, 0)
+            charged.append(float(prices[k, 0]) * changed)
+    changes.definition = pyo.Constraint(expr=changes.total == sum(charged))
+
+
+def _add_shared_flow(block: pyo.Block, view: View, members: list[int], kept: pyo.Var) -> Flow:
     layer, graph = view.layer, view.layer.graph
     source, unit = int(layer.source[members[0]]), float(layer.amount[members].sum())
     usable = layer.open_darts & (graph.head != source) & (graph.through[graph.tail] | (graph.tail == source))
     block.flow = pyo.Var(np.flatnonzero(usable).tolist(), domain=pyo.UnitInterval)
     supply: dict[int, Any] = {source: 0}
     for k in members:
-        sent = float(layer.amount[k]) / unit * view.served(k)
+        sent = float(layer.amount[k]) / unit * (view.served(k) - kept[k] if k in kept else view.served(k))
         supply[source] += sent
         supply[int(layer.target[k])] = supply.get(int(layer.target[k]), 0) - sent
     block.conservation = pyo.Constraint(pyo.Any)

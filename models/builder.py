@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
-from flowdsl.blocks import ArcCost, Block
+from flowdsl.blocks import ArcCost, Block, PathChanges, Routing
 from flowdsl.costs import Segments
 from flowdsl.errors import Unsupported
+from flowdsl.graph import Floats
 from flowdsl.layer import Layer, Share
 from flowdsl.models.arc_node import read_public_flows, write_arc_node
 from flowdsl.models.basic import write_lightest
+from flowdsl.models.candidates import Candidates, list_candidates
+from flowdsl.models.changes import write_changes_on_flows
 from flowdsl.models.convex import Tangents
 from flowdsl.models.formulation import Formulation, Reader
 from flowdsl.models.inner import CostMaster, write_inner
@@ -52,6 +55,10 @@ class Builder:
         self.prices: list[tuple[str, Any, Any, float]] = []
         self.readers: dict[Layer, Reader] = {}
         self.views: list[View] = []
+        self.listed: dict[Layer, Any] = {}  # the demand, path and variable of each share on a listed path
+        self.sequences: dict[int, Any] = {}  # the same for sequences, by the id of a routing
+        self._candidates: dict[int, Candidates] = {}
+        self._changes: list[PathChanges] = []  # that the formulation counts in its own way
         self._all_flows: set[int] = set()
         self._copies: dict[Any, Any] = {}
 
@@ -69,6 +76,8 @@ class Builder:
             self.copy(block).build(self)
         for routing in problem.routings:
             self._write_routing(self.copy(routing))
+        for changes in self._changes:
+            formulation.changes(changes, self)  # type: ignore[misc]
 
     def copy(self, component: Any) -> Any:
         """The counterpart in `model` of a component of the user's model."""
@@ -96,6 +105,29 @@ class Builder:
         block.formulation = pyo.Block()
         piecewise = all(isinstance(curve, Segments) for curve in block.curves)
         return (self.formulation.cost or (write_lightest if piecewise else write_inner))(block.formulation, block, self)
+
+    def write_changes(self, block: PathChanges) -> None:
+        if self.formulation.changes is None:
+            write_changes_on_flows(block, self)
+        else:
+            self._changes.append(block)
+
+    def changes_of(self, routing: Routing) -> list[PathChanges]:
+        """The blocks whose changes on this routing the formulation counts in its own way."""
+        return [block for block in self._changes if any(each is routing for each in block.routings)]
+
+    def candidates(self, routing: Routing, cost: Floats | None = None) -> Candidates:
+        """The paths that option `candidates` asks for. The first call may give a `cost` to rank them by."""
+        if id(routing) not in self._candidates:
+            keeps = bool(self.changes_of(routing))
+            self._candidates[id(routing)], partial = list_candidates(routing, self.options["candidates"], keeps, cost)
+            self.restricted |= partial
+        return self._candidates[id(routing)]
+
+    def penalise(self, expression: Any) -> None:
+        """Add a guide to the objective, after which the solver's result proves nothing."""
+        objective = next(self.model.component_data_objects(pyo.Objective, active=True))
+        objective.expr, self.restricted = objective.expr + int(objective.sense) * expression, True
 
     def takes_nonlinear(self, only_quadratic: bool) -> bool:
         """Whether convex rows may be written as they are."""

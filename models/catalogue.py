@@ -2,14 +2,16 @@
 
 from functools import partial
 
-from flowdsl.models.aggregated import write_aggregated
+from flowdsl.models.aggregated import write_aggregated, write_changes_of_one_period
 from flowdsl.models.arc_node import write_arc_node
 from flowdsl.models.basic import write_bm1, write_bm2
+from flowdsl.models.changes import write_changes_on_paths
 from flowdsl.models.convex import write_convex
 from flowdsl.models.disaggregated import write_disaggregated
 from flowdsl.models.formulation import CostWriter, Formulation
 from flowdsl.models.inner import VERTICES, write_inner
 from flowdsl.models.path import write_paths
+from flowdsl.models.sequence import write_changes_of_sequences, write_sequences
 from flowdsl.registry import Registry
 
 
@@ -19,7 +21,15 @@ def _disaggregated(name: str, inequalities: tuple[int, ...] | None, summary: str
 
 
 def _on_paths(name: str, cost: CostWriter, summary: str, **options: object) -> Formulation:
-    return Formulation(name, write_paths, cost, {"candidates": None, **options}, summary, has_columns=True)
+    return Formulation(
+        name,
+        write_paths,
+        cost,
+        {"candidates": None, **options},
+        summary,
+        has_columns=True,
+        changes=write_changes_on_paths,
+    )
 
 
 FORMULATIONS = Registry(
@@ -30,7 +40,12 @@ FORMULATIONS = Registry(
         summary="a flow for each demand and arc; with k paths, the 3-index model",
         aliases=("extended-arc-node", "3-index"),
     ),
-    Formulation("aggregated", write_aggregated, summary="a flow for each source and arc, decomposed into paths"),
+    Formulation(
+        "aggregated",
+        write_aggregated,
+        summary="a flow for each source and arc, decomposed into paths",
+        changes=write_changes_of_one_period,
+    ),
     Formulation(
         "path",
         write_paths,
@@ -38,6 +53,15 @@ FORMULATIONS = Registry(
         summary="a share for each path; with k paths, the 2-index model",
         aliases=("extended-arc-path", "2-index"),
         has_columns=True,
+        changes=write_changes_on_paths,
+    ),
+    Formulation(
+        "path-sequence",
+        write_sequences,
+        options={"candidates": None},
+        summary="one column for a demand's whole horizon",
+        has_columns=True,
+        changes=write_changes_of_sequences,
     ),
     Formulation("BM1", write_arc_node, write_bm1, {"y": "binary"}, "piecewise-linear costs: a segment for each arc"),
     Formulation("BM2", write_arc_node, write_bm2, summary="convex piecewise-linear costs: above every segment"),

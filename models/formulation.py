@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
-from flowdsl.blocks import ArcCost
+from flowdsl.blocks import ArcCost, PathChanges
 from flowdsl.costs import Segments
 from flowdsl.layer import Share
 from flowdsl.problem import Problem
@@ -26,6 +26,9 @@ RoutingWriter = Callable[[pyo.Block, View, "Builder"], Reader | None]
 CostWriter = Callable[[pyo.Block, ArcCost, "Builder"], Any]
 """Adds to an empty block the rows for one `ArcCost`, and returns the expression of its total."""
 
+ChangeWriter = Callable[[PathChanges, "Builder"], None]
+"""Adds the rows for one `PathChanges`, once the routings are written."""
+
 
 @dataclass(frozen=True)
 class Formulation:
@@ -42,6 +45,7 @@ class Formulation:
     aliases: tuple[str, ...] = ()
     splittable_only: bool = False
     has_columns: bool = False  # whether branch-and-price can generate its variables
+    changes: ChangeWriter | None = None  # by default, changes are counted on `flow`
 
 
 def has_curves(problem: Problem) -> bool:

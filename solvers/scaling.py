@@ -118,9 +118,11 @@ def tighten(program: Program, implied_upper: Floats) -> Program:
         largest = np.where(entry > 0, entry * upper[column], entry * program.lower[column])
         largest[entry == 0] = 0.0
         excess = np.bincount(row, largest, height) - limit  # the most it can be broken by
-        excess += 1e-15 * np.bincount(row, np.abs(largest), height) * (np.abs(limit) > 1e3 * np.abs(excess))
+        rounding = 1e-15 * np.bincount(row, np.abs(largest), height)
+        breakable = excess > rounding  # shrinking another row would leave only rounding in it
+        excess += rounding * (np.abs(limit) > 1e3 * np.abs(excess))
         switch = program.integer[column] & (program.lower[column] == 0) & ((entry < 0) | (upper[column] == 1))
-        oversized = np.flatnonzero(switch & (excess[row] > 0) & (np.abs(entry) > 10 * excess[row]))
+        oversized = np.flatnonzero(switch & breakable[row] & (np.abs(entry) > 10 * excess[row]))
     needed = np.sign(entry[oversized]) * excess[row[oversized]]
     # Taken off and put back in two steps, since a small number is lost in its difference from a large one.
     old, new = (side * np.bincount(row[oversized], np.maximum(x, 0.0), height) for x in (entry[oversized], needed))

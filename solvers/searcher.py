@@ -4,12 +4,13 @@ import math
 import threading
 import time
 from collections.abc import Iterable
+from typing import Any
 
 from flowdsl.collector import collector_paused
 from flowdsl.layer import Layer, Share
 from flowdsl.solvers.appraisal import Appraisal, Paths
 from flowdsl.solvers.corner import Corners
-from flowdsl.solvers.run import Run
+from flowdsl.solvers.run import Run, Shares
 from flowdsl.solvers.search import Search
 from flowdsl.solvers.structure import Reading
 
@@ -19,25 +20,27 @@ CORNER_MOVES = 100_000  # before the first large-neighbourhood step, and at leas
 PATIENCE = 3  # such steps in a row that may fail
 
 
-class Searcher:
+class BaseSearcher:
     """Searches in the calling thread, or in one of its own between `start_thread` and `stop_thread`."""
 
-    def __init__(self, run: Run, reading: Reading, seed: int, start: Paths | None = None, corners: bool = True) -> None:
-        self._run, self._reading, self._seed = run, reading, seed
-        self._search = Search(reading.layer, reading.goal, seed, start)
+    def __init__(self, run: Run, reading: Any, search: Any) -> None:
+        self._run, self._reading, self._search = run, reading, search
         self._offered = math.inf  # the goal's value at the last proposal
-        self._paths: Paths = ()  # of that proposal
+        self._paths: Any = ()  # of that proposal
         self._check_seconds, self._checked_at = 0.0, -math.inf
-        self._corner_at = max(CORNER_MOVES, 500 * reading.layer.demands) if corners and run.solver.integer else math.inf
+        self._corner_at = math.inf
         self._lock, self._stop = threading.Lock(), threading.Event()
         self._thread: threading.Thread | None = None
         self._failure: Exception | None = None
-        if reading.same_objective and reading.layer.paths == 1:
-            run.tracker.prove(self._search.lower_bound + reading.constant)
 
     @property
     def finished(self) -> bool:
         return self._search.finished
+
+    @property
+    def reserve(self) -> float:
+        """The seconds to keep for the last check."""
+        return 1.5 * self._check_seconds
 
     @property
     def is_worth_checking(self) -> bool:
@@ -66,7 +69,7 @@ class Searcher:
                     ask_at = search.iterations + stride
                 if search.iterations >= self._corner_at:
                     self._turn_corners()
-                if tracker.time_left < 1.5 * self._check_seconds:  # keep the time for the last check
+                if tracker.time_left < self.reserve:
                     tracker.stop("time_limit")
                 tracker.tick()
         finally:  # also at Ctrl-C
@@ -104,13 +107,34 @@ class Searcher:
         if self._failure is not None:
             raise self._failure
 
-    def _propose(self, value: float, paths: Paths) -> None:
+    def _propose(self, value: float, paths: Any) -> None:
         run, reading = self._run, self._reading
         self._offered, self._paths = value, paths
         if not reading.same_objective or value + reading.constant < run.tracker.objective:
             by, run.tracker.by = run.tracker.by, "reroute"
-            run.offer({reading.layer: [Share(k, darts, 1.0) for k, darts in enumerate(paths) if darts is not None]})
+            run.offer(self._shares(paths))
             run.tracker.by = by
+
+    def _shares(self, paths: Any) -> Shares:
+        raise NotImplementedError
+
+    def _turn_corners(self) -> None:
+        raise NotImplementedError
+
+
+class Searcher(BaseSearcher):
+    """For one routing in one period."""
+
+    def __init__(self, run: Run, reading: Reading, seed: int, start: Paths | None = None, corners: bool = True) -> None:
+        super().__init__(run, reading, Search(reading.layer, reading.goal, seed, start))
+        self._seed = seed
+        if corners and run.solver.integer:
+            self._corner_at = max(CORNER_MOVES, 500 * reading.layer.demands)
+        if reading.same_objective and reading.layer.paths == 1:
+            run.tracker.prove(self._search.lower_bound + reading.constant)
+
+    def _shares(self, paths: Paths) -> Shares:
+        return {self._reading.layer: [Share(k, darts, 1.0) for k, darts in enumerate(paths) if darts is not None]}
 
     def _turn_corners(self) -> None:
         """Let the MIP solver improve on the best so far while it can. The next turn is after twice as many moves."""

@@ -2,12 +2,13 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow, Rejection
+from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow, PathChanges, Rejection
 from flowdsl.costs import Curve, Segment, Segments, Smooth
 from flowdsl.errors import Unsupported
 from flowdsl.graph import Floats
@@ -30,31 +31,48 @@ class Reading:
     constant: float
     left_out: list[str]
     same_objective: bool
+    hinges: list[tuple[float, float]]  # of the overflow's penalty; the goal holds the first
+    changes: Floats  # what each demand pays for a change into this period
 
 
 def is_readable(problem: Problem) -> bool:
     return len(problem.layers) == 1
 
 
+def has_horizon(problem: Problem) -> bool:
+    """Whether the problem is one routing of whole demands that only the methods over a horizon can read."""
+    if len(problem.routings) > 1 or problem.routings[0].paths != 1:
+        return False
+    hinges = sum(len(block.hinges(0.0)) for block in problem.blocks if type(block) is Overflow)
+    return len(problem.layers) > 1 or bool(problem.keeping) or hinges > 1
+
+
 def as_goal(problem: Problem, method: str = "this method") -> Reading:
     if not is_readable(problem):
         part = "several routings" if len(problem.routings) > 1 else "periods"
         raise Unsupported(f"{method} works on one routing in one period, but the model has {part}. Use auto or SRR.")
-    reader = _Reader(problem)
-    for block in problem.blocks:
-        reader.add_limits(block)
-    for row in problem.rows[: len(problem.rows) - len(problem.caps)]:
-        if not reader.add_load_limit(row.terms, row.lower, row.upper):
-            reader.left_out.append(f"row {row.name}")
-    for each in problem.altered:
-        if each.integer or not reader.add_load_limit(Terms(0.0, (each.variable,), (1.0,)), each.lower, each.upper):
-            reader.left_out.append(f"the bounds of {each.variable.name}")
-    reader.left_out += [f"SOS constraint {each.name}" for each in problem.ordered_sets]
+    return read_periods(problem, over_horizon=False)[0]
 
+
+def read_periods(problem: Problem, over_horizon: bool = True) -> list[Reading]:
+    """One reading for each period of the only routing. Their constants add up.
+
+    Only a method that works `over_horizon` is told of path changes, and of an overflow penalty that bends.
+    """
+    readers = [_Reader(problem, t, over_horizon) for t in range(len(problem.layers))]
+    for reader in readers:
+        reader.add_restrictions()
     for level, terms in enumerate(problem.levels[: problem.level + 1][::-1] if problem.caps else [problem.goal]):
-        reader.add_objective(terms, outrank=level > 0)
-    same = reader.same_objective and not problem.caps
-    return Reading(reader.layer, reader.goal(), reader.constant, list(dict.fromkeys(reader.left_out)), same)
+        weight = 1.0
+        if level:  # an earlier level matters far more than all that was added before
+            alone = [_Reader(problem, t, over_horizon) for t in range(len(readers))]
+            for reader in alone:
+                reader.add_objective(terms, 1.0)
+            before, own = (max(reader.steepness() for reader in each) or 1.0 for each in (readers, alone))
+            weight = 10 * readers[0].layer.graph.nodes * before / own
+        for reader in readers:
+            reader.add_objective(terms, weight)
+    return [reader.reading() for reader in readers]
 
 
 def objective_step(reading: Reading) -> float:
@@ -92,22 +110,47 @@ def _common_divisor(numbers: Floats) -> float:
 @dataclass
 class _Reader:
     problem: Problem
+    period: int
+    over_horizon: bool
     left_out: list[str] = field(default_factory=list)
     same_objective: bool = True
     constant: float = 0.0
-    overflow: tuple[float, float] = (0.0, 0.0)  # its weight, and what is allowed
+    hinges: list[tuple[float, float]] = field(default_factory=list)
     congestion: float = 0.0
     tables: list[Any] | None = None
     smooth: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.routing, self.layer = self.problem.routings[0], self.problem.layers[0]
+        self.routing, self.layer = self.problem.routings[0], self.problem.layers[self.period]
+        self.changes = np.zeros(self.layer.demands)
         self.limit = np.full(self.layer.graph.arcs, math.inf)
         self.linear, self.rejection = np.zeros(self.layer.graph.arcs), np.zeros(self.layer.demands)
 
-    def goal(self) -> Goal:
-        rejection = self.rejection if self.layer.optional else 0.0
-        return Goal(self.limit, *self.overflow, self.congestion, rejection, self.linear, self.tables, **self.smooth)
+    def reading(self) -> Reading:
+        rejection, (allowed, weight) = self.rejection if self.layer.optional else 0.0, min(self.hinges, default=(0, 0))
+        goal = Goal(self.limit, weight, allowed, self.congestion, rejection, self.linear, self.tables, **self.smooth)
+        same, left_out = self.same_objective and not self.problem.caps, list(dict.fromkeys(self.left_out))
+        return Reading(self.layer, goal, self.constant, left_out, same, sorted(self.hinges), self.changes)
+
+    def curves(self, block: ArcCost) -> Sequence[Curve]:
+        arcs = self.layer.graph.arcs
+        return block.curves[self.period * arcs : (self.period + 1) * arcs]
+
+    def is_mine(self, variable: Any) -> bool:
+        """Whether a public variable belongs to this period."""
+        return self.layer.period is None or variable.parent_component().position(variable)[-1] == self.period
+
+    def add_restrictions(self) -> None:
+        problem = self.problem
+        for block in problem.blocks:
+            self.add_limits(block)
+        for row in problem.rows[: len(problem.rows) - len(problem.caps)]:
+            if not self.add_load_limit(row.terms, row.lower, row.upper):
+                self.left_out.append(f"row {row.name}")
+        for each in problem.altered:
+            if each.integer or not self.add_load_limit(Terms(0.0, (each.variable,), (1.0,)), each.lower, each.upper):
+                self.left_out.append(f"the bounds of {each.variable.name}")
+        self.left_out += [f"SOS constraint {each.name}" for each in problem.ordered_sets]
 
     def add_limits(self, block: Any) -> None:
         if type(block) is Capacity:
@@ -115,8 +158,8 @@ class _Reader:
         elif type(block) is Congestion:
             self.limit[self.layer.capacity == 0] = 0
         elif type(block) is ArcCost:
-            self.limit = np.minimum(self.limit, [curve.limit for curve in block.curves])
-        elif type(block) not in (Overflow, Rejection):
+            self.limit = np.minimum(self.limit, [curve.limit for curve in self.curves(block)])
+        elif type(block) not in (Overflow, PathChanges, Rejection):
             self.left_out.append(f"block {block.name}")
 
     def add_load_limit(self, terms: Terms, lower: float, upper: float) -> bool:
@@ -127,18 +170,13 @@ class _Reader:
         least, most = sorted(((lower - terms.constant) / entry, (upper - terms.constant) / entry))
         if variable.parent_component() is not self.routing.load or not least <= 0 <= most:
             return False
-        a = self.routing.load.position(variable)[0]
-        self.limit[a] = min(self.limit[a], most)
+        if self.is_mine(variable):
+            a = self.routing.load.position(variable)[0]
+            self.limit[a] = min(self.limit[a], most)
         return True
 
-    def add_objective(self, terms: Terms, outrank: bool) -> None:
-        """With `outrank`, the terms are weighted to matter far more than all that was added before."""
-        weight = 1.0
-        if outrank:
-            alone = _Reader(self.problem)
-            alone.add_objective(terms, outrank=False)
-            weight = 10 * self.layer.graph.nodes * (self._steepness() or 1.0) / (alone._steepness() or 1.0)
-        self.constant += weight * terms.constant
+    def add_objective(self, terms: Terms, weight: float) -> None:
+        self.constant += weight * terms.constant * (self.period == 0)
         missed = [variable for variable, entry in terms.items() if not self._add_term(variable, weight * entry)]
         for variable in (*missed, *terms.nonlinear_variables()):
             self.left_out.append(f"{variable.name} in the objective")
@@ -146,6 +184,8 @@ class _Reader:
 
     def _add_term(self, variable: Any, weight: float) -> bool:
         family, block = variable.parent_component(), self.problem.totals.get(id(variable))
+        if (family is self.routing.served or family is self.routing.load) and not self.is_mine(variable):
+            return True
         if family is self.routing.served and (weight <= 0 or not self.layer.optional):
             self.rejection[family.position(variable)[0]] -= weight * self.layer.optional
             self.constant += weight
@@ -157,22 +197,26 @@ class _Reader:
             self.rejection += weight * self.layer.amount
         elif type(block) is Congestion:
             self.congestion += weight
-        elif type(block) is Overflow and not self.overflow[0]:
-            self.overflow = (weight, block.allowance(self.layer.total))
+        elif type(block) is Overflow:
+            self.hinges += [(start, weight * rise) for start, rise in block.hinges(self.layer.total)]
+            return self.over_horizon or len(self.hinges) < 2
+        elif type(block) is PathChanges:
+            self.changes += weight * block.prices(self.routing)[:, self.period]
+            return self.over_horizon
         else:
-            return type(block) is ArcCost and self._add_cost(block, weight)
+            return type(block) is ArcCost and self._add_cost(self.curves(block), weight)
         return True
 
-    def _add_cost(self, block: ArcCost, weight: float) -> bool:
-        smooth = [curve for curve in block.curves if isinstance(curve, Smooth)]
-        if len(smooth) == len(block.curves) and not self.smooth:
+    def _add_cost(self, given: Sequence[Curve], weight: float) -> bool:
+        smooth = [curve for curve in given if isinstance(curve, Smooth)]
+        if len(smooth) == len(given) and not self.smooth:
             self.constant += weight * sum(curve.base for curve in smooth)
             self.linear += weight * np.array([curve.linear for curve in smooth])
             terms = {"scale": weight, "power": 1, "delay": weight, "pole": 1}
             self.smooth = {name: np.array([x * getattr(curve, name) for curve in smooth]) for name, x in terms.items()}
             return True
-        curves = [curve if isinstance(curve, Segments) else _chords(curve, self.layer.total) for curve in block.curves]
-        self.same_objective &= all(isinstance(curve, Segments) for curve in block.curves)
+        curves = [curve if isinstance(curve, Segments) else _chords(curve, self.layer.total) for curve in given]
+        self.same_objective &= all(isinstance(curve, Segments) for curve in given)
         self.constant += weight * sum(curve.base for curve in curves)
         if all(len(curve.segments) == 1 and curve.continuous for curve in curves):
             self.linear += weight * np.array([curve.segments[0].slope for curve in curves])
@@ -185,7 +229,7 @@ class _Reader:
         self.tables = tables if self.tables is None else list(map(_summed, self.tables, tables))
         return True
 
-    def _steepness(self) -> float:
+    def steepness(self) -> float:
         """The most that a unit of load costs on one arc."""
         layer = self.layer
         sent, limited = layer.amount > 0, layer.capacity[layer.capacity > 0]
@@ -196,8 +240,12 @@ class _Reader:
                 curve.tangent(min(layer.total, 0.99 * curve.pole, most))[1]
                 for curve, most in zip(curves, self.limit, strict=True)
             ]
-        slopes += [self.overflow[0], self.linear.max(initial=0.0), self.congestion / limited.min(initial=math.inf)]
-        return float(max(*slopes, (self.rejection[sent] / layer.amount[sent]).max(initial=0.0)))
+        slopes += [
+            sum(weight for _, weight in self.hinges),
+            self.linear.max(initial=0.0),
+            self.congestion / limited.min(initial=math.inf),
+        ]
+        return float(max(*slopes, ((self.rejection + self.changes)[sent] / layer.amount[sent]).max(initial=0.0)))
 
 
 def _chords(curve: Curve, most: float) -> Segments:

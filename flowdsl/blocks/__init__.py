@@ -5,6 +5,7 @@ from flowdsl.blocks.base import Block, Builder, Slot
 from flowdsl.blocks.capacity import Capacity
 from flowdsl.blocks.congestion import Congestion
 from flowdsl.blocks.overflow import Overflow
+from flowdsl.blocks.path_changes import PathChanges
 from flowdsl.blocks.ranked import Ranked
 from flowdsl.blocks.rejection import Rejection
 from flowdsl.blocks.routing import Routing
@@ -16,6 +17,7 @@ __all__ = [
     "Capacity",
     "Congestion",
     "Overflow",
+    "PathChanges",
     "Ranked",
     "Rejection",
     "Routing",

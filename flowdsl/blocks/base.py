@@ -14,6 +14,7 @@ from flowdsl.view import View
 
 if TYPE_CHECKING:
     from flowdsl.blocks.arc_cost import ArcCost
+    from flowdsl.blocks.path_changes import PathChanges
 
 
 class Slot(NamedTuple):
@@ -36,6 +37,9 @@ class Builder(Protocol):
 
     def write_cost(self, block: ArcCost) -> Any:
         """Add the formulation's variables and rows for a cost, and return the expression of its total."""
+
+    def write_changes(self, block: PathChanges) -> None:
+        """Add the formulation's variables and rows that hold `block.total` at or above the weighted changes."""
 
     def report_price(self, kind: str, index: Any, row: Any, sign: float = 1.0) -> None:
         """List `sign` times the dual of `row` in `solution.prices[kind][index]`."""

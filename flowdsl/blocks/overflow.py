@@ -9,33 +9,48 @@ import pyomo.environ as pyo
 from flowdsl.blocks.base import Block, Builder
 from flowdsl.blocks.maximum import add_maximum
 from flowdsl.blocks.routing import Routing
+from flowdsl.costs import PiecewiseLinear
 from flowdsl.errors import InputError, non_negative
+from flowdsl.network import Arc
 from flowdsl.usage import ROUNDING, Usage
 
 
 class Overflow(Block):
     r"""In each period, the summed load above capacity, less what is allowed.
 
-    .. math:: \text{total} = \sum_t \max\Big(0, \sum_a \max(0, l_{at} - c_{at}) - B_t\Big)
+    .. math:: \text{total} = \sum_t g\Big(\max\big(0, \sum_a \max(0, l_{at} - c_{at}) - B_t\big)\Big)
 
-    :math:`B_t` is `allowed`, or `allowed_share` of the period's summed amount.
+    :math:`B_t` is `allowed`, or `allowed_share` of the period's summed amount. g is the identity, or a `penalty`: a
+    convex `fd.costs.PiecewiseLinear`.
     """
 
     rewards_load = False
 
     def __init__(
-        self, routing: Routing | Iterable[Routing], allowed: float = 0, *, allowed_share: float | None = None
+        self,
+        routing: Routing | Iterable[Routing],
+        allowed: float = 0,
+        *,
+        allowed_share: float | None = None,
+        penalty: PiecewiseLinear | None = None,
     ) -> None:
         super().__init__(routing)
         self.allowed = non_negative(allowed, "the allowed overflow")
         self.allowed_share = None if allowed_share is None else non_negative(allowed_share, "allowed_share")
         if self.allowed and self.allowed_share is not None:
             raise InputError("give Overflow either allowed or allowed_share, not both")
+        self.penalty = None if penalty is None else _checked(penalty)
         self.total = pyo.Var(domain=pyo.NonNegativeReals)
 
     def allowance(self, amount: float) -> float:
         """The overflow that is free in a period whose demands sum to `amount`."""
         return self.allowed if self.allowed_share is None else self.allowed_share * amount
+
+    def hinges(self, amount: float) -> list[tuple[float, float]]:
+        """The same period's charge as a sum of terms `weight * max(0, overflow - start)`: each start and weight."""
+        starts, slopes = ([0.0], [1.0]) if self.penalty is None else (self.penalty.breakpoints, self.penalty.slopes)
+        steps = zip(starts, slopes, [0.0, *slopes], strict=False)
+        return [(self.allowance(amount) + start, slope - before) for start, slope, before in steps if slope > before]
 
     def build(self, builder: Builder) -> None:
         exact = builder.must_be_exact(self)
@@ -48,21 +63,32 @@ class Overflow(Block):
             by_period.setdefault(slot.period, []).append((excess, slot))
 
         charged = []
-        self.beyond_allowance = pyo.Block(range(len(by_period)))
+        self.beyond_allowance = pyo.Block(pyo.Any)
         for t, entries in enumerate(by_period.values()):
             overflow = sum(excess for excess, _ in entries)
-            free = self.allowance(entries[0][1].most)
-            if free:
-                most = sum(slot.most - slot.capacity for _, slot in entries)
-                overflow = add_maximum(self.beyond_allowance[t], [(overflow - free, -free, most - free)], exact)
-            charged.append(overflow)
+            most = sum(slot.most - slot.capacity for _, slot in entries)
+            for i, (free, weight) in enumerate(self.hinges(entries[0][1].most)):
+                beyond = [(overflow - free, -free, most - free)]
+                charged.append(weight * (add_maximum(self.beyond_allowance[t, i], beyond, exact) if free else overflow))
         self.definition = pyo.Constraint(expr=self.total == sum(charged))
 
     def measure(self, usage: Usage) -> float:
-        total = 0.0
-        for period in usage.periods:
-            pairs = [(usage.loads[arc], usage.capacities[arc]) for arc in usage.arcs_in(period)]
-            overflow = math.fsum(load - capacity for load, capacity in pairs if load > capacity * (1 + ROUNDING))
-            free = self.allowance(usage.amount_in(period))
-            total += overflow - free if overflow > free * (1 + ROUNDING) else 0.0
-        return total
+        penalty = float if self.penalty is None else self.penalty.curve(Arc(0, 0, 0), math.inf)
+        return math.fsum(penalty(self.beyond(usage, period)) for period in usage.periods)
+
+    def beyond(self, usage: Usage, period: int | None) -> float:
+        """One period's overflow beyond what is allowed."""
+        pairs = [(usage.loads[arc], usage.capacities[arc]) for arc in usage.arcs_in(period)]
+        overflow = math.fsum(load - capacity for load, capacity in pairs if load > capacity * (1 + ROUNDING))
+        free = self.allowance(usage.amount_in(period))
+        return overflow - free if overflow > free * (1 + ROUNDING) else 0.0
+
+
+def _checked(penalty: Any) -> PiecewiseLinear:
+    if not isinstance(penalty, PiecewiseLinear) or penalty.per_capacity:
+        raise InputError(f"the penalty of Overflow must be a PiecewiseLinear in units of load, not {penalty!r}")
+    if any(penalty.jumps) or penalty.slopes != sorted(penalty.slopes):
+        raise InputError("the penalty of Overflow must be convex: no jumps, and slopes that never fall")
+    if penalty.breakpoints[-1] < math.inf:
+        raise InputError("the penalty of Overflow cannot end. Give a slope for beyond its last breakpoint.")
+    return penalty

@@ -36,6 +36,17 @@ def declare(parser: argparse.ArgumentParser, objective_required: bool) -> Any:
     add("--distance-weight", metavar="W", type=values.weight, default=unset, help="the same for a unit of length (0)")
     add("--system-optimum", action="store_true", default=unset, help="minimise the total travel time instead")
 
+    add = parser.add_argument_group("objective path-changes").add_argument
+    add("--penalty", metavar="W", type=values.weight, default=unset, help="the cost of a change, in units of load (1)")
+    add(
+        "--allowed",
+        dest="allowed_share",
+        metavar="SHARE",
+        type=values.share,
+        default=unset,
+        help="the share of a period's demand that may overflow for free (0.01)",
+    )
+
     network = parser.add_argument_group("the network")
     network.add_argument("--links", metavar="KIND", help="what an SNDlib link is: directed, duplex or shared")
     network.add_argument("--encoding", metavar="NAME", help="the files' code page, if they are not Unicode")
@@ -56,7 +67,9 @@ def objective_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     for objective in OBJECTIVES:
         for name in objective.parameters:
             if name in given and name not in own:
-                raise InputError(f"--{name.replace('_', '-')} needs --objective {objective.name}")
+                raise InputError(
+                    f"--{name.removesuffix('_share').replace('_', '-')} needs --objective {objective.name}"
+                )
     return {name: given[name] for name in own if name in given}
 
 

@@ -18,7 +18,7 @@ from flowdsl.solvers.methods.catalogue import METHODS
 
 EXIT_STATUS = {"optimal": status.DONE, "feasible": status.DONE, "infeasible": status.INFEASIBLE}
 SOLVER_SETTINGS = ("solver", "time_limit", "seed", "threads", "solver_options")
-METHOD_SETTINGS = ("formulation", "method", "gap", "relax", "options")
+METHOD_SETTINGS = ("formulation", "method", "gap", "relax", "window", "options")
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +37,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--seed", metavar="N", type=values.whole, help="the seed of all random choices (0)")
     add("--threads", metavar="N", type=values.count, help="the most threads to use")
     add("--relax", action="store_true", help="solve the linear relaxation")
+    add("--window", metavar="N", type=values.count, help="a rolling horizon that sees N periods at a time")
     repeated: dict[str, Any] = {"metavar": "NAME=VALUE", "type": values.option, "action": "append", "default": []}
     add("--option", dest="options", help="a parameter of the method or formulation; may be repeated", **repeated)
     add("--solver-option", dest="solver_options", help="an option in the solver's names; may be repeated", **repeated)

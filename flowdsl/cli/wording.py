@@ -3,7 +3,7 @@
 import re
 import sys
 
-_KEYWORD = re.compile(r"""\b(encoding|links|formulation|method|solver|paths)=(['"]?)([\w-]+)\2""")
+_KEYWORD = re.compile(r"""\b(encoding|links|formulation|method|solver|paths|window)=(['"]?)([\w-]+)\2""")
 _PHRASES = {"relax=True": "--relax", "paths=None": "--paths any", "a time_limit": "a --time-limit"}
 
 

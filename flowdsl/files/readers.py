@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from flowdsl.collector import collector_paused
 from flowdsl.errors import InputError, listing, suggestion
-from flowdsl.files import network_json, planar_grid, sndlib_native, tntp
+from flowdsl.files import network_json, planar_grid, sndlib_set, tntp
 from flowdsl.files.disk import FilePath, load_text
 from flowdsl.files.text import TextFile, excerpt
 from flowdsl.network import Network
@@ -22,7 +22,7 @@ class Reader(NamedTuple):
 
 READERS = [
     Reader("flowdsl-network JSON", network_json.recognises, network_json.read),
-    Reader("SNDlib native", sndlib_native.recognises, sndlib_native.read),
+    Reader("SNDlib", sndlib_set.recognises, sndlib_set.read),
     Reader("planar and grid", planar_grid.recognises, planar_grid.read),
     Reader("TNTP", tntp.recognises, tntp.read),
 ]

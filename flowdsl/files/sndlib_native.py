@@ -1,12 +1,11 @@
-"""SNDlib's native network files, with an optional model file."""
+"""SNDlib's native network and model files."""
 
 import re
 import warnings
-from collections.abc import Sequence
 
 from flowdsl.errors import FlowdslWarning, InputError, listing, non_negative, suggestion
 from flowdsl.files.sndlib import LINK_MODELS, Link, add_links
-from flowdsl.files.text import TextFile, excerpt, only_file, parse_number, parse_whole_number
+from flowdsl.files.text import TextFile, excerpt, parse_number, parse_whole_number
 from flowdsl.network import Network
 
 Lines = list[tuple[int, str]]
@@ -30,22 +29,8 @@ _UNRESTRICTED = {
 }
 
 
-def recognises(file: TextFile) -> bool:
-    return _file_type(file) is not None
-
-
-def read(files: Sequence[TextFile], *, links: str | None = None) -> Network:
-    """`links` is "directed", "duplex" or "shared". By default a model file decides, else the links listed."""
-    for file in files:
-        if _file_type(file) not in ("network", "model"):
-            raise file.error(f"this is an SNDlib {_file_type(file)} file, not a network or a model")
-    models = [file for file in files if _file_type(file) == "model"]
-    if len(models) == len(files):
-        raise files[0].error("an SNDlib model file holds no network. Give the network file as well.")
-    if models:
-        links = _link_model(only_file(models, "SNDlib model file"), links)
-    file = only_file([file for file in files if file not in models], "SNDlib network file")
-
+def read_network(file: TextFile, links: str | None) -> tuple[Network, str]:
+    """The network, and the time that it is for, or an empty string."""
     sections = _sections(file)
     network = Network(nodes=(), name=file.name)
     _add_nodes(network, file, sections["NODES"])
@@ -53,10 +38,11 @@ def read(files: Sequence[TextFile], *, links: str | None = None) -> Network:
     add_links(network, file, listed, links)
     paths = _admissible_paths(file, sections.get("ADMISSIBLE_PATHS", []), {link.id for link in listed})
     _add_demands(network, file, sections["DEMANDS"], paths)
-    return network
+    settings = (line.partition("=") for _, line in sections.get("META", []))
+    return network, next((value.strip() for key, _, value in settings if key.strip().lower() == "time"), "")
 
 
-def _file_type(file: TextFile) -> str | None:
+def file_type(file: TextFile) -> str | None:
     if header := _HEADER.match(file.text):
         return header[1].lower()
     if re.search(r"^[ \t]*NODES\s*\(", file.text, re.MULTILINE):
@@ -64,7 +50,7 @@ def _file_type(file: TextFile) -> str | None:
     return "model" if re.search(r"^[ \t]*LINK_MODEL\s*=", file.text, re.MULTILINE) else None
 
 
-def _link_model(file: TextFile, asked: str | None) -> str:
+def link_model(file: TextFile, asked: str | None) -> str:
     settings = {}
     for number, line in file.lines():
         key, equals, value = (part.strip().upper() for part in line.partition("="))
@@ -77,13 +63,13 @@ def _link_model(file: TextFile, asked: str | None) -> str:
         settings[key] = value
     if "LINK_MODEL" not in settings:
         raise file.error("the model file does not set LINK_MODEL")
-    link_model = LINK_MODELS[settings["LINK_MODEL"]]
-    if asked not in (None, link_model):
-        raise file.error(f"the model file makes links {link_model}, but links={asked!r}. Give only one of the two.")
+    chosen = LINK_MODELS[settings["LINK_MODEL"]]
+    if asked not in (None, chosen):
+        raise file.error(f"the model file makes links {chosen}, but links={asked!r}. Give only one of the two.")
     if unused := [f"{key} = {settings[key]}" for key, free in _UNRESTRICTED.items() if settings.get(key, free) != free]:
         message = f"{file.path}: only LINK_MODEL is applied, not {listing(unused, quote=False)}"
         warnings.warn(message, FlowdslWarning, stacklevel=4)
-    return link_model
+    return chosen
 
 
 def _sections(file: TextFile) -> dict[str, Lines]:

@@ -1,5 +1,7 @@
 """The objectives of the command line, each a few lines of the public language."""
 
+import functools
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +9,12 @@ from typing import Any
 import pyomo.environ as pyo
 
 from flowdsl import costs
-from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow, Routing
+from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow, PathChanges, Routing
 from flowdsl.errors import InputError, non_negative
 from flowdsl.front.solve import solve
 from flowdsl.network import Network
 from flowdsl.registry import Registry
+from flowdsl.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class ReadyMade:
     name: str
     summary: str
     goal: Callable[..., Any]  # given the routing and any `parameters`, makes the block whose total is minimised
-    block: str  # that block's name in the model
+    block: str  # that block's name in the model, or empty if `goal` makes a dict of several by name
     limited: bool = False  # whether capacities are limits
     aliases: tuple[str, ...] = ()
     parameters: tuple[str, ...] = ()
@@ -50,6 +53,16 @@ OBJECTIVES = Registry(
         parameters=("toll_weight", "distance_weight", "system_optimum"),
     ),
     ReadyMade("overflow", "the summed load above capacity", Overflow, "overflow"),
+    ReadyMade(
+        "path-changes",
+        "a penalty for each change of path, plus each period's overflow beyond an allowance",
+        lambda r, penalty=1.0, allowed_share=0.01: {
+            "changes": PathChanges(r, non_negative(penalty, "penalty")),
+            "overflow": Overflow(r, allowed_share=allowed_share),
+        },
+        "",
+        parameters=("penalty", "allowed_share"),
+    ),
     ReadyMade("congestion", "the largest load over capacity", Congestion, "congestion"),
 )
 
@@ -57,7 +70,8 @@ OBJECTIVES = Registry(
 def model(network: Network, objective: str, paths: int | None = 1, **keywords: Any) -> pyo.ConcreteModel:
     """A model with a `routing` and a `goal`, ready to solve or to add to.
 
-    `bpr` takes `toll_weight`, `distance_weight` and `system_optimum`. Further keywords go to `Routing`.
+    `bpr` takes `toll_weight`, `distance_weight` and `system_optimum`. `path-changes` takes the `penalty` for a change
+    and the `allowed_share` of each period's demand that may overflow. Further keywords go to `Routing`.
     """
     chosen = OBJECTIVES.find(objective)
     parameters = {name: keywords.pop(name) for name in chosen.parameters if name in keywords}
@@ -68,9 +82,25 @@ def model(network: Network, objective: str, paths: int | None = 1, **keywords: A
     m.routing = Routing(network, paths, **keywords)
     if chosen.limited:
         m.capacity = Capacity(m.routing)
-    m.add_component(chosen.block, block := chosen.goal(m.routing, **parameters))
-    m.goal = pyo.Objective(expr=block.total)
+    blocks = chosen.goal(m.routing, **parameters)
+    blocks = {chosen.block: blocks} if chosen.block else blocks
+    for name, block in blocks.items():
+        m.add_component(name, block)
+    m.goal = pyo.Objective(expr=functools.reduce(operator.add, (block.total for block in blocks.values())))
     return m
+
+
+def next_routes(
+    today: Any, network: Network, *, penalty: float = 1.0, allowed_share: float = 0.01, **settings: Any
+) -> Solution:
+    """One online step: route a changed `network` by objective `path-changes`, starting from `today`'s paths.
+
+    `today` is a solution, a list of routes, or a dict of arcs by demand. Further keywords go to `fd.solve`.
+    """
+    if not isinstance(network, Network):
+        raise InputError(f"next_routes takes today's routes and then a Network, not a {type(network).__name__}")
+    declared = model(network.with_initial_paths(today), "path-changes", penalty=penalty, allowed_share=allowed_share)
+    return solve(declared, **settings)
 
 
 def above_least_congestion(

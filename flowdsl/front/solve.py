@@ -13,6 +13,7 @@ from flowdsl.deferred import load_scipy
 from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing, whole_number
 from flowdsl.front.formulate import check_options, find_formulation
 from flowdsl.front.report import load_values, make_solution
+from flowdsl.front.rolling import roll
 from flowdsl.front.start import offer_start
 from flowdsl.models.formulation import Formulation
 from flowdsl.problem import Problem
@@ -21,7 +22,7 @@ from flowdsl.solution import Solution, Status
 from flowdsl.solvers.methods.catalogue import METHODS
 from flowdsl.solvers.methods.method import Method
 from flowdsl.solvers.tracker import Callback, Tracker
-from flowdsl.usage import ROUNDING, SOLVER_PRECISION, key
+from flowdsl.usage import ROUNDING, SOLVER_PRECISION
 
 if TYPE_CHECKING:
     from flowdsl.solvers.run import Run
@@ -40,6 +41,7 @@ def solve(
     seed: int = 0,
     threads: int | None = None,
     relax: bool = False,
+    window: int | None = None,
     start: Any = None,
     options: Mapping[str, Any] | None = None,
     solver_options: Mapping[str, Any] | None = None,
@@ -50,7 +52,8 @@ def solve(
 
     `time_limit` is in wall-clock seconds, building included; `auto` takes 60 if it is None. `start` is a solution, a
     list of routes, or a dict from demands to lists of arcs. `options` holds the parameters of the method and of the
-    formulation. `callback` gets a `Progress` at each event, and stops the solve by returning True.
+    formulation. `callback` gets a `Progress` at each event, and stops the solve by returning True. `window` asks for
+    a rolling horizon that sees so many periods at a time.
     """
     load_scipy()
     from flowdsl.solvers.adapters import Settings, find_solver
@@ -77,13 +80,20 @@ def solve(
     problem.warn_of_unused_capacities()
     run = Run(problem, written, find_solver(solver), settings, dict(options or {}), bool(relax), tracker)
     run.threads, run.build_seconds, tracker.sign = threads, tracker.seconds, problem.sign
-    status = "infeasible" if _has_stranded_demands(run) else _solve_levels(run, chosen, start)
+    width = chosen.window if window is None else whole_number(window, "window", 1)
+    if _has_stranded_demands(run):
+        status: Status = "infeasible"
+    elif width is not None and width < max(len(routing.layers) for routing in problem.routings):
+        status = _solve_windows(run, chosen, width, start)
+    else:
+        status = _solve_levels(run, chosen, start)
     if by_default and tracker.stopped_by == "time_limit":
         run.note(f"auto stops after {AUTO_SECONDS:g} s. Give a time_limit to let it run longer.")
 
     asked: dict[str, Any] = {"formulation": written and written.name, "method": chosen.name, "solver": run.solver.name}
     asked |= {"time_limit": time_limit, "gap": tracker.gap, "seed": settings.seed, "threads": threads}
     asked |= {"relax": run.relax, "options": dict(run.options), "solver_options": dict(settings.options)}
+    asked |= {} if window is None else {"window": width}
     solution = make_solution(problem, run, status, asked)
     load_values(problem, run.best)
     return solution
@@ -91,14 +101,34 @@ def solve(
 
 def _has_stranded_demands(run: Run) -> bool:
     names = [
-        key(routing.demands.labels[k], layer.period)
+        repr(routing.demands.labels[k]) + ("" if layer.period is None else f" in period {layer.period}")
         for routing in run.problem.routings
         for layer in (() if routing.optional else routing.layers)
         for k in stranded(layer)
     ]
     if names:
-        run.note(f"No path exists for demand{'s' * (len(names) > 1)} {listing(names)}, on the arcs and hops allowed.")
+        run.note(
+            f"No path exists for demand{'s' * (len(names) > 1)} {listing(names, quote=False)}, "
+            "on the arcs and hops allowed."
+        )
     return bool(names)
+
+
+def _solve_windows(run: Run, method: Method, width: int, start: Any) -> Status:
+    if run.relax:
+        raise Unsupported("a rolling horizon needs whole routes to go on from, so it cannot solve a relaxation")
+
+    def solve_one(model: pyo.ConcreteModel, seconds: float) -> Solution:
+        settings: dict[str, Any] = {"gap": run.tracker.gap, "seed": run.settings.seed, "threads": run.threads}
+        settings |= {"window": width, "options": run.options, "solver_options": run.settings.options}
+        return solve(model, run.formulation, method.name, run.solver.name, time_limit=seconds, **settings)
+
+    run.tracker.level, run.tracker.by = run.problem.level, f"{method.name} in windows"
+    with run.tracker.interruptible():
+        if start is not None:
+            offer_start(run, start)
+        roll(run, width, solve_one)
+    return "feasible" if run.best else "infeasible" if run.tracker.bound == math.inf else "unknown"
 
 
 def _solve_levels(run: Run, method: Method, start: Any) -> Status:

@@ -1,6 +1,7 @@
 """Random networks, made as the papers made theirs. The same seed gives the same network."""
 
+from flowdsl.generators.drifting import lamothe_periods
 from flowdsl.generators.gravity import FORTZ_CLASSES, fortz
 from flowdsl.generators.lamothe import lamothe_grid, lamothe_random
 
-__all__ = ["FORTZ_CLASSES", "fortz", "lamothe_grid", "lamothe_random"]
+__all__ = ["FORTZ_CLASSES", "fortz", "lamothe_grid", "lamothe_periods", "lamothe_random"]

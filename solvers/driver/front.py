@@ -112,9 +112,8 @@ class BranchAndPrice:
         `accept` then takes over the keeping of solutions. It checks each, reports to the tracker, and returns the
         objective.
         """
-        self._check(solver)
-        frame = Frame(self.master, _rows(self.lazy), _rows(self.tight), relax, self.implied_upper)
-        master, sign = Master(frame, solver, settings), frame.compiled.sign
+        generation = self.begin(solver, settings, tracker, relax)
+        master, frame, sign = generation.master, generation.master.frame, generation.master.frame.compiled.sign
         best: list[Point] = []
 
         def keep(point: Point) -> float:
@@ -134,10 +133,6 @@ class BranchAndPrice:
 
         tracker.sign = tracker.sign if accept else sign
         tracker.step = tracker.step if relax or not self.objective_step else self.objective_step
-        pricing = Pricing(master, _listed(self.pricers))
-        separators = [each for each in self.lazy if not _is_row(each)]
-        iteration_limit = math.inf if self.iteration_limit is None else self.iteration_limit
-        generation = Generation(master, pricing, tracker, separators, self.smoothing, self.max_age, iteration_limit)
         tree = Tree(
             generation,
             Brancher(master, _listed(self.rules), self.selection, self.candidates, tracker),
@@ -153,9 +148,6 @@ class BranchAndPrice:
             0.1 * tracker.gap if precision is None else precision,
             accept is not None and not relax,
         )
-        no_prices = pricing.prices(np.zeros(frame.model_rows), tracker.time_left)
-        first = self.columns(no_prices) if callable(self.columns) else Priced(list(self.columns))
-        master.add_columns(first.columns, master.pool.entries_of(first.columns, first.entries))
         with tracker.interruptible():
             if start is not None and tree.propose(start) == math.inf:
                 warnings.warn("the start is not a solution, so only its columns are used", FlowdslWarning, stacklevel=3)
@@ -166,6 +158,19 @@ class BranchAndPrice:
             whole = frame.compiled.program.integer & (not relax)
             frame.compiled.load(np.where(whole, np.round(best[0].values), best[0].values))
         return self._result(tree, best[0] if best else None)
+
+    def begin(self, solver: Solver, settings: Settings, tracker: Tracker, relax: bool) -> Generation:
+        """Load the master with its first columns, for a method that steers the column generation itself."""
+        self._check(solver)
+        frame = Frame(self.master, _rows(self.lazy), _rows(self.tight), relax, self.implied_upper)
+        master = Master(frame, solver, settings)
+        pricing = Pricing(master, _listed(self.pricers))
+        no_prices = pricing.prices(np.zeros(frame.model_rows), tracker.time_left)
+        first = self.columns(no_prices) if callable(self.columns) else Priced(list(self.columns))
+        master.add_columns(first.columns, master.pool.entries_of(first.columns, first.entries))
+        separators = [each for each in self.lazy if not _is_row(each)]
+        iteration_limit = math.inf if self.iteration_limit is None else self.iteration_limit
+        return Generation(master, pricing, tracker, separators, self.smoothing, self.max_age, iteration_limit)
 
     def _result(self, tree: Tree, best: Point | None) -> Result:
         master, tracker, pricing = tree.generation.master, tree.generation.tracker, tree.generation.pricing

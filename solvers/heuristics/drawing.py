@@ -29,7 +29,11 @@ class Lottery:
         """Keep as many paths as the demand may have, drawn in proportion to their shares and without replacement."""
         layer = flows.layer
         served = 1.0 if flows.served[k] < 0 or self._left is None else min(1.0, float(self._left[flows.served[k]]))
-        offered = self._decompose(flows, k, served) if served > NOISE else {}
+        initial, column = flows.kept.get(k, ((), -1))
+        stays = 0.0 if column < 0 or self._left is None else float(self._left[column])
+        offered = self._decompose(flows, k, served - stays) if served - stays > NOISE else {}
+        if stays > NOISE:
+            offered[initial] = offered.get(initial, 0.0) + stays
         clear = {darts: share for darts, share in offered.items() if share > NOISE * served}
         options: dict[Option, float] = {
             darts: share for darts, share in clear.items() if len(darts) <= layer.max_hops[k] and darts not in avoided

@@ -104,7 +104,10 @@ class Fixer:
     def _hold_to_one(self, fixings: Fixings, draw: Draw) -> None:
         flows, k = draw.flows, draw.demand
         columns: Ints = flows.columns[flows.flow_of[k]]
-        for darts in draw.kept:
+        initial, column = flows.kept.get(k, (None, -1))
+        if column >= 0:
+            fixings.lower[column] = fixings.upper[column] = initial in draw.kept
+        for darts in draw.kept.keys() - {initial}:
             fixings.taken[columns[list(darts)]] += flows.size[k]
         if not flows.shared[flows.flow_of[k]]:
             own = columns[columns >= 0]

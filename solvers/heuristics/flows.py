@@ -10,12 +10,13 @@ import pyomo.environ as pyo
 from flowdsl.errors import InputError, Unsupported, listing
 from flowdsl.graph import Bools, Floats, Ints
 from flowdsl.layer import Layer
-from flowdsl.models.aggregated import Carried, add_flows, groups_of, write_aggregated
+from flowdsl.models.aggregated import Carried, add_flows, groups_of, initial_paths, write_aggregated
 from flowdsl.models.arc_node import write_arc_node
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation
 from flowdsl.solvers.compiler import Compiled
+from flowdsl.timeline import Path
 from flowdsl.view import View
 
 
@@ -29,6 +30,7 @@ class Flows:
     flow_of: Ints  # by demand, as are the next two
     size: Floats  # what the whole demand adds to its flow
     served: Ints
+    kept: dict[int, tuple[Path, int]]  # the initial path and its column, of demands whose flow leaves that share out
 
 
 class FreeFlow:
@@ -44,6 +46,7 @@ class FreeFlow:
             raise InputError(f"option grouped={grouped} contradicts formulation {chosen.name}. Give only one of them.")
         self.formulation = dataclasses.replace(chosen, routing=self._write)
         self._written: dict[Layer, list[Carried]] = {}
+        self._initial: dict[Layer, dict[int, Path]] = {}
 
     def locate(self, view: View, compiled: Compiled) -> Flows:
         layer, written = view.layer, self._written[view.layer]
@@ -55,9 +58,13 @@ class FreeFlow:
             if shared:
                 size[members] = layer.amount[members] / layer.amount[members].sum()
         served = np.array([compiled.column_of.get(id(view.served(k)), -1) for k in range(layer.demands)], np.int64)
-        return Flows(layer, columns, np.array([each.shared for each in written], bool), flow_of, size, served)
+        sharing, block = np.array([each.shared for each in written], bool), view.routing.formulation[layer.period or 0]
+        initial = {k: path for k, path in self._initial[layer].items() if sharing[flow_of[k]]}
+        kept = {k: (path, compiled.column_of[id(block.kept[k])]) for k, path in initial.items()}
+        return Flows(layer, columns, sharing, flow_of, size, served, kept)
 
     def _write(self, block: pyo.Block, view: View, builder: Builder) -> None:
+        self._initial[view.layer] = initial_paths(view, builder)
         self._written[view.layer] = add_flows(block, view, builder, groups_of(view) if self._grouped else [])
 
 

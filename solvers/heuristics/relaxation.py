@@ -31,10 +31,19 @@ class Point(NamedTuple):
 
 
 class Relaxation:
-    """`objective` is a generation objective, or None for the model's own. `beta` adds the ceilings of CSRR."""
+    """`objective` is a generation objective, or None for the model's own. `beta` adds the ceilings of CSRR.
+
+    `flow_penalty` is a share of a typical cost, or `per_unit` what a unit of load adds to the model's own objective.
+    """
 
     def __init__(
-        self, run: Run, free_flow: FreeFlow, objective: str | None, flow_penalty: float, beta: float | None
+        self,
+        run: Run,
+        free_flow: FreeFlow,
+        objective: str | None,
+        flow_penalty: float,
+        beta: float | None,
+        per_unit: bool = False,
     ) -> None:
         self._run, self._beta = run, beta
         self._levels = LEVELS[objective] if objective else ("own",)
@@ -78,6 +87,8 @@ class Relaxation:
         loads = [view.load(a) for view in builder.views for a in range(view.layer.graph.arcs)]
         units = compiled.vector(((load, 1.0) for load in loads), 0.0) * scaling.columns
         self._penalty = flow_penalty * TYPICAL_COST * units / (np.median(units[units > 0]) if loads else 1.0)
+        if per_unit:
+            self._penalty = flow_penalty * scaling.objective * units
 
     def first(self) -> Point | None:
         """Solve with every demand free, and report what that proves."""

@@ -1,6 +1,6 @@
 """Convex combinations of columns, each a set of cells, and the steps that move weight between them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from flowdsl.solvers.kernels.compiled import kernel
 
 
 class Mixes(NamedTuple):
-    """Each block mixes its first `count` columns. A column adds `sign` to each of its cells."""
+    """Each block mixes its first `held` columns. A column adds `sign` to each of its cells."""
 
-    count: Ints  # [block]
+    held: Ints  # [block]
     weight: Floats  # [block, column]
     cost: Floats
     size: Ints
-    cells: Ints  # [block, column, place]
+    cells: Any  # of 32 bits: [block, column, place]
     sign: float
 
 
@@ -36,7 +36,7 @@ def shift(mixes: Mixes, b: int, j: int, weight: float, stiffness: Floats, pull: 
 
 @kernel(inline=True, allocates=False)
 def remove(mixes: Mixes, b: int, j: int) -> None:
-    last = mixes.count[b] = mixes.count[b] - 1
+    last = mixes.held[b] = mixes.held[b] - 1
     mixes.weight[b, j], mixes.cost[b, j] = mixes.weight[b, last], mixes.cost[b, last]
     mixes.size[b, j] = mixes.size[b, last]
     for i in range(mixes.size[b, j]):
@@ -47,7 +47,7 @@ def remove(mixes: Mixes, b: int, j: int) -> None:
 def include(mixes: Mixes, b: int, cells: Ints, size: int, cost: float, stiffness: Floats, pull: Floats) -> None:
     """Add a column unless it is there. It takes any weight that the block lacks, or in a full one the lightest's."""
     total, lightest, found = 0.0, 0, -1
-    for j in range(mixes.count[b]):
+    for j in range(mixes.held[b]):
         total += mixes.weight[b, j]
         lightest = j if mixes.weight[b, j] < mixes.weight[b, lightest] else lightest
         if mixes.size[b, j] == size and mixes.cost[b, j] == cost:
@@ -56,12 +56,12 @@ def include(mixes: Mixes, b: int, cells: Ints, size: int, cost: float, stiffness
                 i += 1
             found = j if i == size else found
     if found < 0:
-        if mixes.count[b] == mixes.weight.shape[1]:
+        if mixes.held[b] == mixes.weight.shape[1]:
             total -= mixes.weight[b, lightest]
             shift(mixes, b, lightest, -mixes.weight[b, lightest], stiffness, pull)
             remove(mixes, b, lightest)
-        found = mixes.count[b]
-        mixes.count[b] += 1
+        found = mixes.held[b]
+        mixes.held[b] += 1
         mixes.weight[b, found], mixes.cost[b, found], mixes.size[b, found] = 0.0, cost, size
         for i in range(size):
             mixes.cells[b, found, i] = cells[i]
@@ -73,11 +73,11 @@ def include(mixes: Mixes, b: int, cells: Ints, size: int, cost: float, stiffness
 def balance(mixes: Mixes, stiffness: Floats, pull: Floats, marks: Ints, prune: bool) -> None:
     """In each block, take a Newton step from every other column to the cheapest. A cell's price is max(0, pull)."""
     cells, size, sign = mixes.cells, mixes.size, mixes.sign
-    for b in range(len(mixes.count)):
-        if mixes.count[b] < 2:
+    for b in range(len(mixes.held)):
+        if mixes.held[b] < 2:
             continue
         best, least = 0, np.inf
-        for j in range(mixes.count[b]):
+        for j in range(mixes.held[b]):
             value = 0.0
             for i in range(size[b, j]):
                 value += max(0.0, pull[cells[b, j, i]])
@@ -87,7 +87,7 @@ def balance(mixes: Mixes, stiffness: Floats, pull: Floats, marks: Ints, prune: b
         for i in range(size[b, best]):
             marks[cells[b, best, i]] = 1
             own += stiffness[cells[b, best, i]]
-        for j in range(mixes.count[b]):
+        for j in range(mixes.held[b]):
             if j == best or mixes.weight[b, j] <= 0:
                 continue
             paid, curvature = 0.0, own
@@ -104,14 +104,14 @@ def balance(mixes: Mixes, stiffness: Floats, pull: Floats, marks: Ints, prune: b
                 shift(mixes, b, best, moved, stiffness, pull)
         for i in range(size[b, best]):
             marks[cells[b, best, i]] = 0
-        for j in range(mixes.count[b] - 1 if prune else -1, -1, -1):
+        for j in range(mixes.held[b] - 1 if prune else -1, -1, -1):
             if mixes.weight[b, j] <= 0:
                 remove(mixes, b, j)
 
 
 @kernel(allocates=False)
 def add_usage(mixes: Mixes, usage: Floats) -> None:
-    for b in range(len(mixes.count)):
-        for j in range(mixes.count[b]):
+    for b in range(len(mixes.held)):
+        for j in range(mixes.held[b]):
             for i in range(mixes.size[b, j]):
                 usage[mixes.cells[b, j, i]] += mixes.sign * mixes.weight[b, j]

@@ -8,12 +8,11 @@ import numpy as np
 
 from flowdsl.graph import Bools, Floats, darts_along
 from flowdsl.solvers.appraisal import Appraisal, Paths
+from flowdsl.solvers.convexity import convex_curves
 from flowdsl.solvers.lagrangian.mixes import include, make_mixes
 from flowdsl.solvers.lagrangian.rounds import Sides, drop_paths, improve
-from flowdsl.solvers.lagrangian.sets import Curves, make_room
-from flowdsl.solvers.search.goal import each
+from flowdsl.solvers.lagrangian.sets import make_room
 from flowdsl.solvers.structure import Reading
-from flowdsl.usage import ROUNDING
 
 Path = tuple[int, ...]
 MOST_CELLS = 150_000  # demands times arcs
@@ -30,26 +29,11 @@ def obstacle(reading: Reading) -> str | None:
         return "demands that may split, are optional or have a hop limit"
     if not reading.same_objective or goal.overflow_weight or goal.congestion_weight:
         return "an objective other than built-in costs of the loads"
-    if _curves(reading) is None:
+    if convex_curves([layer], [reading.goal]) is None:
         return "a cost that is not convex, or that falls, or several curved costs on one arc"
     if layer.demands * layer.graph.arcs > MOST_CELLS:
         return f"more than {MOST_CELLS:,} pairs of a demand and an arc"
     return None
-
-
-def _curves(reading: Reading) -> Curves | None:
-    layer, goal = reading.layer, reading.goal
-    limit = np.minimum(goal.limit, layer.total) * (1 + ROUNDING)
-    fields = (goal.linear, goal.scale, goal.power, goal.delay, goal.pole, limit)
-    linear, scale, power, delay, *_ = terms = np.array([each(field, layer.graph.arcs) for field in fields])
-    tables = [list(table) or [(0.0, 0.0, 0.0)] for table in goal.tables or [[]] * layer.graph.arcs]
-    width = max(map(len, tables), default=1)
-    lines = np.array([table + table[-1:] * (width - len(table)) for table in tables], float).reshape(-1, width, 3)
-    start, intercept, slope = lines.transpose(2, 0, 1)
-    joined = np.isclose(-np.diff(intercept), np.diff(slope) * start[:, 1:], rtol=1e-9, atol=0.0).all()
-    kinds = lines.any(axis=(1, 2)).astype(int) + (scale > 0) + (delay > 0)
-    rising = (np.diff(slope) >= 0).all() and (slope >= 0).all() and (linear >= 0).all() and (power[scale > 0] > 1).all()
-    return Curves(terms.T.copy(), lines) if joined and rising and (kinds <= 1).all() else None
 
 
 class Saved(NamedTuple):
@@ -68,7 +52,7 @@ class Relaxation:
     def __init__(self, reading: Reading, paths: Paths) -> None:
         self.layer = layer = reading.layer
         graph, demands, appraisal = layer.graph, layer.demands, Appraisal(layer, reading.goal)
-        curves = _curves(reading)
+        curves = convex_curves([layer], [reading.goal])
         assert curves is not None
         # The prices start at each arc's marginal cost a little below its load.
         loads = np.minimum(appraisal.loads(paths), appraisal.limit)
@@ -80,9 +64,19 @@ class Relaxation:
         self._usable = np.array([layer.usable(k) for k in range(demands)]).reshape(demands, len(graph.arc))
         stiffness, pull = np.zeros((2, demands * graph.arcs))
         self._sides = sides = Sides(
-            *(graph, layer.source, layer.target, layer.amount, self._usable.copy(), curves),
-            *(make_mixes(demands, PATHS, graph.nodes, 1.0), make_mixes(graph.arcs, SETS, demands, -1.0)),
-            *(np.outer(layer.amount, rates).ravel(), stiffness, pull, rates, np.zeros(len(pull), np.int64)),
+            graph,
+            layer.source,
+            layer.target,
+            layer.amount,
+            self._usable.copy(),
+            curves,
+            make_mixes(demands, PATHS, graph.nodes, 1.0),
+            make_mixes(graph.arcs, SETS, demands, -1.0),
+            np.outer(layer.amount, rates).ravel(),
+            stiffness,
+            pull,
+            rates,
+            np.zeros(len(pull), np.int64),
             make_room(demands, STATES),
         )
         riders: list[list[int]] = [[] for _ in range(graph.arcs)]
@@ -121,18 +115,18 @@ class Relaxation:
 
     def mix(self, k: int, least: float = 0.0) -> list[tuple[Path, float]]:
         """The paths of a demand that weigh more than `least`, with their weights, the heaviest first."""
-        weights = self._sides.paths.weight[k, : self._sides.paths.count[k]]
+        weights = self._sides.paths.weight[k, : self._sides.paths.held[k]]
         return [(self._darts(k, j), float(weights[j])) for j in np.argsort(-weights).tolist() if weights[j] > least]
 
     def main_paths(self) -> Paths:
         paths = self._sides.paths
-        main = np.where(np.arange(PATHS) < paths.count[:, None], paths.weight, -1.0).argmax(axis=1).tolist()
+        main = np.where(np.arange(PATHS) < paths.held[:, None], paths.weight, -1.0).argmax(axis=1).tolist()
         return [self._darts(k, j) for k, j in enumerate(main)]
 
     def doubts(self) -> Floats:
         """For each demand, the weight that is not on its main path."""
         paths = self._sides.paths
-        return 1 - np.where(np.arange(PATHS) < paths.count[:, None], paths.weight, 0.0).max(axis=1)
+        return 1 - np.where(np.arange(PATHS) < paths.held[:, None], paths.weight, 0.0).max(axis=1)
 
     def paid(self) -> Floats:
         """For each demand, the multipliers along its first path."""
@@ -144,9 +138,9 @@ class Relaxation:
         sides = self._sides
         arrays = [sides.multiplier.astype(np.float32), sides.rates.copy()]
         for mixes in (sides.paths, sides.sets):
-            held = np.arange(mixes.weight.shape[1]) < mixes.count[:, None]
+            held = np.arange(mixes.weight.shape[1]) < mixes.held[:, None]
             places = np.arange(mixes.cells.shape[2]) < mixes.size[held][:, None]
-            arrays += [mixes.count.copy(), mixes.weight[held], mixes.cost[held], mixes.size[held]]
+            arrays += [mixes.held.copy(), mixes.weight[held], mixes.cost[held], mixes.size[held]]
             arrays.append(mixes.cells[held][places])
         return Saved(arrays)
 
@@ -160,7 +154,7 @@ class Relaxation:
             held = np.arange(mixes.weight.shape[1]) < count[:, None]
             rows = np.zeros((len(size), mixes.cells.shape[2]), np.int32)
             rows[np.arange(rows.shape[1]) < size[:, None]] = cells
-            mixes.count[:], mixes.weight[held], mixes.cost[held], mixes.size[held] = count, weight, cost, size
+            mixes.held[:], mixes.weight[held], mixes.cost[held], mixes.size[held] = count, weight, cost, size
             mixes.cells[held] = rows
 
     def _darts(self, k: int, j: int) -> Path:

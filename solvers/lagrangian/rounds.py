@@ -6,9 +6,10 @@ import numpy as np
 
 from flowdsl.graph import Bools, Floats, Graph, Ints
 from flowdsl.solvers.kernels.compiled import kernel
+from flowdsl.solvers.kernels.curves import Curves, cost_at
 from flowdsl.solvers.kernels.paths import shortest_tree
 from flowdsl.solvers.lagrangian.mixes import Mixes, add_usage, balance, include, remove
-from flowdsl.solvers.lagrangian.sets import TAKEN, Curves, Room, best_set, cost_at
+from flowdsl.solvers.lagrangian.sets import TAKEN, Room, best_set
 
 SWEEPS = 10  # over the columns at hand, in each round
 STEP = 0.5  # of a multiplier towards its price, after each round
@@ -67,7 +68,7 @@ def price_sets(sides: Sides, prices: Floats, slack: float) -> float:
     profits, cells, total = np.empty(len(amount)), np.empty(len(amount), np.int64), 0.0
     for a in range(arcs):
         best = np.inf
-        for j in range(sets.count[a]):
+        for j in range(sets.held[a]):
             value = sets.cost[a, j]
             for i in range(sets.size[a, j]):
                 value -= prices[sets.cells[a, j, i]]
@@ -118,12 +119,12 @@ def improve(sides: Sides, rounds: int, slack: float) -> float:
 def drop_paths(paths: Mixes, k: int, closed: Bools) -> None:
     """Remove the paths of demand k that hold a `closed` arc, and share their weight among the others."""
     total = 0.0
-    for j in range(paths.count[k] - 1, -1, -1):
+    for j in range(paths.held[k] - 1, -1, -1):
         holds = False
         for i in range(paths.size[k, j]):
             holds |= closed[paths.cells[k, j, i] % len(closed)]
         total += 0.0 if holds else paths.weight[k, j]
         if holds:
             remove(paths, k, j)
-    for j in range(paths.count[k] if total > 1e-9 else 0):
+    for j in range(paths.held[k] if total > 1e-9 else 0):
         paths.weight[k, j] /= total

@@ -6,51 +6,8 @@ import numpy as np
 
 from flowdsl.graph import Floats, Ints
 from flowdsl.solvers.kernels.compiled import kernel
+from flowdsl.solvers.kernels.curves import Curves, best_load, cost_at
 from flowdsl.solvers.kernels.heap import pop, push
-
-LINEAR, SCALE, POWER, DELAY, POLE, LIMIT = range(6)
-
-
-class Curves(NamedTuple):
-    """Each arc's cost: a linear term, and one of a power, a delay, and the highest of some lines by rising slope."""
-
-    terms: Floats  # [arc, one of the names above]
-    lines: Floats  # [arc, line, (start, intercept, slope)]
-
-
-@kernel(inline=True, allocates=False)
-def cost_at(curves: Curves, a: int, load: float) -> float:
-    terms, lines = curves.terms, curves.lines
-    if load > terms[a, LIMIT]:
-        return np.inf
-    if terms[a, DELAY]:
-        cost = terms[a, DELAY] * load / (terms[a, POLE] - load)
-    elif terms[a, SCALE]:
-        cost = terms[a, SCALE] * (load * load if terms[a, POWER] == 2 else load ** terms[a, POWER])
-    else:
-        cost = -np.inf
-        for i in range(lines.shape[1]):
-            cost = max(cost, lines[a, i, 1] + lines[a, i, 2] * load)
-    return cost + terms[a, LINEAR] * load
-
-
-@kernel(inline=True, allocates=False)
-def _best_load(curves: Curves, a: int, rate: float) -> tuple[float, float]:
-    """The load at which the cost less `rate` times the load is least, and that least value."""
-    terms, lines = curves.terms, curves.lines
-    gain, load = rate - terms[a, LINEAR], terms[a, LIMIT]
-    if gain <= 0:
-        load = 0.0
-    elif terms[a, DELAY]:
-        load = min(load, max(0.0, terms[a, POLE] - np.sqrt(terms[a, DELAY] * terms[a, POLE] / gain)))
-    elif terms[a, SCALE]:
-        load = min(load, (gain / (terms[a, SCALE] * terms[a, POWER])) ** (1 / (terms[a, POWER] - 1)))
-    else:
-        for i in range(lines.shape[1]):
-            if lines[a, i, 2] >= gain:
-                load = min(load, lines[a, i, 0])
-                break
-    return load, cost_at(curves, a, load) - rate * load
 
 
 class Room(NamedTuple):
@@ -86,7 +43,7 @@ def best_set(
     """
     numbers, whole, states, link, chain = room
     rate = rates[a]
-    root = _best_load(curves, a, rate)[1]
+    root = best_load(curves, a, rate)[1]
     for k in range(len(weights)):
         root -= max(0.0, profits[k] - rate * weights[k])
     if root >= best - slack:
@@ -104,7 +61,7 @@ def best_set(
     for j in range(count):
         ratio, k, size = pop(numbers[KEY], whole[HEAP], size)
         numbers[WEIGHT, j], numbers[PROFIT, j], whole[ITEM, j], whole[TURN, j] = weights[k], profits[k], k, count
-        numbers[IDEAL, j], numbers[LEAST, j] = _best_load(curves, a, -ratio)
+        numbers[IDEAL, j], numbers[LEAST, j] = best_load(curves, a, -ratio)
     for j in range(count):
         size = push(numbers[KEY], whole[HEAP], size, -numbers[WEIGHT, j], j)
 

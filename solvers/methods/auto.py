@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -20,7 +21,7 @@ from flowdsl.solvers.methods.smooth import is_smooth
 from flowdsl.solvers.run import Run
 
 if TYPE_CHECKING:
-    from flowdsl.solvers.searcher import Searcher
+    from flowdsl.solvers.searcher import BaseSearcher
     from flowdsl.solvers.structure import Reading
 
 # Sizes, in variables of the formulation that `direct` would build.
@@ -44,7 +45,13 @@ def auto(run: Run) -> None:
             return
     formulation = _choose(run)
     splittable = run.relax or all(layer.paths is None for layer in problem.layers)
-    if splittable or len(problem.layers) > 1 or sizes.variables(problem, FORMULATIONS.find("arc-node")) <= TINY:
+    if splittable or len(problem.routings) > 1 or sizes.variables(problem, FORMULATIONS.find("arc-node")) <= TINY:
+        return _exact(run, formulation)
+    from flowdsl.solvers.structure import has_horizon  # loads numba
+
+    if has_horizon(problem):
+        _over_horizon(run, formulation)
+    elif len(problem.layers) > 1:
         _exact(run, formulation)
     else:
         _search_and_prove(run, formulation)
@@ -57,6 +64,10 @@ def _choose(run: Run) -> Formulation:
     can_generate = run.solver.duals and not problem.nonlinear_parts
     splittable = run.relax or all(layer.paths is None for layer in problem.layers)
     compact = run.formulation or (aggregated if splittable else arc_node)
+    if run.formulation is None and problem.keeping:
+        compact = arc_node
+        if can_generate and (run.relax or sizes.variables(problem, arc_node) > TINY) and not has_curves(problem):
+            return FORMULATIONS.find("path-sequence")
     if run.formulation is None and has_curves(problem):
         costs = [block for block in problem.blocks if isinstance(block, ArcCost)]
         if can_generate and not any(map(problem.rewards.total, costs)):
@@ -159,6 +170,36 @@ def _search_and_prove(run: Run, formulation: Formulation) -> None:
             searcher.search(math.inf if tracker.time_left < math.inf else FIRST_MOVES * layer.demands)
 
 
+def _over_horizon(run: Run, formulation: Formulation) -> None:
+    from flowdsl.solvers.horizon.bound import prove_by_tolls
+    from flowdsl.solvers.horizon.reading import Horizon
+    from flowdsl.solvers.horizon.searcher import HorizonSearcher
+
+    tracker, horizon = run.tracker, Horizon(run.problem)
+    run.begin("reroute")
+    searcher, moves = HorizonSearcher(run, horizon, run.settings.seed), FIRST_MOVES * horizon.timeline.demands
+    with tracker.within(tracker.time_left / 20):
+        searcher.search(moves)
+    if tracker.done:
+        return
+    with _alongside(run, searcher) as in_parallel:
+        run.begin("Lagrangian bound")
+        with tracker.within(tracker.time_left / (2 if in_parallel else 10)):
+            prove_by_tolls(horizon, tracker)
+        must = horizon.left_out or run.formulation is not None or math.isinf(tracker.time_left)
+        if not tracker.done and (must or horizon.timeline.amount.size <= 5 * PROVING):
+            with tracker.within(tracker.time_left * (1 if in_parallel or must else 0.4)):
+                _exact(run, formulation)
+        while in_parallel and not tracker.done and not searcher.finished and not must:
+            if tracker.time_left < searcher.reserve:
+                tracker.stop("time_limit")
+            time.sleep(0.01)
+            tracker.tick()
+    if not tracker.done and not run.maybe_unbounded:
+        run.begin("reroute")
+        searcher.search(math.inf if tracker.time_left < math.inf else moves)
+
+
 def _suits_lagrangian(reading: Reading) -> bool:
     """Whether whole demands meet a convex cost that bends, where splitting them gives a weak bound."""
     from flowdsl.solvers.lagrangian.relaxation import obstacle
@@ -168,7 +209,7 @@ def _suits_lagrangian(reading: Reading) -> bool:
 
 
 @contextmanager
-def _alongside(run: Run, searcher: Searcher) -> Iterator[bool]:
+def _alongside(run: Run, searcher: BaseSearcher) -> Iterator[bool]:
     """Let the search go on in a second thread, if there is a core for it, and pick up what it finds."""
     if (run.threads or sizes.cores()) < 2 or searcher.finished:
         yield False

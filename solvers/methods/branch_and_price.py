@@ -8,14 +8,16 @@ from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.decomposition import NOISE
 from flowdsl.models.formulation import Formulation, generates
 from flowdsl.solvers.driver import BranchAndPrice
+from flowdsl.solvers.horizon.reading import Horizon
+from flowdsl.solvers.horizon.searcher import HorizonSearcher
 from flowdsl.solvers.methods.direct import report_prices
 from flowdsl.solvers.paths.client import PathClient, can_merge
 from flowdsl.solvers.paths.estimate import Estimate, can_estimate
-from flowdsl.solvers.paths.proposals import Reroute
-from flowdsl.solvers.paths.rules import SPLITS, path_rule
+from flowdsl.solvers.paths.proposals import MOVES, Reroute
+from flowdsl.solvers.paths.rules import SPLITS
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.searcher import main_paths
-from flowdsl.solvers.structure import as_goal, is_readable, objective_step
+from flowdsl.solvers.structure import as_goal, has_horizon, is_readable, objective_step
 
 MANY = 200  # demands, from which an estimate is worth its time
 
@@ -27,6 +29,8 @@ def branch_and_price(
     columns: str,
     estimate: bool,
     reroute: bool,
+    pricer: str,
+    most_paths: int,
     formulation: Formulation | None = None,
     **settings: Any,
 ) -> None:
@@ -36,7 +40,11 @@ def branch_and_price(
     run.begin("branch-and-price", formulation)
     problem, tracker = run.problem, run.tracker
     splittable = run.relax or all(layer.paths is None for layer in problem.layers)
-    reading = as_goal(problem) if is_readable(problem) else None
+    apart = not problem.keeping and formulation.name != "path-sequence"
+    reading = as_goal(problem) if is_readable(problem) and apart else None
+    if reroute and not run.relax and not reading and run.best is None and has_horizon(problem):
+        with tracker.within(tracker.time_left / 5):
+            HorizonSearcher(run, Horizon(problem), run.settings.seed).search(MOVES * problem.layers[0].demands)
     if reading and not splittable:
         tracker.step = objective_step(reading)
 
@@ -55,14 +63,14 @@ def branch_and_price(
         return
 
     with run.building():
-        client = PathClient(run, formulation, columns, usual)
+        client = PathClient(run, formulation, columns, usual, pricer, most_paths)
     driver = BranchAndPrice(
         client.builder.model,
-        [*client.pricers, *client.arc_pricers],
-        rules=[path_rule(client.pricers, SPLITS[branching])],
+        client.all_pricers,
+        rules=client.rules(SPLITS[branching]),
         columns=lambda prices: client.columns_for(known, prices),
         lazy=client.lazy_rows(),
-        tight=[pricer.master.block.carried for pricer in client.pricers],
+        tight=client.tight_rows(),
         cuts=client.covers() if cuts else [],
         heuristics=[Reroute(run, reading, client)] if reroute and reading and client.pricers and not splittable else [],
         implied_upper=client.builder.implied_upper_bounds(),
@@ -84,7 +92,9 @@ def branch_and_price(
 
 
 def _checked_formulation(run: Run, formulation: Formulation | None) -> Formulation:
-    formulation = formulation or run.formulation or FORMULATIONS.find("path")
+    formulation = (
+        formulation or run.formulation or FORMULATIONS.find("path-sequence" if run.problem.keeping else "path")
+    )
     if not generates(formulation, run.problem):
         names = listing((each.name for each in FORMULATIONS if each.has_columns), quote=False)
         raise Unsupported(

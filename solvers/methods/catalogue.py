@@ -18,6 +18,8 @@ METHODS = Registry(
             "estimate": True,
             "reroute": True,
             "columns": "paths",
+            "pricer": "all-in-one",
+            "most_paths": 1000,
             "search": "best-bound",
             "selection": "pseudo-cost",
             "smoothing": 0.5,

@@ -18,9 +18,10 @@ from flowdsl.solvers.run import Run
 from flowdsl.solvers.scaling import tighten
 
 
-def direct(run: Run, formulation: Formulation | None = None) -> None:
+def direct(run: Run, formulation: Formulation | None = None, seconds: float = math.inf, name: str = "direct") -> None:
+    """The solver gets `seconds`, and more only while it has found nothing."""
     formulation = formulation or run.formulation or FORMULATIONS.find("arc-node")
-    run.begin("direct", formulation)
+    run.begin(name, formulation)
     with run.building():
         builder = Builder(run.problem, formulation, run.options, relax=run.relax, solver=run.solver)
     if builder.restricted:
@@ -33,7 +34,16 @@ def direct(run: Run, formulation: Formulation | None = None) -> None:
         except NotLinear:
             _solve_nonlinear(run, builder)
             return
-        answer = _solve_linear(run, builder, compiled, strict)
+        if seconds < math.inf:
+            with run.tracker.within(seconds):
+                answer = _solve_linear(run, builder, compiled, strict)
+            if answer.ending in ("time_limit", "stopped"):
+                if answer.values is not None and run.offer_built(builder, answer.objective) < math.inf:
+                    return
+                seconds *= 4
+                continue
+        else:
+            answer = _solve_linear(run, builder, compiled, strict)
         refined = answer.values is not None and _refine(run, builder)
         objective = _conclude(
             run, builder, dataclasses.replace(answer, values=None) if refined and run.relax else answer

@@ -16,6 +16,7 @@ class Method:
     options: Mapping[str, Any] = field(default_factory=dict)  # its parameters, with their defaults
     aliases: tuple[str, ...] = ()
     relaxes: bool = False  # whether it can solve a linear relaxation
+    window: int | None = None  # the periods that it sees at a time, unless the user says otherwise
 
     def __call__(self, run: Any, **chosen: Any) -> None:
         module, name = self.function.split(".")

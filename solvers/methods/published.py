@@ -1,4 +1,4 @@
-"""The methods of Lamothe et al., "Randomized rounding algorithms for large scale unsplittable flow problems".
+"""The methods of the two papers of Lamothe et al., on randomized rounding and on path changes.
 
 None stands for a default that depends on the problem.
 """
@@ -8,6 +8,9 @@ from flowdsl.solvers.methods.method import Method
 _ONCE = {"sort": False, "objective": None, "grouped": None, "flow_penalty": 1e-3, "attempts": 1}
 _SEQUENTIAL = {**_ONCE, "sort": True, "theta": None, "retreats": 100}
 _NEIGHBOURHOODS = {"local_search": True, "iterations": None, "largest_neighbourhood": 3, "shortest_paths": 10}
+_PERIOD = {"theta": None, "flow_penalty": 1e-4}
+_HORIZON = {**_PERIOD, "first_iterations": 20, "iterations": 3}
+_ALL, _FEW = {"shortest_paths": None}, {"shortest_paths": 4}
 
 PUBLISHED = [
     Method("RR", "rounding.rr", "draws each demand's path from the relaxation", _ONCE, ("randomized-rounding",)),
@@ -60,5 +63,28 @@ PUBLISHED = [
         "builds whole routings along trails that good ones reinforce",
         {"iterations": 50, "evaporation": 0.1, "greed": 0.9},
         ("ACO",),
+    ),
+    Method("SRR-arc-node", "periods.srr_on_arcs", "SRR on aggregated, a period at a time", _PERIOD, window=1),
+    Method(
+        "SRR-arc-path", "periods.srr_on_paths", "SRR on generated paths, a period at a time", _PERIOD | _ALL, window=1
+    ),
+    Method("SRR-restricted", "periods.srr_on_paths", "SRR-arc-path on a few short paths", _PERIOD | _FEW, window=1),
+    Method("SRR-path-sequence", "periods.srr_on_sequences", "SRR on generated sequences of paths", _HORIZON | _ALL),
+    Method(
+        "SRR-path-sequence-restricted",
+        "periods.srr_on_sequences",
+        "SRR-path-sequence on a few short paths",
+        _HORIZON | _FEW,
+    ),
+    *(
+        Method(
+            f"B&B-restricted-{length}",
+            "periods.restricted_branch_and_bound",
+            f"the solver on a few short paths, a period at a time, with a {length} time limit",
+            {"beta": beta, "flow_penalty": 1e-4} | _FEW,
+            (f"BB-restricted-{length}", *["restricted-branch-and-bound"] * (length == "long")),
+            window=1,
+        )
+        for length, beta in (("short", 0.02), ("long", 0.5))
     ),
 ]

@@ -1,32 +1,44 @@
 """The compiled local search, on its own."""
 
 import math
+from typing import Any, TypeVar
 
 from flowdsl.errors import Unsupported, whole_number
+from flowdsl.solvers.horizon.reading import Horizon
+from flowdsl.solvers.horizon.searcher import HorizonSearcher
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.searcher import Searcher, main_paths
-from flowdsl.solvers.structure import Reading, as_goal, objective_step
+from flowdsl.solvers.searcher import BaseSearcher, Searcher, main_paths
+from flowdsl.solvers.structure import Reading, as_goal, has_horizon, objective_step
+
+Read = TypeVar("Read", Reading, Horizon)
 
 MOVES = 2000  # for each demand, where there is no limit of either kind
 
 
 def reroute(run: Run, iterations: int | None, corners: bool) -> None:
-    reading = whole_reading(run, "reroute")
+    tracker, layer, over_horizon = run.tracker, run.problem.layers[0], has_horizon(run.problem)
+    reading: Any = _whole(run, "reroute", Horizon(run.problem)) if over_horizon else whole_reading(run, "reroute")
     run.begin("reroute")
-    tracker, layer = run.tracker, reading.layer
-    tracker.step = objective_step(reading)
     if iterations is not None:
         moves: float = whole_number(iterations, "option iterations")
     else:
         moves = MOVES * layer.demands if math.isinf(tracker.time_left) else math.inf
-    start = main_paths(layer, run.best_shares[layer]) if run.best_shares else None
-    if Searcher(run, reading, run.settings.seed, start, corners).search(moves) and not tracker.closed:
+    if over_horizon:
+        searcher: BaseSearcher = HorizonSearcher(run, reading, run.settings.seed)
+    else:
+        tracker.step = objective_step(reading)
+        start = main_paths(layer, run.best_shares[layer]) if run.best_shares else None
+        searcher = Searcher(run, reading, run.settings.seed, start, corners)
+    if searcher.search(moves) and not tracker.closed:
         tracker.stop("iteration_limit")
 
 
 def whole_reading(run: Run, method: str) -> Reading:
     """The problem as a goal, for a method that can honour nothing else."""
-    reading = as_goal(run.problem, method)
+    return _whole(run, method, as_goal(run.problem, method))
+
+
+def _whole(run: Run, method: str, reading: Read) -> Read:
     if reading.left_out:
         raise Unsupported(
             f"{method} knows only the built-in blocks, so it cannot honour {reading.left_out[0]}. "

@@ -14,20 +14,20 @@ from flowdsl.solvers.run import Run
 
 
 def rr(run: Run, sort: bool, **options: Any) -> None:
-    _round(run, "RR-sorted" if sort else "RR", sort, theta=math.inf, retreats=0, beta=None, **options)
+    round_on_arcs(run, "RR-sorted" if sort else "RR", sort, theta=math.inf, retreats=0, beta=None, **options)
 
 
 def srr(run: Run, sort: bool, **options: Any) -> None:
-    _round(run, "SRR" if sort else "SRR-unsorted", sort, beta=None, **options)
+    round_on_arcs(run, "SRR" if sort else "SRR-unsorted", sort, beta=None, **options)
 
 
 def csrr(run: Run, beta: float, **options: Any) -> None:
     if non_negative(beta, "option beta") < 1:
         raise InputError(f"option beta must be at least 1, not {beta!r}")
-    _round(run, "CSRR", beta=beta, **options)
+    round_on_arcs(run, "CSRR", beta=beta, **options)
 
 
-def _round(
+def round_on_arcs(
     run: Run,
     name: str,
     sort: bool,
@@ -38,6 +38,7 @@ def _round(
     theta: float | None,
     retreats: int,
     beta: float | None,
+    per_unit: bool = False,
 ) -> None:
     if objective not in (None, *LEVELS):
         raise InputError(f"option objective must be None or one of {listing(LEVELS)}, not {objective!r}")
@@ -46,11 +47,13 @@ def _round(
     theta, sort = positive(theta, "theta", infinite=True), switch(sort, "sort")
     attempts, retreats = whole_number(attempts, "option attempts", 1), whole_number(retreats, "option retreats")
     flow_penalty = non_negative(flow_penalty, "option flow_penalty")
+    if grouped is None and run.formulation is None and any(len(r.layers) > 1 for r in run.problem.keeping):
+        grouped = False  # a shared flow cannot say which paths were kept
     free_flow = FreeFlow(run.formulation, None if grouped is None else switch(grouped, "grouped"))
 
     run.begin(name, free_flow.formulation)
     with run.building():
-        relaxation = Relaxation(run, free_flow, objective, flow_penalty, beta)
+        relaxation = Relaxation(run, free_flow, objective, flow_penalty, beta, per_unit)
     first = relaxation.first()
     if first is None:
         if run.tracker.stopped_by is None or run.best is not None:

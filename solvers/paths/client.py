@@ -16,14 +16,19 @@ from flowdsl.layer import Layer
 from flowdsl.models.builder import Builder
 from flowdsl.models.formulation import Formulation, Reader
 from flowdsl.models.path_master import PathMaster
+from flowdsl.models.sequence import write_sequences
 from flowdsl.solvers.arcs.pricer import ArcPricer
 from flowdsl.solvers.arcs.ties import Ties
 from flowdsl.solvers.driver import Cut, Point, Priced, Prices
+from flowdsl.solvers.horizon.kept_paths import KeptPaths
+from flowdsl.solvers.horizon.pricer import HorizonPricer
+from flowdsl.solvers.horizon.sequences import SequenceColumns
 from flowdsl.solvers.methods.direct import tangent_precision
 from flowdsl.solvers.paths.covers import Covers
 from flowdsl.solvers.paths.decisions import Path
 from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.solvers.paths.pricer import PathPricer
+from flowdsl.solvers.paths.rules import Split, path_rule
 from flowdsl.solvers.run import Run, Shares
 from flowdsl.usage import ROUNDING
 from flowdsl.view import View
@@ -33,6 +38,7 @@ class PathClient:
     """The master, with a pricer for each routing and period.
 
     `columns` is "paths" or "trees". `usual` gives some layers a usual path for each demand, as `PathMaster` explains.
+    The periods of a routing whose changes count are priced together, by a pricer in `joint`.
     """
 
     def __init__(
@@ -41,6 +47,8 @@ class PathClient:
         formulation: Formulation,
         columns: str = "paths",
         usual: Mapping[Layer, Sequence[Path]] | None = None,
+        pricer: str = "all-in-one",
+        most_paths: int = 1000,
     ) -> None:
         if columns not in ("paths", "trees"):
             raise InputError(f"option columns must be 'paths' or 'trees', not {columns!r}")
@@ -49,8 +57,31 @@ class PathClient:
         self._on_paths = formulation.has_columns
         written = dataclasses.replace(formulation, routing=self._write) if self._on_paths else formulation
         self.builder = Builder(run.problem, written, run.options, relax=run.relax, solver=run.solver, generates=True)
+        self.joint: list[HorizonPricer] = []
+        in_sequences = formulation.routing is write_sequences
+        for routing in map(self.builder.copy, run.problem.routings if self._on_paths else ()):
+            if (changes := self.builder.changes_of(routing)) or (in_sequences and routing.paths == 1):
+                own = [each for each in self.pricers if each.master.view.routing is routing]
+                if self._trees:
+                    raise Unsupported(
+                        f"trees merge demands, which {routing.name} must keep apart. Use columns='paths'."
+                    )
+                self.joint.append((SequenceColumns if in_sequences else KeptPaths)(own, changes, pricer, most_paths))
+        self._single = [each for each in self.pricers if not any(each in joint.pricers for joint in self.joint)]
+        self._by_period = self._single if in_sequences else self.pricers  # whose columns are paths
         self.arc_pricers = [ArcPricer(master, number) for number, master in enumerate(self.builder.cost_masters)]
         self._ties = [Ties(arcs, self.pricers) for arcs in self.arc_pricers if arcs.master.kind != "inner"]
+
+    @property
+    def all_pricers(self) -> list[Any]:
+        return [*self._single, *self.joint, *self.arc_pricers]
+
+    def rules(self, split: Split) -> list[Any]:
+        on_sequences = [each.rule for each in self.joint if isinstance(each, SequenceColumns)]
+        return [*on_sequences, path_rule(self._by_period, split)]
+
+    def tight_rows(self) -> list[Any]:
+        return [pricer.master.block.carried for pricer in self.pricers]
 
     def lazy_rows(self) -> list[Any]:
         """Rows that most solutions satisfy with room to spare, and separators of those that are too many to list."""
@@ -66,27 +97,29 @@ class PathClient:
         return rows
 
     def covers(self) -> list[Covers]:
-        pricer_of = {pricer.layer: pricer for pricer in self.pricers if pricer.layer.paths == 1}
+        pricer_of = {pricer.layer: pricer for pricer in self._by_period if pricer.layer.paths == 1}
         limits = [views for block in self._run.problem.blocks if type(block) is Capacity for views in block.views()]
         sharing = [[pricer_of[view.layer] for view in views if view.layer in pricer_of] for views in limits]
         return [Covers(pricers) for pricers in sharing if pricers]
 
     def columns_for(self, shares: Shares, prices: Prices) -> Priced:
-        parts = [pricer.from_shares(pricer.fitting(shares.get(pricer.layer, ())), prices) for pricer in self.pricers]
-        vertices = [column for arcs in self.arc_pricers for column in arcs.first_columns()]
+        parts = [pricer.from_shares(pricer.fitting(shares.get(pricer.layer, ())), prices) for pricer in self._single]
+        vertices = [column for joint in self.joint for column in joint.columns_for(shares, prices)]
+        vertices += [column for arcs in self.arc_pricers for column in arcs.first_columns()]
         vertices += [column for ties in self._ties for column in ties.columns_for(self._run.best_shares or {})]
         parts.append(Priced(vertices, entries=prices.entries(vertices)))
         entries = sparse.hstack([part.entries for part in parts], format="csc")
         return Priced([column for part in parts for column in part.columns], entries=entries)
 
     def shares(self, point: Point) -> Shares:
-        return {pricer.layer: list(pricer.shares(point)) for pricer in self.pricers}
+        shares = {pricer.layer: list(pricer.shares(point)) for pricer in self._single}
+        return shares | {layer: own for joint in self.joint for layer, own in joint.shares(point).items()}
 
     def accept(self, point: Point) -> float:
         """Have a solution of the master checked, and return its objective."""
-        run, builder = self._run, self.builder
+        run, builder, by_layer = self._run, self.builder, self.shares(point)
         for pricer in self.pricers:
-            shares = pricer.shares(point)
+            shares = by_layer[pricer.layer]
             whole = pricer.layer.paths == 1 and not run.relax
             pricer.master.shares = (
                 [each._replace(share=1.0) for each in shares if each.share > 0.5] if whole else list(shares)

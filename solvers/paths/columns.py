@@ -43,8 +43,16 @@ class PathColumns:
 
     def rows(self, prices: Prices) -> Rows:
         block = self.master.block
-        self._rows = self._rows or Rows(*(prices.numbers(r.values()) for r in (block.sent, block.carried, block.share)))
+        families = (block.sent, block.carried, block.share)
+        self._rows = self._rows or Rows(*(prices.numbers(rows.values() if rows.active else ()) for rows in families))
         return self._rows
+
+    def entries(self, k: int, path: Path) -> dict[Any, float]:
+        """Those of one path, by row."""
+        block, arcs = self.master.block, self.layer.graph.arc[list(path)].tolist()
+        entries = dict.fromkeys(map(block.carried.__getitem__, arcs), float(self.layer.amount[k]))
+        entries |= {block.share[k, a]: 1.0 for a in (arcs if len(self.flows) else ()) if (k, a) in block.share}
+        return entries | ({block.sent[k]: 1.0} if block.sent.active else {})
 
     def demands_of(self, groups: Ints) -> Ints:
         """In the order of their groups."""

@@ -40,7 +40,7 @@ class PathPricer(PathColumns):
     def __init__(self, master: PathMaster, first_group: int, finder: PathFinder, room: Floats) -> None:
         super().__init__(master, first_group)
         self.__name__ = f"paths of {master.view.routing.name}"
-        self._finder, self._surcharges = finder, Surcharges(self.layer, first_group, self.flows, room)
+        self.finder, self._surcharges = finder, Surcharges(self.layer, first_group, self.flows, room)
         self.room = room
         self._by_source = np.argsort(self.layer.source, kind="stable")
         self._closed = np.where(self.layer.open_darts, 0.0, math.inf)
@@ -69,6 +69,11 @@ class PathPricer(PathColumns):
         if not len(demands):
             return Priced(bound=bound)
         return self.from_paths(demands, cheapest.paths(demands), prices)._replace(bound=bound)
+
+    def dart_prices(self, prices: Prices) -> tuple[Floats, Any]:
+        """What a unit of load pays on each dart, and a sparse matrix of what each demand pays besides."""
+        rows = self.rows(prices)
+        return -prices.duals[rows.carried][self.layer.graph.arc], self._surcharges(prices, prices.duals[rows.share])
 
     def _cheapest(self, prices: Prices, weights: Floats, reward: Floats) -> Cheapest:
         """Weights a rounding below zero are raised to it, and a trace is added so that ties go to fewer arcs.
@@ -100,11 +105,11 @@ class PathPricer(PathColumns):
             length, *paths = paths_by_demand(graph, lifted, self._closed, single, *ends, *surcharges)
             cheapest.set(single, length - error[single], *paths)
 
-        self._finder.time_left = prices.time_left
+        self.finder.time_left = prices.time_left
         for k in np.flatnonzero(hard).tolist():
             signed, span = layer.amount[k] * (weights + trace), slice(extra.indptr[k], extra.indptr[k + 1])
             signed[extra.indices[span]] += extra.data[span]
-            found = self._search(k, signed + self._finder.closed_weights(k), limits.get(k, ()))
+            found = self._search(k, signed + self.finder.closed_weights(k), limits.get(k, ()))
             cost, darts = found.length - layer.amount[k] * trace * graph.nodes, np.array(found.darts, dtype=np.int64)
             cheapest.set(np.array([k]), cost, np.array([0, len(darts)]), darts)
         return cheapest
@@ -116,7 +121,7 @@ class PathPricer(PathColumns):
             if isinstance(limit, Counted) and limit.all:
                 options = [Found(float(weights[list(path)].sum()), path) for path in limit.paths - avoided]
                 return min(options, default=Found(math.inf, ()))
-        return self._finder.best_except(k, weights, avoided)
+        return self.finder.best_except(k, weights, avoided)
 
     def _path_limits(self, prices: Prices) -> dict[int, list[Any]]:
         limits: dict[int, list[Any]] = {}

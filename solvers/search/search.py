@@ -13,6 +13,7 @@ from flowdsl.solvers.search.episodes import Schedule
 from flowdsl.solvers.search.goal import Goal
 from flowdsl.solvers.search.loop import assign, iterate, record
 from flowdsl.solvers.search.state import REJECTED
+from flowdsl.timeline import allows
 
 Path = tuple[int, ...]
 
@@ -89,7 +90,7 @@ class Search:
         """Lay the given paths, and then the other demands from the largest down."""
         if len(start) != layer.demands:
             raise ValueError(f"the start has {len(start)} paths for {layer.demands} demands")
-        given = [path if path and _allowed(layer, k, path) else () for k, path in enumerate(start)]
+        given = [path if path and allows(layer, k, path) else () for k, path in enumerate(start)]
         hops = np.array([len(path) for path in given], dtype=np.int64)
         order = np.lexsort((-self._state.demands["amount"], hops == 0))
         exit_of = np.zeros(len(layer.graph.arc), dtype=np.int64)
@@ -101,16 +102,3 @@ class Search:
             while done < until:
                 self._state = with_more_cells(self._state)
                 done = assign(self._state, order[:until], starts, exits, done, toll)
-
-
-def _allowed(layer: Layer, k: int, path: Path) -> bool:
-    """Whether the darts are a loop-free path that demand k may take."""
-    graph, banned = layer.graph, layer.banned.get(k, ())
-    visited = [layer.source[k]]
-    for dart in path:
-        if not (0 <= dart < len(graph.arc) and graph.tail[dart] == visited[-1] and layer.open_darts[dart]):
-            return False
-        if graph.arc[dart] in banned or (len(visited) > 1 and not graph.through[visited[-1]]):
-            return False
-        visited.append(graph.head[dart])
-    return visited[-1] == layer.target[k] and len(set(visited)) == len(visited) and len(path) <= layer.max_hops[k]

@@ -17,11 +17,11 @@ PAIRS = 1024  # places in its table
 Records = Any  # an array of one of the types below; numba reads their fields as attributes
 
 
-def _record(**fields: type) -> np.dtype:
+def record_type(**fields: type) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
 
 
-ARC = _record(
+ARC = record_type(
     load=float,
     ceiling=float,  # load above it is *excess*, which the search is trying to remove
     weight=float,  # the price of a unit of excess; it rises while there is any
@@ -45,8 +45,8 @@ ARC = _record(
     delay=float,
     pole=float,
 )
-PIECE = _record(start=float, intercept=float, slope=float)
-DEMAND = _record(
+PIECE = record_type(start=float, intercept=float, slope=float)
+DEMAND = record_type(
     amount=float,
     price=float,  # of rejecting it, infinite if it must be served
     source=np.int32,
@@ -61,9 +61,9 @@ DEMAND = _record(
     changed=bool,  # since the best routing
 )
 # One dart of one path. It links to the path's next cell, and into a ring of all the cells on its arc.
-CELL = _record(dart=np.int32, arc=np.int32, demand=np.int32, onward=np.int32, before=np.int32, after=np.int32)
-EXIT = _record(dart=np.int32, arc=np.int32, head=np.int32)
-NODE = _record(
+CELL = record_type(dart=np.int32, arc=np.int32, demand=np.int32, onward=np.int32, before=np.int32, after=np.int32)
+EXIT = record_type(dart=np.int32, arc=np.int32, head=np.int32)
+NODE = record_type(
     first_exit=np.int32,
     end_exit=np.int32,
     guide=np.int32,
@@ -73,14 +73,14 @@ NODE = _record(
     hops=int,
     settled=int,
 )
-GUIDE = _record(hops=np.float32, length=np.float32)  # lower bounds from a node to a target; length is for one unit
-LABEL = _record(node=np.int32, exit=np.int32, parent=np.int32, hops=np.int32, length=float, spent=float)
-MOVED = _record(
+GUIDE = record_type(hops=np.float32, length=np.float32)  # lower bounds from a node to a target; length is for one unit
+LABEL = record_type(node=np.int32, exit=np.int32, parent=np.int32, hops=np.int32, length=float, spent=float)
+MOVED = record_type(
     demand=int, begin=int, end=int
 )  # its new path is `State.trail[begin:end]`, or `end` is REJECTED or WAITING
-OFFER = _record(demand=int, transfer=float, detour=float)
-PAIR = _record(one=int, other=int, transfer=float, detour=float)
-RUN = _record(
+OFFER = record_type(demand=int, transfer=float, detour=float)
+PAIR = record_type(one=int, other=int, transfer=float, detour=float)
+RUN = record_type(
     random=np.uint64,
     iteration=int,
     searches=int,

@@ -56,6 +56,7 @@ def solve_here(path, objective, paths, settings):
         **{name: getattr(solution, name) for name in ("status", "objective", "bound", "method")},
         "seconds": time.perf_counter() - started,
         "demands": len(network.demands),
+        "ratios": solution.ratios,
         "amount": sum(demand.amount for demand in network.demands.values() if not network.periods),
     }
 

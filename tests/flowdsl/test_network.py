@@ -57,7 +57,6 @@ def test_bad_numbers_are_refused_and_leave_no_trace(network, value):
         (lambda n: n.add_arc("a", "b", undirected="no"), "true or false"),
         (lambda n: n.add_demand("a", "z", 1), "'z', which is not a node"),
         (lambda n: n.add_demand("a", "b", math.inf), "finite"),
-        (lambda n: n.add_demand("a", "b", 1, initial_path=[9]), "9, which is not an arc"),
         (lambda n: n.scaled(capacity=0), "above zero"),
         (lambda n: Network(["ab"]), "cannot read 'ab' as an arc"),
         (lambda n: Network(periods=0), "at least 1"),

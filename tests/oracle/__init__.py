@@ -5,6 +5,6 @@ assert_solved(case, fd.solve(case.model(), gap=0))
 """
 
 from tests.oracle.case import Case, assert_solved
-from tests.oracle.generator import KINDS, random_case
+from tests.oracle.generator import KINDS, changing_case, random_case
 
-__all__ = ["KINDS", "Case", "assert_solved", "random_case"]
+__all__ = ["KINDS", "Case", "assert_solved", "changing_case", "random_case"]

@@ -61,7 +61,10 @@ class Case:
             )
         for k, trip in enumerate(spec.trips):
             targets, amounts = (nodes[v].id for v in trip.target), (amount * self.scale for amount in trip.amount)
-            network.add_demand(nodes[trip.source].id, each(targets), each(amounts), id=self._label("d", k))
+            path = None if trip.initial is None else [self._label("a", a) for a in trip.initial]
+            network.add_demand(
+                nodes[trip.source].id, each(targets), each(amounts), id=self._label("d", k), initial_path=path
+            )
         return network
 
     def model(self):
@@ -81,7 +84,10 @@ class Case:
         if spec.curves:
             m.cost = fd.ArcCost(routings, [self._cost(curve) for curve in spec.curves])
         if spec.allowance is not None:
-            m.overflow = fd.Overflow(routings, spec.allowance * self.scale)
+            penalty = spec.steeper and fd.costs.PiecewiseLinear([spec.steeper[0] * self.scale], [1, spec.steeper[1]])
+            m.overflow = fd.Overflow(routings, spec.allowance * self.scale, penalty=penalty)
+        if spec.changes:
+            m.changes = fd.PathChanges(routings, {self._label("d", k): own for k, own in enumerate(spec.changes)})
         if spec.congestion:
             m.congestion = fd.Congestion(routings)
         if spec.optional:

@@ -14,11 +14,17 @@ def enumerate_levels(spec):
     picks = np.indices(sizes).reshape(len(sizes), -1)
     zero = np.zeros(picks.shape[1])
     value = {("open", i): picks[len(options) + i] for i in range(spec.binaries)}
-    value["total", "rejection"] = zero
+    value["total", "rejection"] = value["total", "changes"] = zero
+    before = {}
     for pick, ((r, k, t), paths) in zip(picks, options.items(), strict=False):
         amount = spec.trips[k].amount[t]
         served = value["served", r, k, t] = np.array([path is not None for path in paths], float)[pick]
         value["total", "rejection"] = value["total", "rejection"] + amount * (1 - served)
+        if spec.changes and (t or spec.trips[k].initial is not None):
+            old_pick, old = before[r, k] if t else (0, [spec.trips[k].initial])
+            differs = np.array([[(one or ()) != (other or ()) for other in paths] for one in old])
+            value["total", "changes"] = value["total", "changes"] + spec.changes[k][t] * differs[old_pick, pick]
+        before[r, k] = pick, paths
         for a in range(len(spec.links)):
             flow = value["flow", r, k, a, t] = np.array([a in (path or ()) for path in paths], float)[pick]
             value["load", r, a, t] = value.get(("load", r, a, t), zero) + amount * flow
@@ -38,6 +44,9 @@ def enumerate_levels(spec):
         excess[t] = excess[t] + np.maximum(load - capacity, 0)
     value["total", "cost"], value["total", "congestion"] = cost, congestion
     value["total", "overflow"] = sum(np.maximum(each - (spec.allowance or 0), 0) for each in excess)
+    for each in excess if spec.steeper else ():
+        beyond = np.maximum(each - spec.allowance - spec.steeper[0], 0)
+        value["total", "overflow"] = value["total", "overflow"] + (spec.steeper[1] - 1) * beyond
 
     def evaluate(expression):
         return sum((coefficient * value[symbol] for symbol, coefficient in expression.items()), zero)

@@ -53,14 +53,40 @@ def random_case(seed, kind=None, paths=1, scale=1.0, rows=False):
     return Case(name, spec, scale, tuple_labels)
 
 
-def _network(rng, kind, paths):
-    nodes, periods = rng.randint(4, 5), 2 if rng.random() < 0.12 else 1
+def changing_case(seed, kind="overflow", scale=1.0, rows=False, periods=None):
+    """A `random_case` over one to three periods, in which changes of path cost too."""
+    rng = random.Random(f"changing {kind} {seed}")
+    spec = _network(rng, kind, 1, periods or rng.choice([1, 2, 2, 3, 3]))
+    plan = _plant(rng, spec, kind)
+    _add_goal(rng, spec, kind, plan)
+    for k, trip in enumerate(spec.trips):
+        junk = tuple(rng.sample(range(len(spec.links)), rng.randint(0, 2)))
+        spec.trips[k] = trip._replace(
+            initial=rng.choice([None, junk, *rng.choices(spec.simple_paths(k, 0) or [()], k=4)])
+        )
+    spec.changes = [[rng.choice([0, 1, 2, 2, 5, 9]) for _ in range(spec.periods)] for _ in spec.trips]
+    spec.steeper = (rng.randint(1, 3), 4) if spec.allowance is not None and rng.random() < 0.4 else None
+    changes = ("total", "changes")
+    if len(spec.levels) > 1:
+        spec.levels[-1] = {changes: 1}
+    else:
+        spec.levels[0][changes] = (-1 if spec.maximise else 1) * (0.1 if kind == "congestion" else 1)
+    if rows:
+        _add_rows(rng, spec, plan)
+        spec.rows.append((-INF, {changes: 1}, rng.randint(8, 25)))
+    return Case(f"changing_case({seed}, {kind!r}, {scale:g}, {rows}, {periods})", spec, scale, rng.random() < 0.3)
+
+
+def _network(rng, kind, paths, periods=None):
+    nodes, usual = rng.randint(4, 5), 2 if rng.random() < 0.12 else 1
+    moving, absent, periods = (0.12, 0.12, periods) if periods else (0.3, 0.04, usual)
     ends = [(v, (v + 1) % nodes) for v in range(nodes)] + [
         rng.sample(range(nodes), 2) for _ in range(rng.randint(3, 5))
     ]
     ends += [rng.choice(ends)] * (rng.random() < 0.5) + [(1, 1)] * (rng.random() < 0.2)
     links = [
-        Link(*pair, rng.random() < 0.4, [INF] * periods, [rng.random() > 0.04 for _ in range(periods)]) for pair in ends
+        Link(*pair, rng.random() < 0.4, [INF] * periods, [rng.random() > absent for _ in range(periods)])
+        for pair in ends
     ]
     spec = Spec([rng.random() > 0.06 for _ in range(nodes)], links, [], periods, paths)
     spec.routings, spec.optional = 1 + (kind == "disjoint"), kind in ("rejection", "ranked")
@@ -69,7 +95,7 @@ def _network(rng, kind, paths):
         if attempt >= 12 and spec.trips:
             break
         k, (source, target) = len(spec.trips), rng.sample(range(nodes), 2)
-        targets = [rng.randrange(nodes) if rng.random() < 0.06 + 0.3 * t else target for t in range(periods)]
+        targets = [rng.randrange(nodes) if rng.random() < 0.06 + moving * t else target for t in range(periods)]
         trip = Trip(source, targets, [0 if rng.random() < 0.06 else rng.randint(2, 9) for _ in range(periods)])
         spec.trips.append(rng.choice(spec.trips) if k and rng.random() < 0.15 else trip)
         if kind == "hops" and rng.random() < 0.8:

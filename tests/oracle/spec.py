@@ -2,7 +2,8 @@
 
 A linear expression is a dict from symbols to coefficients. Routings r, demands k and arcs a are positions, and the
 period t is 0 where the network has none. The symbols are ("load", r, a, t), ("flow", r, k, a, t), ("served", r, k, t),
-("open", i) for the user's binaries, and ("total", name) for "cost", "overflow", "congestion" and "rejection".
+("open", i) for the user's binaries, and ("total", name) for "cost", "overflow", "congestion", "rejection" and
+"changes".
 """
 
 import math
@@ -25,6 +26,7 @@ class Trip(NamedTuple):
     source: int
     target: list  # this and `amount` have one value for each period
     amount: list
+    initial: tuple | None = None  # arcs
 
 
 class Curve(NamedTuple):
@@ -63,6 +65,8 @@ class Spec:
     curves: list | None = None
     allowance: int | None = None  # None for no Overflow
     congestion: bool = False
+    steeper: tuple | None = None  # the overflow beyond the allowance from which it costs more, and how many times more
+    changes: list | None = None  # the weight of a change, by demand and period
     binaries: int = 0
     rows: list = field(default_factory=list)  # of (lower, expression, upper)
     levels: list = field(default_factory=list)
@@ -100,4 +104,4 @@ class Spec:
 
 def has_unit(symbol):
     """Whether the value of `symbol` grows with the scale of amounts and capacities."""
-    return symbol[0] == "load" or (symbol[0] == "total" and symbol[1] != "congestion")
+    return symbol[0] == "load" or (symbol[0] == "total" and symbol[1] not in ("congestion", "changes"))

@@ -73,3 +73,8 @@ def test_upper_bounds_follow_rows_and_costs():
 def test_only_an_oversized_switch_is_reported():
     assert [list(part) for part in oversized_switches(bought(0))] == [[2], [3]]
     assert not len(oversized_switches(bought(0, big=1e3))[0])
+
+
+def test_a_row_that_cannot_be_broken_is_left_as_it_is():
+    redundant = program([1, 1], [1, INF], [1, 0], (-INF, [1, -1], 1))
+    assert tighten(redundant, np.full(2, INF)).matrix.toarray().tolist() == [[1, -1]]

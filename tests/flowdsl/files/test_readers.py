@@ -13,7 +13,7 @@ def test_the_content_decides_the_format_and_not_the_name(saved):
 
 
 def test_an_unknown_format_lists_the_known_ones(saved):
-    with pytest.raises(InputError, match=r"starts with 'Dear reader'.*SNDlib native"):
+    with pytest.raises(InputError, match=r"starts with 'Dear reader'.*SNDlib"):
         read(saved("Dear reader\n"))
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import flowdsl as fd
-from flowdsl.solvers.lagrangian.sets import TAKEN, Curves, best_set, make_room
+from flowdsl.solvers.kernels.curves import Curves
+from flowdsl.solvers.lagrangian.sets import TAKEN, best_set, make_room
 from flowdsl.solvers.methods import lagrangian
 from tests.models.test_convex import enumerated, model, network
 from tests.oracle import assert_solved, random_case

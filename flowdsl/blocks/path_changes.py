@@ -1,0 +1,83 @@
+"""How often demands change path."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+
+from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.routing import Routing
+from flowdsl.deferred import np
+from flowdsl.errors import InputError, Unsupported, non_negative
+from flowdsl.graph import Floats
+from flowdsl.network import in_period
+from flowdsl.usage import Usage
+
+
+class PathChanges(Block):
+    r"""How often demands change path, from their initial paths on (Lamothe et al., 2023).
+
+    .. math:: \text{total} = \sum_k \sum_t w_t^k \, [p_t^k \ne p_{t-1}^k]
+
+    `weights` is a number, a list with one for each period, or a dict that gives some demands either of those. A demand
+    with no initial path chooses its first one freely. A demand that is not sent has the empty path.
+    """
+
+    rewards_load = False
+    depends_on_load = False
+    uses_capacity = False
+
+    def __init__(self, routing: Routing | Iterable[Routing], weights: Any = 1.0) -> None:
+        super().__init__(routing)
+        for each in self.routings:
+            if each.paths != 1:
+                raise InputError(f"PathChanges needs one path for each demand, but a routing has paths={each.paths}")
+        if isinstance(weights, Mapping):
+            for k in weights:
+                next((each for each in self.routings if k in each.demands), self.routings[0]).demands.position(k)
+            self.weights: Any = {k: self._by_period(own, f"the weight of demand {k!r}") for k, own in weights.items()}
+        else:
+            self.weights = self._by_period(weights, "the weight of a change")
+        self.total = pyo.Var(domain=pyo.NonNegativeReals)
+
+    def weight(self, demand: Hashable, period: int | None) -> float:
+        own = self.weights.get(demand, 1.0) if isinstance(self.weights, dict) else self.weights
+        return float(own[period or 0] if isinstance(own, list) else own)
+
+    def prices(self, routing: Routing) -> Floats:
+        """What a change into each period costs each demand, by position."""
+        prices = np.empty((len(routing.demands), len(routing.layers)))
+        for k, (label, demand) in enumerate(routing.network.demands.items()):
+            prices[k] = self.weights.get(label, 1.0) if isinstance(self.weights, dict) else self.weights
+            prices[k, 0] *= demand.initial_path is not None
+        return prices
+
+    def build(self, builder: Builder) -> None:
+        if builder.must_be_exact(self):
+            raise Unsupported(
+                f"{self.name}.total can be minimised or bounded from above, but this model gains from a larger one. "
+                "Count the changes with rows of your own on flow."
+            )
+        builder.write_changes(self)
+
+    def measure(self, usage: Usage) -> float:
+        changes = []
+        for traffic in usage.traffics:
+            for k, demand in traffic.network.demands.items():
+                arcs, source = demand.initial_path, in_period(demand.source, usage.periods[0])
+                for t in usage.periods:
+                    now = next((route.arcs for route in traffic.routes_of(k, t) if route.share), ())
+                    turned = bool(now) and in_period(demand.source, t) != source  # the same link, the other way
+                    if arcs is not None and (tuple(now) != arcs or turned):
+                        changes.append(self.weight(k, t))
+                    arcs, source = tuple(now), in_period(demand.source, t)
+        return math.fsum(changes)
+
+    def _by_period(self, value: Any, what: str) -> float | list[float]:
+        if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+            return non_negative(value, what)
+        values, periods = list(value), self.network.periods or 1
+        if len(values) != periods:
+            raise InputError(f"{what} lists {len(values)} values, but the network has {periods} periods")
+        return [non_negative(each, f"{what} in period {t}") for t, each in enumerate(values)]

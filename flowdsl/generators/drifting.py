@@ -1,0 +1,52 @@
+"""Networks that change, as Lamothe, Rachelson, Haït, Baudoin and Dupé make them (2023, appendix D)."""
+
+from collections.abc import Hashable
+from random import Random
+
+from flowdsl.errors import InputError, non_negative, whole_number
+from flowdsl.network import Network
+from flowdsl.periods import varying
+
+
+def lamothe_periods(network: Network, periods: int = 10, *, probability: float = 0.03, seed: int = 0) -> Network:
+    """Let a network from `lamothe_grid` or `lamothe_random`, made with `witness=True`, drift for `periods`.
+
+    The witness paths become the initial paths. Before each period, each target moves to a neighbour with `probability`,
+    and so does the head of each arc out of a source. Neither moves to a source, and no arc onto another.
+    """
+    periods, random = whole_number(periods, "the number of periods", 1), Random(whole_number(seed, "the seed"))
+    if non_negative(probability, "probability") > 1:
+        raise InputError(f"probability must be at most 1, not {probability}")
+    if (
+        not isinstance(network, Network)
+        or network.periods
+        or any("witness" not in d.attributes for d in network.demands.values())
+    ):
+        raise InputError("give a network from lamothe_grid or lamothe_random, made with witness=True")
+    sources = {demand.source for demand in network.demands.values()}
+    present = {(arc.tail, arc.head): arc.capacity for arc in network.arcs.values()}
+    capacities: dict[tuple[Hashable, Hashable], dict[int, float]] = {pair: {} for pair in present}
+    targets = {k: [demand.target] for k, demand in network.demands.items()}
+    for t in range(periods):
+        after: dict[Hashable, list[Hashable]] = {node: [] for node in network.nodes}
+        before: dict[Hashable, list[Hashable]] = {node: [] for node in network.nodes}
+        for tail, head in present:
+            after[tail] += [head] * (head not in sources)
+            before[head] += [tail] * (tail not in sources)
+        for own in targets.values():
+            own.append(random.choice(after[own[-1]]) if random.random() < probability and after[own[-1]] else own[-1])
+        for tail, head in [pair for pair in present if pair[0] in sources and random.random() < probability]:
+            if free := [node for node in before[head] if (tail, node) not in present]:
+                present[tail, random.choice(free)] = present.pop((tail, head))
+        for pair, capacity in present.items():
+            capacities.setdefault(pair, {})[t] = capacity
+
+    changing = Network(nodes=network.nodes.values(), name=network.name, periods=periods)
+    for pair, known in capacities.items():
+        by_period = [known.get(t, max(known.values(), default=0.0)) for t in range(periods)]
+        changing.add_arc(*pair, varying(by_period), active=varying([t in known for t in range(periods)]))
+    position = {a: i for i, a in enumerate(network.arcs)}
+    for k, demand in network.demands.items():
+        path = [position[a] for a in demand.attributes["witness"]]
+        changing.add_demand(demand.source, varying(targets[k][1:]), demand.amount, id=k, initial_path=path)
+    return changing
