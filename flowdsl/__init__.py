@@ -9,7 +9,19 @@ if not os.path.isdir(os.path.join(__path__[0], "models")) and os.path.isfile(os.
     __path__.append(_checkout)
 
 from flowdsl import costs, examples, generators
-from flowdsl.blocks import ArcCost, Block, Capacity, Congestion, Overflow, PathChanges, Ranked, Rejection, Routing
+from flowdsl.blocks import (
+    ArcCost,
+    Block,
+    Capacity,
+    Congestion,
+    Makespan,
+    Overflow,
+    PathChanges,
+    Ranked,
+    Rejection,
+    Routing,
+    TimedRouting,
+)
 from flowdsl.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported
 from flowdsl.files import read
 from flowdsl.front.formulate import formulate, register
@@ -34,6 +46,7 @@ __all__ = [
     "FlowdslWarning",
     "Formulation",
     "InputError",
+    "Makespan",
     "Network",
     "Node",
     "Overflow",
@@ -45,6 +58,7 @@ __all__ = [
     "Routing",
     "Solution",
     "SolverError",
+    "TimedRouting",
     "Unsupported",
     "__version__",
     "above_least_congestion",

@@ -15,6 +15,7 @@ from flowdsl.labelled import LabelledVar
 from flowdsl.problem import Problem
 from flowdsl.route_check import check_routes
 from flowdsl.rows import Terms
+from flowdsl.timed_check import check_timed_routes
 from flowdsl.usage import ROUNDING, SOLVER_PRECISION, Route, Traffic, Usage, load_tolerance
 
 FLOAT_ERROR = 1e-14
@@ -39,6 +40,8 @@ class Verdict:
             traffic, index = self.traffics[id(owner)], variable.index()
             if family is owner.flow:
                 return traffic.flow(index)
+            if family.local_name == "arrived":
+                return traffic.arrived[index]
             return (traffic.loads if family is owner.load else traffic.served)[index]
         if id(variable) in self.problem.totals:
             return self.totals[id(owner)]
@@ -64,7 +67,8 @@ class Verdict:
         family, owner = variable.parent_component(), variable.parent_block()
         if isinstance(family, LabelledVar):
             traffic = self.traffics[id(owner)]
-            return load_tolerance(traffic, value) if family is owner.load else SOLVER_PRECISION * traffic.split
+            is_amount = family is owner.load or family.local_name == "arrived"
+            return load_tolerance(traffic, value) if is_amount else SOLVER_PRECISION * traffic.split
         if id(variable) in self.problem.totals:
             split = any(self.traffics[id(routing)].split for routing in owner.routings)
             return (SOLVER_PRECISION if split else ROUNDING) * abs(value)
@@ -101,7 +105,7 @@ def measure(problem: Problem, routes: Sequence[Route], relaxed: bool = False) ->
         else:
             verdict.violations.append(f"a route belongs to routing {route.routing!r}, which the model does not have")
     for routing, (name, own) in zip(problem.routings, by_name.items(), strict=True):
-        verdict.traffics[id(routing)], faults = check_routes(routing, own, relaxed)
+        verdict.traffics[id(routing)], faults = walk(routing, own, relaxed)
         verdict.violations += faults if len(by_name) == 1 else [f"{name}: {fault}" for fault in faults]
     for block in () if relaxed else problem.blocks:
         usage = Usage([verdict.traffics[id(routing)] for routing in block.routings])
@@ -109,6 +113,11 @@ def measure(problem: Problem, routes: Sequence[Route], relaxed: bool = False) ->
         if block.has_total:
             verdict.totals[id(block)] = float(block.measure(usage))
     return verdict
+
+
+def walk(routing: Any, routes: Sequence[Route], relaxed: bool = False) -> tuple[Traffic, list[str]]:
+    """Add up one routing's routes, and list their faults."""
+    return (check_timed_routes if routing.timed else check_routes)(routing, routes, relaxed)
 
 
 def _broken_rows(verdict: Verdict) -> Iterator[str]:

@@ -19,6 +19,15 @@ class Share(NamedTuple):
     share: float
 
 
+class Departure(NamedTuple):
+    """A share that leaves at one step of a flow over time."""
+
+    demand: int
+    darts: tuple[int, ...]
+    share: float
+    step: int
+
+
 @dataclass(frozen=True, eq=False)
 class Layer:
     """Demands are numbered k and arcs a, by their positions in the network."""

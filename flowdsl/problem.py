@@ -59,6 +59,11 @@ class Problem:
         return [layer for routing in self.routings for layer in routing.layers]
 
     @property
+    def timed(self) -> bool:
+        """Whether its routings are flows over time."""
+        return bool(self.routings[0].timed)
+
+    @property
     def keeping(self) -> list[Routing]:
         """The routings whose path changes count."""
         counted = {id(each) for block in self.blocks if isinstance(block, PathChanges) for each in block.routings}
@@ -119,7 +124,7 @@ class Problem:
     def _altered(self) -> Iterator[Any]:
         """The public variables that the user fixed, bounded or gave another domain."""
         for routing in self.routings:
-            for family in (routing.load, routing.flow, routing.served):
+            for family in routing.families:
                 yield from filter(family.is_altered, family.touched())
             for entry in () if routing.optional else routing.served.touched():
                 if Range.of(entry).lower < 1:
@@ -141,6 +146,10 @@ class Problem:
                     )
         if self.routings[0].component("formulation") is not None:
             raise InputError("this model is already formulated. Solve it with pyo.SolverFactory, or pass the original.")
+        if len({routing.timed for routing in self.routings}) > 1:
+            raise Unsupported("one model cannot hold both a Routing and a TimedRouting. Solve them apart.")
+        if self.timed and len(self.routings) > 1 and any(routing.horizon is None for routing in self.routings):
+            raise InputError("a horizon can be found for one TimedRouting, but not for several. Give each a horizon.")
         present = {id(routing) for routing in self.routings}
         for block in self.blocks:
             if any(id(routing) not in present for routing in block.routings):

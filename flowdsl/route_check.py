@@ -19,7 +19,7 @@ def check_routes(routing: Routing, routes: Sequence[Route], relaxed: bool = Fals
     demands, arcs = network.demands, network.arcs
     amounts = {key(k, t): in_period(demand.amount, t) for t in periods for k, demand in demands.items()}
     carried: dict[Any, dict[Hashable, list[float]]] = {t: {a: [] for a in arcs} for t in periods}
-    steps = {t: _steps(routing, t) for t in periods}
+    steps = {t: steps_from(routing, t) for t in periods}
     served = dict.fromkeys(amounts, 0.0)
     paths: dict[Any, list[Any]] = {}
     violations = []
@@ -29,7 +29,8 @@ def check_routes(routing: Routing, routes: Sequence[Route], relaxed: bool = Fals
         if demand is None or route.period not in periods:
             violations.append(f"a route belongs to demand {index!r}, which the network does not have")
             continue
-        fault = _amount_fault(route, amounts[index]) or _path_fault(routing, route, demand, steps[route.period])
+        fault = "has a departure, but its routing is not timed" if route.departure is not None else None
+        fault = fault or amount_fault(route, amounts[index]) or path_fault(routing, route, demand, steps[route.period])
         if not fault and not relaxed and len(route.arcs) > routing.max_hops.get(route.demand, math.inf):
             fault = f"has {len(route.arcs)} arcs, above its limit of {routing.max_hops[route.demand]}"
         if fault:
@@ -62,7 +63,7 @@ def check_routes(routing: Routing, routes: Sequence[Route], relaxed: bool = Fals
     return Traffic(network, routes, loads, served, amounts, split), violations
 
 
-def _amount_fault(route: Route, whole: float) -> str | None:
+def amount_fault(route: Route, whole: float) -> str | None:
     if not (0 <= route.amount < math.inf and 0 <= route.share < math.inf):
         return f"has an amount of {route.amount}"
     if abs(route.amount - route.share * whole) > ROUNDING * whole:
@@ -70,7 +71,9 @@ def _amount_fault(route: Route, whole: float) -> str | None:
     return None
 
 
-def _path_fault(routing: Routing, route: Route, demand: Demand, steps: dict[Any, dict[Any, Any]]) -> str | None:
+def path_fault(
+    routing: Routing, route: Route, demand: Demand, steps: dict[Any, dict[Any, Any]], loops: bool = False
+) -> str | None:
     node, target = in_period(demand.source, route.period), in_period(demand.target, route.period)
     if not route.arcs and route.amount == 0 and not _has_path(routing, demand, route.period):
         return None
@@ -84,7 +87,7 @@ def _path_fault(routing: Routing, route: Route, demand: Demand, steps: dict[Any,
         visited.append(node)
     if node != target:
         return f"ends at {node!r}, not at {target!r}"
-    if len(set(visited)) < len(visited):
+    if len(set(visited)) < len(visited) and not loops:
         return "has a loop"
     nodes = routing.network.nodes
     for node in visited[1:-1]:
@@ -108,7 +111,7 @@ def _directions(arc: Arc) -> Iterator[tuple[Hashable, Hashable]]:
         yield arc.head, arc.tail
 
 
-def _steps(routing: Routing, period: int | None) -> dict[Any, dict[Any, Any]]:
+def steps_from(routing: Routing, period: int | None) -> dict[Any, dict[Any, Any]]:
     """For each node, where each arc that leaves it leads."""
     steps: dict[Any, dict[Any, Any]] = {node: {} for node in routing.network.nodes}
     for a, arc in routing.network.arcs.items():
@@ -119,7 +122,7 @@ def _steps(routing: Routing, period: int | None) -> dict[Any, dict[Any, Any]]:
 
 
 def _has_path(routing: Routing, demand: Demand, period: int | None) -> bool:
-    steps, nodes = _steps(routing, period), routing.network.nodes
+    steps, nodes = steps_from(routing, period), routing.network.nodes
     reached = {in_period(demand.source, period)}
     frontier = set(reached)
     for _ in range(min(routing.max_hops.get(demand.id, len(nodes)), len(nodes))):

@@ -15,7 +15,7 @@ from flowdsl.network import in_period
 from flowdsl.problem import Problem
 from flowdsl.progress import Progress, relative_gap
 from flowdsl.ratios import ratios
-from flowdsl.usage import ROUNDING, Route, Traffic
+from flowdsl.usage import ROUNDING, Route, Sparse, Traffic
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
@@ -57,7 +57,7 @@ class Solution:
     @cached_property
     def loads(self) -> dict[Any, float]:
         """Each arc's load, summed over the routings, and indexed as `routing.load` is."""
-        loads: dict[Any, float] = {}
+        loads: dict[Any, float] = Sparse() if self._problem.timed else {}
         for traffic in self._verdict.traffics.values() if self._verdict else ():
             for arc, load in traffic.loads.items():
                 loads[arc] = loads.get(arc, 0.0) + load
@@ -67,6 +67,24 @@ class Solution:
     def ratios(self) -> dict[str, float]:
         """With path changes: the `least_changes` possible, the `path_change_ratio` to those, the `overflow_ratio`."""
         return ratios(self._verdict) if self._verdict and not self.relaxed else {}
+
+    @cached_property
+    def schedule(self) -> dict[tuple[Hashable, tuple[Hashable, ...]], dict[int, float]]:
+        """Over time: for each demand and path, the amount that leaves at each step."""
+        schedule: dict[Any, dict[int, float]] = {}
+        for route in self.routes:
+            if route.departure is not None:
+                own = schedule.setdefault((route.demand, route.arcs), {})
+                own[route.departure] = own.get(route.departure, 0.0) + route.amount
+        return schedule
+
+    @cached_property
+    def arrivals(self) -> dict[Hashable, list[float]]:
+        """Over time: for each demand, the amount that arrives at each step up to the last arrival of any."""
+        traffics = list(self._verdict.traffics.values()) if self._verdict and self._problem.timed else []
+        steps = range(1 + max((t for traffic in traffics for _, t in traffic.arrived), default=0))
+        demands = dict.fromkeys(k for traffic in traffics for k in traffic.served)
+        return {k: [sum(traffic.arrived[k, t] for traffic in traffics) for t in steps] for k in demands}
 
     def of(self, routing: Routing | str) -> Traffic:
         """The `routes`, `loads` and `served` shares of one routing."""
@@ -153,4 +171,7 @@ def _describe_routes(traffics: Sequence[Traffic]) -> str:
         sum(len(part) for part in each) for each in zip(*((t.routes, t.network.demands) for t in traffics), strict=True)
     )
     periods = f" in {count} period{'s' * (count > 1)}" if (count := traffics[0].network.periods) else ""
+    if isinstance(traffics[0].loads, Sparse):
+        paths = sum(len({route[:2] for route in traffic.routes}) for traffic in traffics)
+        routes = f"{routes} departures on {paths} paths"  # type: ignore[assignment]
     return f"{routes} for {demands} demands{periods}, checked" + (f"; {short} not sent in full" if short else "")

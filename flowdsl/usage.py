@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,11 +23,19 @@ class Route(NamedTuple):
     period: int | None = None
     share: float = 1.0
     routing: str = ""  # the name of its Routing in the model
+    departure: int | None = None  # the step at which it leaves, in a flow over time
 
 
 def key(label: Hashable, period: int | None) -> Any:
     """The index of an arc in `load`, or of a demand in `served`."""
     return label if period is None else (label, period)
+
+
+class Sparse(dict[Any, float]):
+    """Holds only the entries that are not zero."""
+
+    def __missing__(self, index: Any) -> float:
+        return 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,8 @@ class Traffic:
     served: dict[Any, float]
     amounts: dict[Any, float]
     split: bool  # whether the routes may be parts of demands
+    arrived: dict[Any, float] = field(default_factory=dict)  # over time, where it and `loads` are `Sparse`
+    horizon: int | None = None
 
     def flow(self, index: tuple[Any, ...]) -> float:
         """The value of `flow[index]`."""
@@ -70,18 +80,33 @@ class Usage:
     def __init__(self, traffics: Sequence[Traffic]) -> None:
         self.traffics = traffics
         self.network = network = traffics[0].network
-        self.periods: list[int | None] = list(range(network.periods)) if network.periods else [None]
+        self._timed, horizon = isinstance(traffics[0].loads, Sparse), traffics[0].horizon
+        count = network.periods if horizon is None else horizon + 1
+        self.periods: list[int | None] = list(range(count)) if count else [None]  # over time, the steps
         self.routes = [route for traffic in traffics for route in traffic.routes]
-        self.capacities = {
-            key(a, t): in_period(arc.capacity, t) for t in self.periods for a, arc in network.arcs.items()
-        }
-        self.loads = {a: math.fsum(traffic.loads[a] for traffic in traffics) for a in self.capacities}
+
+    @cached_property
+    def capacities(self) -> dict[Any, float]:
+        return {key(a, t): in_period(arc.capacity, t) for t in self.periods for a, arc in self.network.arcs.items()}
+
+    @cached_property
+    def loads(self) -> dict[Any, float]:
+        return {a: math.fsum(traffic.loads[a] for traffic in self.traffics) for a in self.capacities}
+
+    def carried(self) -> Iterator[tuple[Any, float, float]]:
+        """Each index of `load` with its load and capacity. Over time it leaves out those of no load."""
+        if not self._timed:
+            yield from ((index, load, self.capacities[index]) for index, load in self.loads.items())
+            return
+        for index in dict.fromkeys(index for traffic in self.traffics for index in traffic.loads):
+            yield index, math.fsum(each.loads[index] for each in self.traffics), self.network.arcs[index[0]].capacity
 
     def arcs_in(self, period: int | None) -> list[Any]:
         return [key(a, period) for a in self.network.arcs]
 
     def amount_in(self, period: int | None) -> float:
         """The summed amount of all demands."""
+        period = None if self._timed else period
         return math.fsum(traffic.amounts[key(k, period)] for traffic in self.traffics for k in traffic.network.demands)
 
     def tolerance(self, arc: Any) -> float:

@@ -27,7 +27,7 @@ class View:
 
     def served(self, k: int) -> Any:
         """The variable, or just 1 where demands are not optional."""
-        return self.routing.served.at(k, *self._period) if self.layer.optional else 1
+        return self.routing.served.at(k, *(() if self.routing.timed else self._period)) if self.layer.optional else 1
 
     def usable_arcs(self, k: int) -> list[int]:
         """The arcs that a path of demand k may hold."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
-from flowdsl.blocks import ArcCost, Block, PathChanges, Routing
+from flowdsl.blocks import ArcCost, Block, Makespan, PathChanges, Routing
 from flowdsl.costs import Segments
 from flowdsl.errors import Unsupported
 from flowdsl.graph import Floats
@@ -18,9 +18,11 @@ from flowdsl.models.arc_node import read_public_flows, write_arc_node
 from flowdsl.models.basic import write_lightest
 from flowdsl.models.candidates import Candidates, list_candidates
 from flowdsl.models.changes import write_changes_on_flows
+from flowdsl.models.clock import Clock
 from flowdsl.models.convex import Tangents
 from flowdsl.models.formulation import Formulation, Reader
 from flowdsl.models.inner import CostMaster, write_inner
+from flowdsl.models.timed import write_makespan
 from flowdsl.problem import Problem, expressions_of
 from flowdsl.view import View
 
@@ -32,7 +34,7 @@ class Builder:
     """Builds `model`, and answers what blocks and writers need to know on the way.
 
     With `relax`, only the linear relaxation is wanted. With `generates`, columns are left to branch-and-price. With no
-    `solver`, the model is for the user and must stand on its own.
+    `solver`, the model is for the user and must stand on its own. Over time, nothing arrives after `deadline`.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Builder:
         relax: bool = False,
         solver: Solver | None = None,
         generates: bool = False,
+        deadline: float = math.inf,
     ) -> None:
         self.problem, self.formulation, self.relax = problem, formulation, relax
         self.given = {name: value for name, value in (options or {}).items() if name in formulation.options}
@@ -59,9 +62,15 @@ class Builder:
         self.sequences: dict[int, Any] = {}  # the same for sequences, by the id of a routing
         self._candidates: dict[int, Candidates] = {}
         self._changes: list[PathChanges] = []  # that the formulation counts in its own way
+        self.arrivals: list[Any] = []  # for each y of a makespan: the total, y, the arrival, its step and its most
+        self._clocks: dict[Layer, Clock] = {}
         self._all_flows: set[int] = set()
         self._copies: dict[Any, Any] = {}
 
+        _check_time(problem, formulation)
+        for routing in problem.routings if problem.timed else ():
+            listed = formulation.has_columns and not generates
+            self._clocks[routing.layers[0]] = Clock(problem, routing, deadline, listed, self.options.get("candidates"))
         for routing in problem.routings:
             if formulation.splittable_only and routing.paths is not None:
                 raise Unsupported(
@@ -72,6 +81,9 @@ class Builder:
         self._originals = {id(self.copy(part)): part for part in (*problem.routings, *problem.blocks)}
         self._forget_unused_entries()
         self._write_objective()
+        for routing in map(self.copy, problem.routings):
+            if routing.timed and routing.horizon is None:
+                routing.open_steps(self.clock(routing).last)
         for block in problem.blocks:  # first, since they may use flows that the routings must then define
             self.copy(block).build(self)
         for routing in problem.routings:
@@ -112,6 +124,20 @@ class Builder:
         else:
             self._changes.append(block)
 
+    def write_makespan(self, block: Makespan) -> None:
+        write_makespan(block, self)
+
+    def clock(self, routing: Routing) -> Clock:
+        return self._clocks[routing.layers[0]]
+
+    def loaded(self, block: Block) -> dict[int | None, list[int]] | None:
+        if not self.problem.timed:
+            return None
+        arcs: dict[int | None, list[int]] = {}
+        for t, a in sorted(set().union(*(self.clock(routing).entered() for routing in block.routings))):
+            arcs.setdefault(t, []).append(a)
+        return arcs
+
     def changes_of(self, routing: Routing) -> list[PathChanges]:
         """The blocks whose changes on this routing the formulation counts in its own way."""
         return [block for block in self._changes if any(each is routing for each in block.routings)]
@@ -143,6 +169,9 @@ class Builder:
 
     def implied_upper_bounds(self) -> list[tuple[Any, float]]:
         """What no load exceeds. Kept out of the model, where these bounds would take over the rows' duals."""
+        if self.problem.timed:
+            routings = list(map(self.copy, self.problem.routings))
+            return [(e, r.layers[0].total) for r in routings for e in (*r.load.touched(), *r.arrived.touched())]
         return [(view.load(a), view.layer.total) for view in self.views for a in range(view.layer.graph.arcs)]
 
     def read(self) -> dict[Layer, list[Share]]:
@@ -173,7 +202,7 @@ class Builder:
         used = {id(variable) for expression in expressions for variable in identify_variables(expression)}
         used |= {id(self.copy(variable)) for variable in self.problem.used.values()}
         for routing in map(self.copy, self.problem.routings):
-            for family in (routing.load, routing.flow, routing.served):
+            for family in routing.families:
                 family.keep(lambda entry: id(entry) in used)
 
     def _write_objective(self) -> None:
@@ -192,6 +221,13 @@ class Builder:
             model.add_component(_free_name(model, "objective"), pyo.Objective(expr=goal))
 
     def _write_routing(self, routing: Any) -> None:
+        if routing.timed:
+            routing.formulation = pyo.Block()
+            self.readers[routing.layers[0]] = self.formulation.timed(routing.formulation, routing, self)  # type: ignore[misc]
+            self.restricted |= self.clock(routing).restricted
+            for family in (routing.load, routing.arrived):
+                family.seal(rest_is_zero=False)
+            return
         routing.formulation = pyo.Block(range(len(routing.layers)))
         for t, layer in enumerate(routing.layers):
             view = View(routing, layer)
@@ -199,6 +235,13 @@ class Builder:
             self.views.append(view)
             self.readers[layer] = reader or (lambda view=view: read_public_flows(view))  # type: ignore[misc]
         routing.flow.seal(rest_is_zero=id(routing) in self._all_flows)
+
+
+def _check_time(problem: Problem, formulation: Formulation) -> None:
+    if problem.timed and formulation.timed is None:
+        raise Unsupported(f"formulation {formulation.name} is not for flows over time. Use path or time-expanded.")
+    if not problem.timed and formulation.timed is not None and formulation.routing is None:
+        raise Unsupported(f"formulation {formulation.name} needs a TimedRouting. Use arc-node or path.")
 
 
 def _free_name(model: pyo.Block, name: str) -> str:

@@ -25,8 +25,7 @@ def list_candidates(routing: Routing, given: Any, keeps: bool, cost: Floats | No
     from flowdsl.solvers.paths.finder import PathFinder
 
     timeline = Timeline(routing)
-    listed = {routing.demands.position(k): own for k, own in given.items()} if isinstance(given, Mapping) else {}
-    listed = {k: [_darts(timeline, k, arcs) for arcs in _lists(own)] for k, own in listed.items()}
+    listed = given_paths(timeline, given) if isinstance(given, Mapping) else {}
     count = None if given is None or isinstance(given, Mapping) else whole_number(given, "option candidates", 1)
     cost = np.array([arc.cost for arc in routing.network.arcs.values()]) if cost is None else cost
     paths: Candidates = []
@@ -38,7 +37,7 @@ def list_candidates(routing: Routing, given: Any, keeps: bool, cost: Floats | No
             ranked = (found.darts for found in finder.ranked(k, cost[layer.graph.arc] + finder.closed_weights(k)))
             kind = (layer.source[k], layer.target[k], layer.max_hops[k], k if k in layer.banned else None)
             if k in listed:
-                own = list(dict.fromkeys(by_period[t] for by_period in listed[k] if by_period[t] is not None))
+                own = list(dict.fromkeys(path for by_period in listed[k] if (path := by_period[t]) is not None))
                 restricted = restricted or any(darts not in own for darts in ranked)
             else:
                 if kind not in known:
@@ -57,6 +56,12 @@ def list_candidates(routing: Routing, given: Any, keeps: bool, cost: Floats | No
         for layer, by_demand in zip(timeline.layers, paths, strict=True):
             by_demand[k] = [path for path in pooled if path is not None and allows(layer, k, path)]
     return paths, restricted
+
+
+def given_paths(timeline: Timeline, given: Mapping[Any, Any]) -> dict[int, list[list[Path | None]]]:
+    """The user's paths for each demand, each as its darts in every period."""
+    by_position = {timeline.routing.demands.position(k): own for k, own in given.items()}
+    return {k: [_darts(timeline, k, arcs) for arcs in _lists(own)] for k, own in by_position.items()}
 
 
 def _lists(given: Any) -> list[Any]:

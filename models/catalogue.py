@@ -12,6 +12,8 @@ from flowdsl.models.formulation import CostWriter, Formulation
 from flowdsl.models.inner import VERTICES, write_inner
 from flowdsl.models.path import write_paths
 from flowdsl.models.sequence import write_changes_of_sequences, write_sequences
+from flowdsl.models.time_expanded import write_time_expanded
+from flowdsl.models.timed import write_timed_paths
 from flowdsl.registry import Registry
 
 
@@ -51,7 +53,8 @@ FORMULATIONS = Registry(
         write_paths,
         options={"candidates": None},
         summary="a share for each path; with k paths, the 2-index model",
-        aliases=("extended-arc-path", "2-index"),
+        aliases=("extended-arc-path", "2-index", "QMCKSFP"),
+        timed=write_timed_paths,
         has_columns=True,
         changes=write_changes_on_paths,
     ),
@@ -63,6 +66,7 @@ FORMULATIONS = Registry(
         has_columns=True,
         changes=write_changes_of_sequences,
     ),
+    Formulation("time-expanded", summary="arc flows over time, which give a bound", timed=write_time_expanded),
     Formulation("BM1", write_arc_node, write_bm1, {"y": "binary"}, "piecewise-linear costs: a segment for each arc"),
     Formulation("BM2", write_arc_node, write_bm2, summary="convex piecewise-linear costs: above every segment"),
     _disaggregated("DM", (), "piecewise-linear costs: a flow for each demand, arc and segment"),

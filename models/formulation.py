@@ -46,6 +46,7 @@ class Formulation:
     splittable_only: bool = False
     has_columns: bool = False  # whether branch-and-price can generate its variables
     changes: ChangeWriter | None = None  # by default, changes are counted on `flow`
+    timed: Callable[[pyo.Block, Any, Builder], Reader] | None = None  # writes a whole TimedRouting
 
 
 def has_curves(problem: Problem) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 
 from flowdsl.checker import Verdict, judge_rows, measure
 from flowdsl.collector import collector_paused
-from flowdsl.layer import Layer, Share
+from flowdsl.layer import Layer
 from flowdsl.models.builder import Builder
 from flowdsl.models.formulation import Formulation
 from flowdsl.problem import Problem
@@ -20,7 +20,7 @@ from flowdsl.solvers.completion import complete
 from flowdsl.solvers.tracker import Tracker
 from flowdsl.usage import Route
 
-Shares = Mapping[Layer, Sequence[Share]]
+Shares = Mapping[Layer, Sequence[Any]]  # each a `Share`, or over time a `Departure`
 
 
 @dataclass
@@ -113,12 +113,13 @@ class Run:
             name, demands = self.problem.names[id(routing)], routing.demands.labels
             label = [routing.arcs.labels[a] for a in routing.layers[0].graph.arc.tolist()].__getitem__
             for layer in routing.layers:
-                merged: dict[tuple[int, tuple[int, ...]], float] = {}
-                for k, darts, share in shares[layer]:
-                    merged[k, darts] = merged.get((k, darts), 0.0) + float(share)
+                merged: dict[tuple[Any, ...], float] = {}
+                for k, darts, share, *step in shares[layer]:
+                    merged[k, darts, *step] = merged.get((k, darts, *step), 0.0) + float(share)
                 amount = layer.amount.tolist()
+                order = sorted(merged.items(), key=None if routing.timed else lambda each: (each[0][0], -each[1]))
                 routes += [
-                    Route(demands[k], tuple(map(label, darts)), share * amount[k], layer.period, share, name)
-                    for (k, darts), share in sorted(merged.items(), key=lambda item: (item[0][0], -item[1]))
+                    Route(demands[k], tuple(map(label, darts)), share * amount[k], layer.period, share, name, *step)
+                    for (k, darts, *step), share in order
                 ]
         return routes

@@ -4,11 +4,13 @@ from flowdsl.blocks.arc_cost import ArcCost
 from flowdsl.blocks.base import Block, Builder, Slot
 from flowdsl.blocks.capacity import Capacity
 from flowdsl.blocks.congestion import Congestion
+from flowdsl.blocks.makespan import Makespan
 from flowdsl.blocks.overflow import Overflow
 from flowdsl.blocks.path_changes import PathChanges
 from flowdsl.blocks.ranked import Ranked
 from flowdsl.blocks.rejection import Rejection
 from flowdsl.blocks.routing import Routing
+from flowdsl.blocks.timed_routing import TimedRouting
 
 __all__ = [
     "ArcCost",
@@ -16,10 +18,12 @@ __all__ = [
     "Builder",
     "Capacity",
     "Congestion",
+    "Makespan",
     "Overflow",
     "PathChanges",
     "Ranked",
     "Rejection",
     "Routing",
     "Slot",
+    "TimedRouting",
 ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 from pyomo.core.base.block import ScalarBlock
@@ -14,6 +14,7 @@ from flowdsl.view import View
 
 if TYPE_CHECKING:
     from flowdsl.blocks.arc_cost import ArcCost
+    from flowdsl.blocks.makespan import Makespan
     from flowdsl.blocks.path_changes import PathChanges
 
 
@@ -41,6 +42,12 @@ class Builder(Protocol):
     def write_changes(self, block: PathChanges) -> None:
         """Add the formulation's variables and rows that hold `block.total` at or above the weighted changes."""
 
+    def write_makespan(self, block: Makespan) -> None:
+        """Add the variables and rows that hold `block.total` at or above the last arrival."""
+
+    def loaded(self, block: Block) -> Mapping[int | None, Iterable[int]] | None:
+        """For each step of a flow over time, the arcs that can have a load. None stands for all."""
+
     def report_price(self, kind: str, index: Any, row: Any, sign: float = 1.0) -> None:
         """List `sign` times the dual of `row` in `solution.prices[kind][index]`."""
 
@@ -57,6 +64,7 @@ class Block(ScalarBlock):
 
     depends_on_load: ClassVar[bool] = True
     uses_capacity: ClassVar[bool] = True
+    needs_horizon: ClassVar[bool] = True  # on a TimedRouting
 
     def __init__(self, routing: Routing | Iterable[Routing]) -> None:
         routings = tuple(routing) if isinstance(routing, list | tuple) else (routing,)
@@ -70,6 +78,11 @@ class Block(ScalarBlock):
         for other in self.routings[1:]:
             if other.network.arcs != self.network.arcs or other.network.periods != self.network.periods:
                 raise InputError(f"the routings of one {kind} must have the same arcs and periods")
+        horizons = {each.horizon if each.timed else "untimed" for each in self.routings}
+        if len(horizons) > 1:
+            raise InputError(f"the routings of one {kind} must all be timed, with the same horizon, or none")
+        if horizons == {None} and self.needs_horizon:
+            raise InputError(f"{kind} acts on the load at each step, so its TimedRouting needs a horizon")
 
     @property
     def network(self) -> Any:
@@ -94,17 +107,18 @@ class Block(ScalarBlock):
         return self.rewards_load
 
     def views(self) -> Iterator[tuple[View, ...]]:
-        """For each period, the views of the block's routings."""
-        for t in range(len(self.routings[0].layers)):
-            yield tuple(View(routing, routing.layers[t]) for routing in self.routings)
+        """For each period or step, the views of the block's routings."""
+        for t in range(len(self.routings[0].slices)):
+            yield tuple(View(routing, routing.slices[t]) for routing in self.routings)
 
-    def slots(self) -> Sequence[Slot]:
-        """Every arc in every period."""
+    def slots(self, only: Mapping[int | None, Iterable[int]] | None = None) -> Sequence[Slot]:
+        """Every arc in every period or step, or `only` some arcs of each, by position."""
         slots = []
         for views in self.views():
             first, most = views[0], sum(view.layer.total for view in views)
             period = first.layer.period
-            for a, (label, capacity) in enumerate(zip(first.routing.arcs, first.layer.capacity.tolist(), strict=True)):
+            labels, capacities = first.routing.arcs.labels, first.layer.capacity.tolist()
+            for a in range(len(labels)) if only is None else only.get(period, ()):
                 load = sum(view.load(a) for view in views)
-                slots.append(Slot(key(label, period), a, period, capacity, load, most, views))
+                slots.append(Slot(key(labels[a], period), a, period, capacities[a], load, most, views))
         return slots

@@ -15,9 +15,10 @@ class Capacity(Block):
     """
 
     rewards_load = False
+    needs_horizon = False
 
     def build(self, builder: Builder) -> None:
-        slots = self.slots()
+        slots = self.slots(builder.loaded(self))
 
         @self.Constraint([a for a, slot in enumerate(slots) if slot.capacity < math.inf])
         def limit(block: Block, a: int) -> Any:
@@ -27,6 +28,6 @@ class Capacity(Block):
             builder.report_price("capacity", slots[a].key, row, sign=-1)
 
     def violations(self, usage: Usage) -> Iterator[str]:
-        for arc, load in usage.loads.items():
-            if load > usage.capacities[arc] + usage.tolerance(arc):
-                yield f"arc {arc!r} carries {load:.12g}, above its capacity of {usage.capacities[arc]:.12g}"
+        for arc, load, capacity in usage.carried():
+            if load > capacity + usage.tolerance(arc):
+                yield f"arc {arc!r} carries {load:.12g}, above its capacity of {capacity:.12g}"

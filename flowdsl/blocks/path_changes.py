@@ -27,10 +27,13 @@ class PathChanges(Block):
     rewards_load = False
     depends_on_load = False
     uses_capacity = False
+    needs_horizon = False
 
     def __init__(self, routing: Routing | Iterable[Routing], weights: Any = 1.0) -> None:
         super().__init__(routing)
         for each in self.routings:
+            if each.timed:
+                raise InputError("PathChanges needs a Routing over periods, not a TimedRouting")
             if each.paths != 1:
                 raise InputError(f"PathChanges needs one path for each demand, but a routing has paths={each.paths}")
         if isinstance(weights, Mapping):

@@ -9,6 +9,7 @@ from flowdsl.blocks.base import Block, Builder
 from flowdsl.blocks.routing import Routing
 from flowdsl.errors import InputError
 from flowdsl.usage import Usage
+from flowdsl.view import View
 
 
 class Rejection(Block):
@@ -20,6 +21,7 @@ class Rejection(Block):
     rewards_load = False
     depends_on_load = False
     uses_capacity = False
+    needs_horizon = False
 
     def __init__(self, routing: Routing | Iterable[Routing]) -> None:
         super().__init__(routing)
@@ -30,8 +32,7 @@ class Rejection(Block):
     def build(self, builder: Builder) -> None:
         rejected = sum(
             amount * (1 - view.served(k))
-            for views in self.views()
-            for view in views
+            for view in (View(routing, layer) for routing in self.routings for layer in routing.layers)
             for k, amount in enumerate(view.layer.amount.tolist())
         )
         self.definition = pyo.Constraint(expr=self.total == rejected)

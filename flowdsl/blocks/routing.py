@@ -29,6 +29,8 @@ class Routing(ScalarBlock):
     sent). With periods, `t` is a last index.
     """
 
+    timed = False
+
     def __init__(
         self,
         network: Network,
@@ -60,8 +62,21 @@ class Routing(ScalarBlock):
         self.flow = LabelledVar([self.demands, self.arcs, *periods], share)
         self.served = LabelledVar([self.demands, *periods], share, lower=None if self.optional else 1)
 
+    @property
+    def families(self) -> tuple[LabelledVar, ...]:
+        """The public variables."""
+        return self.load, self.flow, self.served
+
+    @property
+    def slices(self) -> tuple[Layer, ...]:
+        """A layer for each last index of `load`: the periods, or over time the steps."""
+        return self.layers
+
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("network", "paths", "optional", "max_hops", "allowed", "forbidden") and name in self.__dict__:
+        if (
+            name in ("network", "paths", "optional", "max_hops", "allowed", "forbidden", "horizon")
+            and name in self.__dict__
+        ):
             raise InputError(f"a Routing's {name} cannot be changed: declare a new Routing")
         super().__setattr__(name, value)
 

@@ -47,6 +47,9 @@ def declare(parser: argparse.ArgumentParser, objective_required: bool) -> Any:
         help="the share of a period's demand that may overflow for free (0.01)",
     )
 
+    add = parser.add_argument_group("objective makespan").add_argument
+    add("--horizon", metavar="T", type=values.whole, default=unset, help="the last step at which flow may arrive")
+
     network = parser.add_argument_group("the network")
     network.add_argument("--links", metavar="KIND", help="what an SNDlib link is: directed, duplex or shared")
     network.add_argument("--encoding", metavar="NAME", help="the files' code page, if they are not Unicode")

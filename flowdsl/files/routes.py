@@ -10,7 +10,7 @@ from flowdsl.files.json_values import label_from_json, label_to_json
 from flowdsl.network import Network, in_period
 from flowdsl.usage import Route
 
-_KEYS = ("demand", "arcs", "amount", "period", "share", "routing")
+_KEYS = ("demand", "arcs", "amount", "period", "departure", "share", "routing")
 _PLAIN = {str, int}
 
 
@@ -20,6 +20,8 @@ def routes_to_json(routes: Sequence[Route], several_routings: bool) -> Iterator[
         record = {"demand": label_to_json(route.demand), "arcs": arcs, "amount": float(route.amount)}
         if route.period is not None:
             record["period"] = route.period
+        if route.departure is not None:
+            record["departure"] = route.departure
         if not route.amount:
             record["share"] = float(route.share)
         if several_routings:
@@ -55,4 +57,4 @@ def _route(record: dict[str, Any], network: Network, only_routing: str | None) -
     whole = in_period(demand.amount, period) if demand and known else 0.0
     share = amount / whole if whole else field(record, "share", float, None)
     path = tuple(arcs if _PLAIN.issuperset(map(type, arcs)) else map(label_from_json, arcs))
-    return Route(label, path, amount, period, share, routing)
+    return Route(label, path, amount, period, share, routing, field(record, "departure", int, None))

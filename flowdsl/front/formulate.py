@@ -16,15 +16,18 @@ from flowdsl.problem import Problem
 
 def formulate(
     model: pyo.ConcreteModel,
-    formulation: str | Formulation = "arc-node",
+    formulation: str | Formulation | None = None,
     *,
     relax: bool = False,
     options: Mapping[str, Any] | None = None,
 ) -> pyo.ConcreteModel:
-    """A copy of `model` with the formulation's variables and rows added, for `pprint`, `write` or any solver."""
-    chosen = find_formulation(formulation)
-    check_options(options, {f"formulation {chosen.name}": chosen.options})
+    """A copy of `model` with the formulation's variables and rows added, for `pprint`, `write` or any solver.
+
+    The formulation is `arc-node` by default, and over time `path`.
+    """
     problem = Problem(model)
+    chosen = find_formulation(("path" if problem.timed else "arc-node") if formulation is None else formulation)
+    check_options(options, {f"formulation {chosen.name}": chosen.options})
     problem.warn_of_unused_capacities()
     if len(problem.levels) > 1:
         raise Unsupported(

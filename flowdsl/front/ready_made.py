@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from flowdsl import costs
-from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow, PathChanges, Routing
+from flowdsl.blocks import ArcCost, Capacity, Congestion, Makespan, Overflow, PathChanges, Routing, TimedRouting
 from flowdsl.errors import InputError, non_negative
 from flowdsl.front.solve import solve
 from flowdsl.network import Network
@@ -63,6 +63,7 @@ OBJECTIVES = Registry(
         "",
         parameters=("penalty", "allowed_share"),
     ),
+    ReadyMade("makespan", "the last arrival of a flow over time", Makespan, "makespan", True, parameters=("horizon",)),
     ReadyMade("congestion", "the largest load over capacity", Congestion, "congestion"),
 )
 
@@ -71,7 +72,8 @@ def model(network: Network, objective: str, paths: int | None = 1, **keywords: A
     """A model with a `routing` and a `goal`, ready to solve or to add to.
 
     `bpr` takes `toll_weight`, `distance_weight` and `system_optimum`. `path-changes` takes the `penalty` for a change
-    and the `allowed_share` of each period's demand that may overflow. Further keywords go to `Routing`.
+    and the `allowed_share` of each period's demand that may overflow. `makespan` takes a `horizon`. Further keywords
+    go to `Routing`.
     """
     chosen = OBJECTIVES.find(objective)
     parameters = {name: keywords.pop(name) for name in chosen.parameters if name in keywords}
@@ -79,7 +81,12 @@ def model(network: Network, objective: str, paths: int | None = 1, **keywords: A
         for name in sorted(keywords.keys() & other.parameters):
             raise InputError(f"{name} belongs to objective {other.name}, not to {chosen.name}")
     m = pyo.ConcreteModel(name=getattr(network, "name", "") or "unknown")
-    m.routing = Routing(network, paths, **keywords)
+    if chosen.goal is Makespan:
+        for name in sorted(name for name, value in keywords.items() if name != "optional" and value):
+            raise InputError(f"a flow over time does not take {name}")
+        m.routing = TimedRouting(network, paths, parameters.pop("horizon", None), keywords.get("optional", False))
+    else:
+        m.routing = Routing(network, paths, **keywords)
     if chosen.limited:
         m.capacity = Capacity(m.routing)
     blocks = chosen.goal(m.routing, **parameters)

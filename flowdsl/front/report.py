@@ -56,7 +56,10 @@ def load_values(problem: Problem, best: Verdict | None) -> None:
         traffic = best.traffics[id(routing)] if best else None
         routing.load.show(traffic.loads.__getitem__ if traffic else None)
         routing.served.show(traffic.served.__getitem__ if traffic else None)
-        routing.flow.show(traffic.flow if traffic else None)
+        if routing.timed:
+            routing.arrived.show(traffic.arrived.__getitem__ if traffic else None)
+        else:
+            routing.flow.show(traffic.flow if traffic else None)
     for variable in (*(block.total for block in problem.totals.values()), *(problem.variables if best else ())):
         if not variable.fixed:
             variable.set_value(best.value(variable) if best else None, skip_validation=True)

@@ -81,12 +81,19 @@ def solve(
     run = Run(problem, written, find_solver(solver), settings, dict(options or {}), bool(relax), tracker)
     run.threads, run.build_seconds, tracker.sign = threads, tracker.seconds, problem.sign
     width = chosen.window if window is None else whole_number(window, "window", 1)
+    if problem.timed and window is not None:
+        raise Unsupported("a rolling horizon moves over periods, which a flow over time does not have")
     if _has_stranded_demands(run):
         status: Status = "infeasible"
     elif width is not None and width < max(len(routing.layers) for routing in problem.routings):
         status = _solve_windows(run, chosen, width, start)
     else:
         status = _solve_levels(run, chosen, start)
+    if status == "infeasible" and problem.timed and not run.relax:
+        from flowdsl.solvers.methods.timed import least_horizon
+
+        run.problem = problem
+        least_horizon(run)
     if by_default and tracker.stopped_by == "time_limit":
         run.note(f"auto stops after {AUTO_SECONDS:g} s. Give a time_limit to let it run longer.")
 

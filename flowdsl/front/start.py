@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from flowdsl.checker import walk
 from flowdsl.errors import FlowdslWarning, InputError, listing
 from flowdsl.graph import darts_along
-from flowdsl.layer import Layer, Share
+from flowdsl.layer import Departure, Layer, Share
 from flowdsl.network import in_period
 from flowdsl.problem import Problem
-from flowdsl.route_check import check_routes
 from flowdsl.solution import Solution
 from flowdsl.usage import Route
 
@@ -25,15 +25,16 @@ def offer_start(run: Run, start: Any) -> None:
     routes = _routes(problem, start)
     named = start.values if isinstance(start, Solution) else {}
     values = {id(variable): named.get(variable.name) for variable in problem.variables}
-    shares: dict[Layer, list[Share]] = {layer: [] for layer in problem.layers}
+    shares: dict[Layer, list[Any]] = {layer: [] for layer in problem.layers}
     faults = []
     for routing in problem.routings:
         own = [route for route in routes if route.routing == problem.names[id(routing)]]
-        faults += check_routes(routing, own)[1]
+        faults += walk(routing, own)[1]
         for route in () if faults else own:
             layer, k = routing.layers[route.period or 0], routing.demands.position(route.demand)
             darts = darts_along(layer.graph, int(layer.source[k]), map(routing.arcs.position, route.arcs))
-            shares[layer].append(Share(k, darts or (), route.share))
+            share = Share(k, darts or (), route.share)
+            shares[layer].append(share if route.departure is None else Departure(*share, route.departure))
     if not faults:
         run.begin("start")
         run.offer(shares, {key: value for key, value in values.items() if value is not None})

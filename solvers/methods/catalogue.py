@@ -6,8 +6,8 @@ from flowdsl.solvers.methods.published import PUBLISHED
 
 METHODS = Registry(
     "method",
-    Method("auto", "auto.auto", "chooses from the model's structure and size", relaxes=True),
-    Method("direct", "direct.direct", "hands the formulation to the solver", relaxes=True),
+    Method("auto", "auto.auto", "chooses from the model's structure and size", relaxes=True, timed="timed.auto"),
+    Method("direct", "direct.direct", "hands the formulation to the solver", relaxes=True, timed="timed.directly"),
     Method(
         "branch-and-price",
         "branch_and_price.branch_and_price",
@@ -30,6 +30,7 @@ METHODS = Registry(
             "iteration_limit": None,
         },
         aliases=("column-generation",),
+        timed="timed.branch_and_price",
         relaxes=True,
     ),
     Method(
@@ -59,4 +60,22 @@ METHODS = Registry(
     ),
     Method("greedy", "greedy.greedy", "each demand in turn takes its cheapest path", {"attempts": 10}),
     *PUBLISHED,
+    Method(
+        "VLNS",
+        None,
+        "over time: the solver on the paths in use and some of the quickest, again and again",
+        {"paths": 100, "delta": 1.0, "repeats": 500, "neighbourhoods": None, "iterations": None},
+        ("matheuristic",),
+        timed="timed.vlns",
+    ),
+    Method(
+        "timed-RR",
+        None,
+        "over time: the solver on paths drawn from the free flow",
+        {"iterations": None},
+        timed="timed.rounding",
+    ),
+    Method(
+        "free-flow", None, "over time: the least makespan on any number of paths, as a bound", timed="timed.free_flow"
+    ),
 )

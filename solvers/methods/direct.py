@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,26 @@ from flowdsl.solvers.run import Run
 from flowdsl.solvers.scaling import tighten
 
 
-def direct(run: Run, formulation: Formulation | None = None, seconds: float = math.inf, name: str = "direct") -> None:
-    """The solver gets `seconds`, and more only while it has found nothing."""
+def direct(
+    run: Run,
+    formulation: Formulation | None = None,
+    seconds: float = math.inf,
+    name: str = "direct",
+    deadline: float = math.inf,
+    options: Mapping[str, Any] | None = None,
+) -> None:
+    """The solver gets `seconds`, and more only while it has found nothing. Over time, all arrives by `deadline`.
+
+    A heuristic gives its `name`, and the formulation's `options`. Nothing is then proven.
+    """
     formulation = formulation or run.formulation or FORMULATIONS.find("arc-node")
     run.begin(name, formulation)
     with run.building():
-        builder = Builder(run.problem, formulation, run.options, relax=run.relax, solver=run.solver)
-    if builder.restricted:
+        given = run.options if options is None else options
+        builder = Builder(run.problem, formulation, given, relax=run.relax, solver=run.solver, deadline=deadline)
+    if options is not None:
+        builder.restricted = True
+    elif builder.restricted:
         run.note("The formulation held only some paths or some points of a cost, so the solver's result is no proof.")
     strict = False
     while not run.tracker.done:
@@ -143,6 +156,6 @@ def _start(run: Run, builder: Builder) -> Iterator[tuple[Any, float]]:
             yield builder.copy(variable), run.best.value(variable)
     for routing in run.problem.routings:
         traffic = run.best.traffics[id(routing)]
-        if routing.paths == 1:
+        if routing.paths == 1 and not routing.timed:
             yield from ((entry, traffic.flow(entry.index())) for entry in builder.copy(routing).flow.touched())
             yield from ((entry, traffic.served[entry.index()]) for entry in builder.copy(routing).served.touched())

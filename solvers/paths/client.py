@@ -124,14 +124,7 @@ class PathClient:
             pricer.master.shares = (
                 [each._replace(share=1.0) for each in shares if each.share > 0.5] if whole else list(shares)
             )
-        totals = [block.total for block in run.problem.totals.values()]
-        public = map(builder.copy, (*run.problem.used.values(), *totals))
-        for variable in public if self._on_paths else builder.model.component_data_objects(pyo.Var):
-            if not variable.fixed:
-                value = point.value(variable)
-                variable.set_value(round(value) if variable.is_integer() and not run.relax else value, True)
-        sense = next(builder.model.component_data_objects(pyo.Objective, active=True)).sense
-        return run.offer_built(builder, int(sense) * point.objective)
+        return offer_point(run, builder, point, everything=not self._on_paths)
 
     def _tangents(self, point: Point) -> Iterator[Cut]:
         for tangents in self.builder.tangents:
@@ -166,6 +159,21 @@ class PathClient:
                     first = (layer.period or 0) * len(room)
                     room = np.minimum(room, [curve.limit for curve in block.curves[first : first + len(room)]])
         return room * (1 + 2 * ROUNDING)
+
+
+def offer_point(run: Run, builder: Builder, point: Point, everything: bool) -> float:
+    """Load a point into the variables that the user's model shares with the master, or into all, and offer it."""
+    totals = [block.total for block in run.problem.totals.values()]
+    served = [
+        entry for routing in run.problem.routings if routing.timed for entry in builder.copy(routing).served.touched()
+    ]
+    public = (*map(builder.copy, (*run.problem.used.values(), *totals)), *served)
+    for variable in builder.model.component_data_objects(pyo.Var) if everything else public:
+        if not variable.fixed:
+            value = point.value(variable)
+            variable.set_value(round(value) if variable.is_integer() and not run.relax else value, True)
+    sense = next(builder.model.component_data_objects(pyo.Objective, active=True)).sense
+    return run.offer_built(builder, int(sense) * point.objective)
 
 
 def can_merge(layer: Layer, relax: bool) -> bool:

@@ -1,12 +1,13 @@
 """What branching and cuts can ask of a demand's paths. The pricer finds these in the `data` of decisions and cuts."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from flowdsl.graph import Floats, Ints
 from flowdsl.solvers.driver import Forbid
 
 Path = tuple[int, ...]
+PathOf = Callable[[Any], Path]  # finds the path in a column's data
 
 
 class Closed(NamedTuple):
@@ -43,10 +44,10 @@ def close(group: int, darts: Iterable[int], forced: Path = ()) -> Forbid:
     return Forbid(lambda column: not closed.isdisjoint(column.data), group, Closed(closed, forced))
 
 
-def avoid(group: int, path: Path) -> Forbid:
-    return Forbid(lambda column: column.data == path, group, Avoided(path))
+def avoid(group: Any, path: Path, path_of: PathOf) -> Forbid:
+    return Forbid(lambda column: path_of(column.data) == path, group, Avoided(path))
 
 
-def count(group: int, paths: Iterable[Path], limit: int) -> Forbid:
+def count(group: Any, paths: Iterable[Path], limit: int, path_of: PathOf) -> Forbid:
     counted = Counted(frozenset(paths), len(frozenset(paths)) >= limit)
-    return Forbid(lambda column: counted.all and column.data not in counted.paths, group, counted)
+    return Forbid(lambda column: counted.all and path_of(column.data) not in counted.paths, group, counted)

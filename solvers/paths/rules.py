@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from flowdsl.solvers.driver import Bound, Branching, Forbid, Point
 from flowdsl.solvers.driver.parts import Decision
-from flowdsl.solvers.paths.decisions import Closed, Counted, Path, avoid, close, count
+from flowdsl.solvers.paths.decisions import Closed, Counted, Path, PathOf, avoid, close, count
 from flowdsl.solvers.paths.finder import siblings
 from flowdsl.solvers.paths.pricer import PathPricer
 
@@ -29,7 +30,8 @@ def path_rule(pricers: Sequence[PathPricer], split: Split) -> Callable[[Point], 
                     offenders.append((amount * beyond, pricer, group, columns))
         for _, pricer, group, columns in sorted(offenders, key=lambda each: -each[0]):
             used = sorted(((column.data, value) for column, value in columns), key=lambda each: -each[1])
-            yield (split if pricer.layer.paths == 1 else forbid_paths)(pricer, group, used, point)
+            limit = pricer.layer.paths or 0
+            yield split(pricer, group, used, point) if limit == 1 else forbid_paths(limit, group, used, point)
 
     return rule
 
@@ -82,18 +84,20 @@ def _force(pricer: PathPricer, decision: Forbid, point: Point) -> list[Decision]
     return [decision, *(close(pricer.first_group + k, darts) for k, darts in sorted(closed.items()))]
 
 
-def forbid_paths(pricer: PathPricer, group: int, used: Used, point: Point) -> Branching:
+def forbid_paths(limit: int, group: Any, used: Used, point: Point, path_of: PathOf = tuple) -> Branching:
     """Of more paths than the limit, one goes unused: split by the first that does (Melchiori, section 7.2.4).
 
     The paths before it count towards the limit from then on. Unlike the thesis, nothing forces flow onto them.
     """
-    limit = pricer.layer.paths or 0
     counted: set[Path] = set()
     for decision in point.decisions:
         if getattr(decision, "group", None) == group and isinstance(data := getattr(decision, "data", None), Counted):
             counted |= data.paths
     paths = [path for path, _ in used if path not in counted][: limit + 1 - len(counted)]
-    children = [[avoid(group, path), count(group, [*counted, *paths[:i]], limit)] for i, path in enumerate(paths)]
+    children = [
+        [avoid(group, path, path_of), count(group, [*counted, *paths[:i]], limit, path_of)]
+        for i, path in enumerate(paths)
+    ]
     return Branching(children[::-1], (group, len(children)))
 
 

@@ -1,0 +1,39 @@
+"""The last arrival."""
+
+from collections.abc import Iterable
+
+import pyomo.environ as pyo
+
+from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.routing import Routing
+from flowdsl.errors import InputError, Unsupported
+from flowdsl.usage import Usage
+
+
+class Makespan(Block):
+    r"""The last step at which anything arrives, or 0 if nothing does.
+
+    .. math:: \text{total} = \max \{t : \text{arrived}_{kt} > 0\}
+    """
+
+    rewards_load = False
+    depends_on_load = False
+    uses_capacity = False
+    needs_horizon = False
+
+    def __init__(self, routing: Routing | Iterable[Routing]) -> None:
+        super().__init__(routing)
+        if not self.routings[0].timed:
+            raise InputError("Makespan needs a TimedRouting, since a Routing takes no time")
+        self.total = pyo.Var(domain=pyo.NonNegativeReals)
+
+    def build(self, builder: Builder) -> None:
+        if builder.must_be_exact(self):
+            raise Unsupported(
+                f"{self.name}.total can be minimised or bounded from above, but this model gains from a larger one. "
+                "To ask for late arrivals, write rows on arrived."
+            )
+        builder.write_makespan(self)
+
+    def measure(self, usage: Usage) -> float:
+        return max((t for traffic in usage.traffics for (_, t), x in traffic.arrived.items() if x > 0), default=0)

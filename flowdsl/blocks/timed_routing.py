@@ -1,0 +1,83 @@
+"""The block that says that demands travel, and take time to."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import pyomo.environ as pyo
+
+from flowdsl.blocks.routing import Routing
+from flowdsl.deferred import np
+from flowdsl.errors import InputError, Unsupported, listing, whole_number
+from flowdsl.labelled import Axis, LabelledVar, UnknownLabel
+from flowdsl.layer import Layer
+from flowdsl.network import Network
+
+MOST_STEPS = 20_000
+MOST_CELLS = 20_000_000  # arcs times steps
+
+
+class Steps(Axis):
+    """The steps from 0 to a horizon, or none."""
+
+    def position(self, label: Any) -> int:
+        if label not in self:
+            last = f"its horizon is {len(self) - 1}" if len(self) else "give TimedRouting a horizon to have steps"
+            raise UnknownLabel(f"the routing has no step {label!r}: {last}")
+        return self.positions[label]
+
+
+class TimedRouting(Routing):
+    """A flow over time. An arc takes `transit` steps to cross, and flow waits only at its source.
+
+    Each demand leaves in any steps from 0 on, over at most `paths` loop-free paths, and arrives by step `horizon`. The
+    public variables are `served[k]` and, given a horizon, `load[a, t]` (the amount that enters arc a at step t) and
+    `arrived[k, t]` (the amount that arrives at step t).
+    """
+
+    timed = True
+
+    def __init__(
+        self, network: Network, paths: int | None = 1, horizon: int | None = None, optional: bool = False
+    ) -> None:
+        if isinstance(network, Network) and network.periods:
+            raise InputError("a TimedRouting has steps of its own, so its network cannot have periods")
+        super().__init__(network, paths, optional=optional)
+        if broken := [a for a, arc in network.arcs.items() if abs(arc.transit - round(arc.transit)) > 1e-9]:
+            raise InputError(
+                f"transit times must be whole numbers of steps, unlike those of arcs {listing(broken)}. "
+                "Round them, or choose a finer step and scale the capacities to it."
+            )
+        self.transit = np.array([min(round(arc.transit), 10**9) for arc in network.arcs.values()], np.int64)
+        self.horizon = None if horizon is None else whole_number(horizon, "horizon")
+        self.del_component("flow")
+        self.flow = None  # type: ignore[assignment]
+        self.open_steps(self.horizon)
+
+    @property
+    def families(self) -> tuple[LabelledVar, ...]:
+        return self.load, self.arrived, self.served
+
+    @property
+    def slices(self) -> tuple[Layer, ...]:
+        return self.steps
+
+    def open_steps(self, last: int | None) -> None:
+        """Make the variables of the steps up to `last`. With no horizon, a formulation calls this on its copy."""
+        check_size(len(self.arcs), last or 0)
+        steps = Steps("step", range(0 if last is None else last + 1))
+        self.steps = tuple(dataclasses.replace(self.layers[0], period=t) for t in range(len(steps)))
+        for name, axis in (("load", self.arcs), ("arrived", self.demands)):
+            self.del_component(name)
+            self.add_component(name, LabelledVar([axis, steps], pyo.NonNegativeReals))
+
+
+def check_size(arcs: int, horizon: float) -> None:
+    if (excess := max(horizon / MOST_STEPS, horizon * arcs / MOST_CELLS)) > 1:
+        factor = f"{np.ceil(20 * excess):,.0f}"
+        raise Unsupported(
+            f"a horizon of {horizon:,.0f} steps on {arcs:,} arcs is too large to build. Use a coarser step: for one "
+            f"{factor} times as long, divide the transit times and any horizon by {factor}, "
+            "and multiply the capacities by it."
+        )

@@ -1,0 +1,96 @@
+"""Networks for flows over time, in the three families of Melchiori's thesis (section 6.3).
+
+The thesis gives their shapes and transit times, but not their capacities or amounts. Those are drawn from ranges.
+"""
+
+import itertools
+from collections.abc import Iterable
+from random import Random
+from typing import Any
+
+from flowdsl.errors import InputError, whole_number
+from flowdsl.generators.topologies import random_cycle, with_random_pairs
+from flowdsl.network import Network
+
+Span = tuple[int, int]
+TRANSIT = (1, 10)
+
+
+def melchiori_grid(
+    layers: int = 2,
+    demands: int = 1,
+    *,
+    side: int = 5,
+    capacities: Span = (5, 30),
+    amounts: Span = (100, 400),
+    seed: int = 0,
+) -> Network:
+    """Square grids of unlimited arcs, one above another. Each node has a limited arc to its place in the next grid.
+
+    Between each two neighbouring grids there are `demands` demands.
+    """
+    layers, side = whole_number(layers, "layers", 2), whole_number(side, "side", 1)
+    draw, places = _Draw(capacities, amounts, seed), list(itertools.product(range(side), repeat=2))
+    network = Network(nodes=(), name=f"grid-{layers}-{demands}-{seed}")
+    for z, (x, y) in itertools.product(range(layers), places):
+        network.add_node((z * side + y) * side + x, x + z * (side + 1), y)
+    for z, (x, y), (u, v) in itertools.product(range(layers), places, places):
+        if abs(x - u) + abs(y - v) == 1:
+            network.add_arc((z * side + y) * side + x, (z * side + v) * side + u, transit=draw.random.randint(*TRANSIT))
+    size = side * side
+    draw.arcs(network, ((node, node + size) for node in range((layers - 1) * size)))
+    for z, _ in itertools.product(range(layers - 1), range(whole_number(demands, "demands"))):
+        draw.demand(network, z * size + draw.random.randrange(size), (z + 1) * size + draw.random.randrange(size))
+    return network
+
+
+def melchiori_dense(
+    nodes: int = 100, demands: int = 5, *, capacities: Span = (5, 30), amounts: Span = (100, 400), seed: int = 0
+) -> Network:
+    """An arc from each node to every later one. Demands go from the first third of the nodes to the last."""
+    nodes, draw = whole_number(nodes, "nodes", 3), _Draw(capacities, amounts, seed)
+    network = Network(nodes=range(nodes), name=f"dense-{nodes}-{seed}")
+    draw.arcs(network, itertools.combinations(range(nodes), 2))
+    for _ in range(whole_number(demands, "demands")):
+        draw.demand(network, draw.random.randrange(nodes // 3), nodes - 1 - draw.random.randrange(nodes // 3))
+    return network
+
+
+def melchiori_carbin(
+    nodes: int = 32,
+    arcs: int = 96,
+    demands: int = 48,
+    *,
+    capacities: Span = (5, 30),
+    amounts: Span = (20, 120),
+    seed: int = 0,
+) -> Network:
+    """A strongly connected random graph with many demands, of the sizes of the Carbin instances."""
+    nodes, draw = whole_number(nodes, "nodes", 3), _Draw(capacities, amounts, seed)
+    if not nodes <= whole_number(arcs, "arcs") <= nodes * (nodes - 1):
+        raise InputError(f"arcs must be between {nodes} and {nodes * (nodes - 1)}, not {arcs}")
+    network = Network(nodes=range(nodes), name=f"carbin-{arcs}-{demands}-{seed}")
+    draw.arcs(network, sorted(with_random_pairs(random_cycle(nodes, draw.random), nodes, arcs, draw.random)))
+    for _ in range(whole_number(demands, "demands")):
+        draw.demand(network, *draw.random.sample(range(nodes), 2))
+    return network
+
+
+class _Draw:
+    def __init__(self, capacities: Any, amounts: Any, seed: int) -> None:
+        self._capacities, self._amounts = _span(capacities, "capacities"), _span(amounts, "amounts")
+        self.random = Random(whole_number(seed, "the seed"))
+
+    def arcs(self, network: Network, pairs: Iterable[tuple[int, int]]) -> None:
+        for tail, head in pairs:
+            network.add_arc(tail, head, self.random.randint(*self._capacities), transit=self.random.randint(*TRANSIT))
+
+    def demand(self, network: Network, source: int, target: int) -> None:
+        network.add_demand(source, target, self.random.randint(*self._amounts))
+
+
+def _span(given: Any, what: str) -> Span:
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise InputError(f"{what} must be a least and a largest whole number, not {given!r}")
+    least = whole_number(given[0], f"the least of {what}", 1)
+    return least, whole_number(given[1], f"the largest of {what}", least)

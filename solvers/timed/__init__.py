@@ -1,0 +1,1 @@
+"""Flows over time: ranking, pricing, scheduling, and the search for the least makespan."""
