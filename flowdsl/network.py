@@ -297,6 +297,17 @@ class Network:
     def __deepcopy__(self, memo: dict[int, Any]) -> Network:
         return self.copy() if self._graph is None else self  # clones of a model share its frozen network
 
+    def plot(self, **keywords: Any) -> Any:
+        """Draw the network with matplotlib, and return the axes."""
+        from flowdsl.plots import plot_network
+
+        return plot_network(self, **keywords)
+
+    def _repr_html_(self) -> str:
+        from flowdsl.display.notebook import network_html
+
+        return network_html(self)
+
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
         periods = f", {self._periods} periods" if self._periods else ""

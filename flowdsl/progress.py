@@ -1,4 +1,4 @@
-"""One moment of a solve."""
+"""What a solve records as it goes."""
 
 import math
 from typing import NamedTuple
@@ -20,6 +20,16 @@ class Progress(NamedTuple):
     @property
     def gap(self) -> float | None:
         return relative_gap(self.objective, self.bound)
+
+
+class Visit(NamedTuple):
+    """A node of a branch-and-price tree, as an entry of `solution.tree`."""
+
+    number: int  # its place in the order of solving, from 0
+    parent: int | None  # None for a root
+    branch: str  # what was decided to get here from the parent
+    bound: float | None
+    outcome: str  # "branched", "solution", "pruned", "infeasible" or "open"
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

@@ -6,16 +6,19 @@ import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from flowdsl.blocks import Routing
 from flowdsl.checker import Verdict, check
 from flowdsl.errors import CheckError, InputError, listing
 from flowdsl.network import in_period
 from flowdsl.problem import Problem
-from flowdsl.progress import Progress, relative_gap
+from flowdsl.progress import Progress, Visit, relative_gap
 from flowdsl.ratios import ratios
 from flowdsl.usage import ROUNDING, Route, Sparse, Traffic
+
+if TYPE_CHECKING:
+    from flowdsl.plots import SolutionPlots
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
@@ -39,6 +42,7 @@ class Solution:
     solver: str
     settings: dict[str, Any]
     history: list[Progress]
+    tree: list[Visit]  # of branch-and-price
     notes: list[str]
     build_seconds: float
     solve_seconds: float
@@ -122,16 +126,43 @@ class Solution:
         return True
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Save as flowdsl-solution JSON, gzipped if `path` ends in `.gz`."""
+        """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-solution JSON. `.gz` gzips it."""
         from flowdsl.files.solution import write_solution
 
         write_solution(self, path)
+
+    def tables(self) -> dict[str, Any]:
+        """The routes, the loads and so on, as pandas frames by name."""
+        from flowdsl.tables import as_frames, solution_tables
+
+        return as_frames(solution_tables(self))
+
+    @property
+    def plot(self) -> SolutionPlots:
+        """Call it for the network by utilisation. Its methods draw the other pictures."""
+        from flowdsl.plots import SolutionPlots
+
+        return SolutionPlots(self)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Save as one HTML page that works offline."""
+        from flowdsl.display.report import write_report
+
+        write_report(self, path)
+
+    def _repr_html_(self) -> str:
+        from flowdsl.display.notebook import solution_html
+
+        return solution_html(self)
 
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:.10g}"
         return f"<Solution: {self.status}{' (relaxed)' if self.relaxed else ''}{objective}>"
 
     def __str__(self) -> str:
+        return "\n".join([*(f"{name:<10} {text}" for name, text in self._summary().items()), *self.notes])
+
+    def _summary(self) -> dict[str, str]:
         stopped = "" if self.stopped_by == "finished" else f", stopped by {self.stopped_by.replace('_', ' ')}"
         lines = {"status": f"{self.status}{' (linear relaxation)' if self.relaxed else ''}{stopped}"}
         if self.objective is not None:
@@ -149,7 +180,7 @@ class Solution:
         formulation = f" on {self.formulation}" if self.formulation else ""
         lines["method"] = f"{self.method}{formulation}, with {self.solver}"
         lines["seconds"] = f"{self.build_seconds:.2f} to build, {self.solve_seconds:.2f} to solve"
-        return "\n".join([*(f"{name:<10} {text}" for name, text in lines.items() if text), *self.notes])
+        return {name: text for name, text in lines.items() if text}
 
     def _routing(self, routing: Routing | str) -> Routing:
         problem = self._problem

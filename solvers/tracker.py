@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any, TextIO
 
 from flowdsl.errors import InputError, non_negative
-from flowdsl.progress import Progress
+from flowdsl.progress import Progress, Visit
 from flowdsl.solvers.log import Log
 
 Callback = Callable[[Progress], Any]
@@ -36,6 +36,7 @@ class Tracker:
         self.sign, self.level, self.by = 1, 0, ""
         self.iterations = self.nodes = 0
         self.history: list[Progress] = []
+        self.tree: list[Visit] = []
         self.stopped_by: str | None = None
         self.log = Log(log if hasattr(log, "write") else None) if log else None  # type: ignore[arg-type]
         self.listeners: list[Callable[[], None]] = []  # report what another thread has found

@@ -41,6 +41,7 @@ def make_solution(problem: Problem, run: Run, status: Status, settings: dict[str
         solver=run.solver.name,
         settings=settings,
         history=tracker.history,
+        tree=tracker.tree,
         notes=run.notes,
         build_seconds=run.build_seconds,
         solve_seconds=tracker.seconds - run.build_seconds,

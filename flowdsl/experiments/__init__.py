@@ -1,0 +1,1 @@
+"""Many solves, as one table."""
