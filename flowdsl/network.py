@@ -281,6 +281,12 @@ class Network:
 
         write_network(self, path)
 
+    def tables(self) -> dict[str, Any]:
+        """The `nodes`, `arcs` and `demands`, as pandas frames by name."""
+        from flowdsl.tables import as_frames, network_tables
+
+        return as_frames(network_tables(self))
+
     def freeze(self) -> Graph:
         """Forbid further additions, and return the network's shape as arrays."""
         if self._graph is None:
