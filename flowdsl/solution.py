@@ -15,6 +15,7 @@ from flowdsl.network import in_period
 from flowdsl.problem import Problem
 from flowdsl.progress import Progress, Visit, relative_gap
 from flowdsl.ratios import ratios
+from flowdsl.trace import Iteration
 from flowdsl.usage import ROUNDING, Route, Sparse, Traffic
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class Solution:
     settings: dict[str, Any]
     history: list[Progress]
     tree: list[Visit]  # of branch-and-price
+    trace: list[Iteration]  # of column generation, with option `trace`
     notes: list[str]
     build_seconds: float
     solve_seconds: float

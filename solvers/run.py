@@ -18,6 +18,7 @@ from flowdsl.problem import Problem
 from flowdsl.solvers.adapters import Settings, Solver
 from flowdsl.solvers.completion import complete
 from flowdsl.solvers.tracker import Tracker
+from flowdsl.trace import Iteration
 from flowdsl.usage import Route
 
 Shares = Mapping[Layer, Sequence[Any]]  # each a `Share`, or over time a `Departure`
@@ -43,6 +44,7 @@ class Run:
     rejected: list[str] = field(default_factory=list)  # why the last offer failed its check
     used: list[tuple[str, str | None]] = field(default_factory=list)  # each method that ran, with its formulation
     notes: list[str] = field(default_factory=list)
+    trace: list[Iteration] = field(default_factory=list)
     build_seconds: float = 0.0
     master: Any = None  # makes the last master of branch-and-price as a Pyomo model
 

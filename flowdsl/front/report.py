@@ -42,6 +42,7 @@ def make_solution(problem: Problem, run: Run, status: Status, settings: dict[str
         settings=settings,
         history=tracker.history,
         tree=tracker.tree,
+        trace=run.trace,
         notes=run.notes,
         build_seconds=run.build_seconds,
         solve_seconds=tracker.seconds - run.build_seconds,

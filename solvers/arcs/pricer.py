@@ -9,6 +9,7 @@ from flowdsl.models.inner import CostMaster, spread
 from flowdsl.solvers.arcs.choice import Choice, Offer
 from flowdsl.solvers.driver import Column, Priced, Prices
 from flowdsl.solvers.paths.decisions import OnArc
+from flowdsl.trace import ColumnLabel
 
 FIRST_VERTICES = 4
 
@@ -45,6 +46,15 @@ class ArcPricer:
         block, cost = self.master.block, self.master.cost.curves[a](vertex.load)
         entries = {block.whole[a]: 1.0, block.covers[a]: vertex.load, block.paid: cost}
         return Column(0.0, entries, vertex, (self.number, a), integer=False)
+
+    def label(self, column: Column) -> ColumnLabel | None:
+        if not isinstance(column.data, Vertex) or column.group[0] != self.number:
+            return None
+        routing = self.master.cost.routings[0]
+        period, a = divmod(column.group[1], len(routing.arcs))
+        where = f"{routing.arcs.labels[a]}" + f" in period {period}" * bool(routing.network.periods)
+        held = f", holding demands number {sorted(column.data.groups)}" if column.data.groups else ""
+        return ColumnLabel(detail=f"{self.master.cost.name} of {where} at load {column.data.load:.8g}{held}")
 
     def __call__(self, prices: Prices) -> Priced:
         master, block = self.master, self.master.block

@@ -1,7 +1,18 @@
 """Branch-and-price for any Pyomo master. It knows nothing of networks; see docs/branch-and-price.md."""
 
 from flowdsl.solvers.driver.front import BranchAndPrice, Result
-from flowdsl.solvers.driver.parts import Bound, Branching, Column, Cut, Forbid, Generated, Point, Priced, Prices
+from flowdsl.solvers.driver.parts import (
+    Bound,
+    Branching,
+    Column,
+    Cut,
+    Forbid,
+    Generated,
+    Observation,
+    Point,
+    Priced,
+    Prices,
+)
 from flowdsl.solvers.driver.pricing import Heuristic, PricerError
 from flowdsl.solvers.driver.pyomo_pricer import PyomoPricer
 
@@ -14,6 +25,7 @@ __all__ = [
     "Forbid",
     "Generated",
     "Heuristic",
+    "Observation",
     "Point",
     "Priced",
     "PricerError",

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing, non_negative, whole_number
-from flowdsl.progress import Progress, relative_gap
+from flowdsl.progress import Progress, Visit, relative_gap
 from flowdsl.solvers.adapters import SOLVERS, Settings, Solver, find_solver
 from flowdsl.solvers.careful import TOLERANCE
 from flowdsl.solvers.driver.branching import SELECTIONS, Brancher
@@ -20,7 +20,7 @@ from flowdsl.solvers.driver.export import export
 from flowdsl.solvers.driver.frame import Frame
 from flowdsl.solvers.driver.generation import Generation
 from flowdsl.solvers.driver.master import Master
-from flowdsl.solvers.driver.parts import Column, Point, Priced, Pricer, Prices, Proposer, Rule, Separator
+from flowdsl.solvers.driver.parts import Column, Observation, Point, Priced, Pricer, Prices, Proposer, Rule, Separator
 from flowdsl.solvers.driver.pricing import Pricing
 from flowdsl.solvers.driver.tree import SEARCHES, Tree
 from flowdsl.solvers.driver.whole import solve_whole
@@ -42,6 +42,7 @@ class Result:
     master_seconds: float  # in the LP solver
     pricing_seconds: float
     history: Sequence[Progress] = field(repr=False)
+    tree: Sequence[Visit] = field(repr=False)
     prices: Prices | None = field(repr=False)  # at the root, if there are no cuts and no integer variables
     master: Callable[[], pyo.Block] = field(repr=False)  # makes the last master as a Pyomo model
 
@@ -64,6 +65,7 @@ class BranchAndPrice:
     tight: Sequence[Any] = ()  # inequalities that bound a free variable which nothing else, and no cut, holds up
     objective_step: float = 0.0  # if every solution's objective is a multiple of some number
     implied_upper: Iterable[tuple[Any, float]] = ()  # bounds on variables that the rows imply, to tighten big-Ms
+    observer: Callable[[Observation], object] | None = None  # is shown each iteration
 
     search: str = "best-bound"
     selection: str = "pseudo-cost"
@@ -170,7 +172,9 @@ class BranchAndPrice:
         master.add_columns(first.columns, master.pool.entries_of(first.columns, first.entries))
         separators = [each for each in self.lazy if not _is_row(each)]
         iteration_limit = math.inf if self.iteration_limit is None else self.iteration_limit
-        return Generation(master, pricing, tracker, separators, self.smoothing, self.max_age, iteration_limit)
+        return Generation(
+            master, pricing, tracker, separators, self.smoothing, self.max_age, iteration_limit, self.observer
+        )
 
     def _result(self, tree: Tree, best: Point | None) -> Result:
         master, tracker, pricing = tree.generation.master, tree.generation.tracker, tree.generation.pricing
@@ -190,6 +194,7 @@ class BranchAndPrice:
             master.seconds,
             pricing.seconds,
             tracker.history,
+            tracker.tree,
             pricing.prices(root.duals, 0.0)
             if root and master.weight and len(root.duals) == len(master.frame.lazy)
             else None,

@@ -9,7 +9,7 @@ import numpy as np
 
 from flowdsl.graph import Floats
 from flowdsl.solvers.driver.master import TOLERANCE, Master, Solved
-from flowdsl.solvers.driver.parts import Cut, Point, Separator, broken_cuts
+from flowdsl.solvers.driver.parts import Cut, Observation, Point, Separator, broken_cuts
 from flowdsl.solvers.driver.pricing import PricerError, Pricing, name_of
 from flowdsl.solvers.tracker import Tracker
 
@@ -44,6 +44,7 @@ class Generation:
     smoothing: float
     max_age: int
     iteration_limit: float
+    observer: Callable[[Observation], object] | None = None
     iterations: int = 0
     last_feasible: Callable[[], Point] | None = None  # of the node at hand, for a search that is stopped
 
@@ -103,6 +104,8 @@ class Generation:
             if feasible:
                 self.last_feasible = master.snapshot(solved.value, solved.x, solved.weights)
             found = [] if len(violated) else self._price(solved)  # prices mean little while rows are missing
+            if self.observer:
+                self.observer(self._observe(solved, feasible, found))
             if self._report:
                 self._report(self._bound)
             tracker.record("iteration", master=solved.value if master.weight else None)
@@ -127,6 +130,17 @@ class Generation:
                 master.activate(violated)
             if master.add_cuts(cuts) or len(violated):
                 retired_at = math.inf
+
+    def _observe(self, solved: Solved, feasible: bool, found: list) -> Observation:
+        master, prices = self.master, self.pricing.prices(solved.duals, 0.0)
+        worth = master.frame.prices(solved.duals, master.weight)
+        priced = [
+            (column, prices.cost_weight * column.cost - paid)
+            for columns, entries in found
+            for column, paid in zip(columns, (worth @ entries).tolist(), strict=True)
+        ]
+        point = master.snapshot(solved.value, solved.x, solved.weights)()
+        return Observation(point, solved.value if feasible else math.inf, self._bound, prices, priced)
 
     def _without_optimum(self, solved: Solved) -> Solved | Outcome | None:
         """Deal with a master that has no optimum. None means that it is worth solving again."""

@@ -82,6 +82,10 @@ class Bound:
     lower: float = -math.inf
     upper: float = math.inf
 
+    def __str__(self) -> str:
+        sides = [("=", self.lower)] if self.lower == self.upper else [(">=", self.lower), ("<=", self.upper)]
+        return ", ".join(f"{self.variable.name} {sign} {value:g}" for sign, value in sides if math.isfinite(value))
+
 
 Decision = Forbid | Bound | Cut
 
@@ -89,11 +93,19 @@ Decision = Forbid | Bound | Cut
 class Branching(NamedTuple):
     """Children, each a list of decisions, the most promising first. Together they must hold every solution.
 
-    `key` names what is branched on, so that the driver can learn which branchings raise the bound.
+    `key` names what is branched on, so that the driver can learn which branchings raise the bound. `labels`
+    name the children in the record of the tree.
     """
 
     children: Sequence[Sequence[Decision]]
     key: Hashable = None
+    labels: Sequence[str] = ()
+
+    def label(self, child: int) -> str:
+        if self.labels:
+            return self.labels[child]
+        bounds = [str(decision) for decision in self.children[child] if isinstance(decision, Bound)]
+        return ", ".join(bounds) or f"child {child + 1}"
 
 
 class Priced(NamedTuple):
@@ -178,6 +190,16 @@ class Point:
     def _below(self, limit: float) -> list[tuple[Column, float]]:
         used = np.flatnonzero((self._weights > 1e-9) & (self._weights < limit))
         return list(zip(map(self._pool.__getitem__, used.tolist()), self._weights[used].tolist(), strict=True))
+
+
+class Observation(NamedTuple):
+    """One iteration, as a minimisation. `value` is infinite while the master is not feasible."""
+
+    point: Point
+    value: float
+    bound: float  # the best on the node so far
+    prices: Prices  # the master's own, not smoothed
+    priced: Sequence[tuple[Column, float]]  # those that enter, with their reduced costs at `prices`
 
 
 Pricer = Callable[[Prices], Priced | Column | Iterable[Column] | None]

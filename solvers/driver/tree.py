@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from flowdsl.progress import Visit
 from flowdsl.solvers.driver.branching import Brancher
 from flowdsl.solvers.driver.generation import Generation, Outcome
 from flowdsl.solvers.driver.parts import Column, Cut, Decision, Point, Proposer, Separator, broken_cuts, is_whole
@@ -23,6 +24,8 @@ class Node(NamedTuple):
     value: float = -math.inf  # of its parent's master
     key: Hashable = None  # of the branching that made it, and
     child: int = 0  # its place there
+    parent: int | None = None  # in the record of the tree
+    label: str = ""
 
 
 @dataclass
@@ -59,9 +62,12 @@ class Tree:
                 tracker.stop("node_limit")
             self._report(node.bound)
             if tracker.done:
+                for left in (node, *(entry[2] for entry in self._open)):
+                    self._record(left, left.bound, "pruned" if left.bound >= tracker.cutoff else "open")
                 return
             children: list[Node] = []
             if node.bound >= tracker.cutoff:
+                self._record(node, node.bound, "pruned")
                 self.floor = min(self.floor, node.bound)
             else:
                 children = self._explore(node, with_heuristics=_is_due(explored))
@@ -98,6 +104,12 @@ class Tree:
         if not self.unbounded:
             self.generation.tracker.prove(min([bound, self.floor, *(entry[0] for entry in waiting)]), event=None)
 
+    def _record(self, node: Node, bound: float, outcome: str) -> int:
+        tracker = self.generation.tracker
+        shown = tracker.sign * bound + 0.0 if math.isfinite(bound) else None
+        tracker.tree.append(Visit(len(tracker.tree), node.parent, node.label, shown, outcome))
+        return len(tracker.tree) - 1
+
     def _next(self, children: list[Node]) -> Node | None:
         tracker, follow = self.generation.tracker, None
         if children and self.search == "best-bound":
@@ -121,21 +133,23 @@ class Tree:
         value = outcome.solved.value if outcome.solved else min(outcome.bound, tracker.objective)
         self.brancher.learn(node.key, node.child, value - node.value)
 
-        point, candidates = outcome.point, []
+        point, candidates, solves = outcome.point, [], False
         if point is not None:
             candidates = [] if self.relax else self.brancher.candidates(point)
             if not candidates:
-                self.offer(point)
+                solves = self.offer(point) < math.inf
                 if outcome.bound < tracker.cutoff and not self.relax:  # a big-M can live off a nearly whole variable
                     candidates = self.brancher.candidates(point, tolerance=0.0)
             if with_heuristics and outcome.bound < tracker.cutoff and not self.relax:
                 self._run_heuristics(point, outcome.bound)
         if point is None or not candidates or outcome.bound >= tracker.cutoff or value >= tracker.objective:
             self.floor = min(self.floor, outcome.bound)
+            closed = "infeasible" if outcome.bound == math.inf else "pruned"
+            self._record(node, outcome.bound, "solution" if solves else closed)
             return []
-        branching = self.brancher.choose(candidates, point)
+        branching, me = self.brancher.choose(candidates, point), self._record(node, outcome.bound, "branched")
         return [
-            Node(outcome.bound, (*node.decisions, *decisions), value, branching.key, child)
+            Node(outcome.bound, (*node.decisions, *decisions), value, branching.key, child, me, branching.label(child))
             for child, decisions in enumerate(branching.children)
         ]
 

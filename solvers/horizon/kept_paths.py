@@ -11,6 +11,7 @@ from flowdsl.models.sequence import PathSequence
 from flowdsl.solvers.driver import Column, Cut, Prices
 from flowdsl.solvers.horizon.pricer import HorizonPricer
 from flowdsl.timeline import Path, allows
+from flowdsl.trace import ColumnLabel
 
 
 class KeptPaths(HorizonPricer):
@@ -31,6 +32,13 @@ class KeptPaths(HorizonPricer):
                 whole = [*shares.values(), *self._changes(k, path, shares)]
                 columns += [shares[t]._replace(brings=whole) for t, own in enumerate(sequence) if own == path]
         return columns
+
+    def label(self, column: Column) -> ColumnLabel | None:
+        if type(column.group) is tuple and column.group[0] == "change":
+            for pricer in self.pricers:
+                if label := pricer.label(column._replace(group=column.group[1])):
+                    return label._replace(detail=f"{label.detail}, as a change")
+        return None
 
     def _is_valid(self, k: int, t: int, path: Path) -> bool:
         pricer = self.pricers[t]

@@ -16,6 +16,7 @@ from flowdsl.solvers.horizon.finder import Best, Tariff
 from flowdsl.solvers.horizon.pricer import HorizonPricer
 from flowdsl.solvers.paths.pricer import PathPricer
 from flowdsl.solvers.paths.rules import at_divergence
+from flowdsl.trace import ColumnLabel
 
 
 class SequenceColumns(HorizonPricer):
@@ -35,6 +36,17 @@ class SequenceColumns(HorizonPricer):
     def __call__(self, prices: Prices) -> Priced:
         priced = super().__call__(prices)
         return priced._replace(bound=None) if self.held else priced
+
+    def label(self, column: Column) -> ColumnLabel | None:
+        if type(column.group) is not tuple or column.group[0] != self._name:
+            return None
+        pairs = zip(self.pricers, column.data, strict=True)
+        labels = [pricer.path_label(column.group[1], path or ()) for pricer, path in pairs]
+        return ColumnLabel(labels[0].demand, detail="; ".join(str(each._replace(demand=None)) for each in labels))
+
+    def demand_rows(self) -> Iterator[tuple[str, Any, Any]]:
+        routing = self.timeline.routing
+        return ((f"{routing.name}.served", routing.demands.labels[k], row) for k, row in self._block.one.items())
 
     def demands(self) -> Sequence[int]:
         return [k for k in range(self.timeline.demands) if k not in self.held]
@@ -89,8 +101,8 @@ class SequenceColumns(HorizonPricer):
             offenders += [max(split)] if split else []
         for _, k, t, used in sorted(offenders, reverse=True):
             pricer = self.pricers[t]
-            children, key = at_divergence(pricer, pricer.first_group + k, used, point)
-            yield Branching([[closed, self._in_period(k, t, closed)] for (closed,) in children], key)
+            children, key, labels = at_divergence(pricer, pricer.first_group + k, used, point)
+            yield Branching([[closed, self._in_period(k, t, closed)] for (closed,) in children], key, labels)
 
     def _in_period(self, k: int, t: int, closed: Any) -> Forbid:
         """`closed` tells the pricer of that period. This one forbids the sequences."""

@@ -15,6 +15,7 @@ from flowdsl.solvers.paths.client import PathClient, can_merge
 from flowdsl.solvers.paths.estimate import Estimate, can_estimate
 from flowdsl.solvers.paths.proposals import MOVES, Reroute
 from flowdsl.solvers.paths.rules import SPLITS
+from flowdsl.solvers.paths.tracing import traced
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.searcher import main_paths
 from flowdsl.solvers.structure import as_goal, has_horizon, is_readable, objective_step
@@ -31,6 +32,7 @@ def branch_and_price(
     reroute: bool,
     pricer: str,
     most_paths: int,
+    trace: bool,
     formulation: Formulation | None = None,
     **settings: Any,
 ) -> None:
@@ -45,12 +47,12 @@ def branch_and_price(
     if reroute and not run.relax and not reading and run.best is None and has_horizon(problem):
         with tracker.within(tracker.time_left / 5):
             HorizonSearcher(run, Horizon(problem), run.settings.seed).search(MOVES * problem.layers[0].demands)
-    if reading and not splittable:
+    if reading and not splittable and not trace:
         tracker.step = objective_step(reading)
 
     known = {layer: list(shares) for layer, shares in (run.best_shares or {}).items()}
     usual: dict[Layer, Any] = {}
-    if estimate and reading and reading.layer.demands >= MANY and can_estimate(reading):
+    if estimate and not trace and reading and reading.layer.demands >= MANY and can_estimate(reading):
         layer, guess = reading.layer, Estimate(reading, tracker)
         with tracker.within(0.8 * tracker.time_left):
             guess.run(to_the_end=splittable and not run.relax and not reading.left_out)
@@ -69,12 +71,16 @@ def branch_and_price(
         client.all_pricers,
         rules=client.rules(SPLITS[branching]),
         columns=lambda prices: client.columns_for(known, prices),
-        lazy=client.lazy_rows(),
+        lazy=[*([] if trace else client.lazy_rows()), *client.separators()],
         tight=client.tight_rows(),
         cuts=client.covers() if cuts else [],
         heuristics=[Reroute(run, reading, client)] if reroute and reading and client.pricers and not splittable else [],
         implied_upper=client.builder.implied_upper_bounds(),
-        **settings,
+        **(
+            traced(run, client.builder, [*client.pricers, *client.joint, *client.arc_pricers], settings)
+            if trace
+            else settings
+        ),
     )
     precision = 0.0 if run.relax else (0.9 if splittable else 0.1) * tracker.gap
     result = driver.run(run.solver, run.settings, tracker, relax=run.relax, accept=client.accept, precision=precision)

@@ -28,6 +28,7 @@ METHODS = Registry(
             "restricted_master": True,
             "node_limit": None,
             "iteration_limit": None,
+            "trace": False,
         },
         aliases=("column-generation",),
         timed="timed.branch_and_price",

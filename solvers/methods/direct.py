@@ -96,12 +96,17 @@ def tangent_precision(run: Run) -> float:
 
 
 def report_prices(run: Run, builder: Builder, dual: Callable[[Any], float]) -> None:
-    """Record the duals of the user's rows, and those that blocks and writers asked for."""
+    run.prices = read_prices(run, builder, dual)
+
+
+def read_prices(run: Run, builder: Builder, dual: Callable[[Any], float]) -> dict[str, dict[Any, float]]:
+    """The duals of the user's rows, and those that blocks and writers asked for."""
     problem = run.problem
     own = problem.model.component_data_objects(pyo.Constraint, active=True)
-    run.prices = {"rows": {row.name: problem.sign * float(dual(builder.copy(row))) + 0.0 for row in own}}
+    prices = {"rows": {row.name: problem.sign * float(dual(builder.copy(row))) + 0.0 for row in own}}
     for kind, index, row, sign in builder.prices:
-        run.prices.setdefault(kind, {})[index] = sign * float(dual(row)) + 0.0
+        prices.setdefault(kind, {})[index] = sign * float(dual(row)) + 0.0
+    return prices
 
 
 def _solve_nonlinear(run: Run, builder: Builder) -> None:

@@ -15,6 +15,7 @@ from flowdsl.problem import Problem
 from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.heuristics.options import positive
 from flowdsl.solvers.methods.direct import direct, report_prices
+from flowdsl.solvers.paths.tracing import traced
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.timed.client import TimedClient
 from flowdsl.solvers.timed.quickest import Quickest
@@ -50,12 +51,12 @@ def directly(run: Run) -> None:
         run.note("Arc flows over time may circle and use any number of paths, so they give only a bound. Use path.")
 
 
-def branch_and_price(run: Run, **settings: Any) -> None:
+def branch_and_price(run: Run, trace: bool = False, **settings: Any) -> None:
     """As in the thesis, it starts from the free-flow bound and from a solution on each demand's k quickest paths."""
     tracker, formulation = run.tracker, FORMULATIONS.find("path")
     if run.formulation is not None and run.formulation.timed is not formulation.timed:
         raise Unsupported(f"branch-and-price over time needs formulation path, not {run.formulation.name}.")
-    for name in (name for name in (*STATIC, "candidates") if name in run.options):
+    for name in (name for name in (*STATIC, "candidates") if run.options.get(name)):
         raise Unsupported(f"option {name} has no meaning for branch-and-price over time.")
     if run.problem.nonlinear_parts:
         part = run.problem.nonlinear_parts[0]
@@ -71,12 +72,14 @@ def branch_and_price(run: Run, **settings: Any) -> None:
     with run.building():
         client = TimedClient(run, _deadline(run))
     builder = client.builder
+    pricers: list[Any] = [*client.pricers, *client.arc_pricers]
+    settings = traced(run, builder, pricers, settings) if trace else settings
     driver = BranchAndPrice(
         builder.model,
-        [*client.pricers, *client.arc_pricers],
+        pricers,
         rules=[client.on_arrivals, *(pricer.rule for pricer in client.pricers)],
         columns=client.first_columns(),
-        lazy=[builder.copy(block).limit for block in run.problem.blocks if type(block) is Capacity],
+        lazy=[builder.copy(block).limit for block in run.problem.blocks if type(block) is Capacity and not trace],
         tight=[builder.copy(routing).formulation.carried for routing in run.problem.routings],
         implied_upper=builder.implied_upper_bounds(),
         restricted_master=False,

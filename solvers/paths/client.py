@@ -84,9 +84,8 @@ class PathClient:
         return [pricer.master.block.carried for pricer in self.pricers]
 
     def lazy_rows(self) -> list[Any]:
-        """Rows that most solutions satisfy with room to spare, and separators of those that are too many to list."""
+        """Rows that most solutions satisfy with room to spare."""
         rows = [pricer.master.block.sent for pricer in self.pricers if pricer.master.usual is not None]
-        rows += [*self._ties, *[self._tangents] * bool(self.builder.tangents)]
         for block in map(self.builder.copy, self._run.problem.blocks):
             if type(block) is Capacity:
                 rows.append(block.limit)
@@ -95,6 +94,10 @@ class PathClient:
             elif type(block) is Congestion and not self.builder.must_be_exact(block):
                 rows.append(block.above)
         return rows
+
+    def separators(self) -> list[Any]:
+        """Of the rows that are too many to list."""
+        return [*self._ties, *[self._tangents] * bool(self.builder.tangents)]
 
     def covers(self) -> list[Covers]:
         pricer_of = {pricer.layer: pricer for pricer in self._by_period if pricer.layer.paths == 1}

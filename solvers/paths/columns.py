@@ -13,6 +13,8 @@ from flowdsl.layer import Share
 from flowdsl.models.path_master import PathMaster
 from flowdsl.solvers.driver import Column, Point, Priced, Prices
 from flowdsl.solvers.paths.decisions import Path
+from flowdsl.trace import ColumnLabel
+from flowdsl.usage import key
 
 
 class Rows(NamedTuple):
@@ -21,6 +23,12 @@ class Rows(NamedTuple):
     sent: Ints
     carried: Ints
     share: Ints
+
+
+def path_label(routing: Any, k: int, darts: Iterable[int], period: int | None = None) -> ColumnLabel:
+    arcs = tuple(routing.arcs.labels[a] for a in routing.layers[0].graph.arc[list(darts)].tolist())
+    detail = [f"of {routing.name}"] * (routing.name != "routing") + [f"in period {period}"] * (period is not None)
+    return ColumnLabel(routing.demands.labels[k], arcs, " ".join(detail))
 
 
 class PathColumns:
@@ -40,6 +48,24 @@ class PathColumns:
 
     def owns(self, group: Any) -> bool:
         return isinstance(group, int) and 0 <= group - self.first_group < self.groups
+
+    def label(self, column: Column) -> ColumnLabel | None:
+        if not self.owns(column.group):
+            return None
+        if self.trees:
+            k = self._members[self._start[column.group - self.first_group]]
+            source = list(self.master.view.routing.network.nodes)[self.layer.source[k]]
+            paths = (" > ".join(map(str, self.path_label(0, path).arcs)) for path in column.data)
+            return ColumnLabel(detail=f"tree from {source}: {', '.join(paths)}")
+        return self.path_label(column.group - self.first_group, column.data)
+
+    def path_label(self, k: int, darts: Iterable[int]) -> ColumnLabel:
+        return path_label(self.master.view.routing, k, darts, self.layer.period)
+
+    def demand_rows(self) -> Iterator[tuple[str, Any, Any]]:
+        routing, rows = self.master.view.routing, self.master.block.sent
+        for k, row in rows.items() if rows.active and not self.trees else ():
+            yield f"{routing.name}.served", key(routing.demands.labels[k], self.layer.period), row
 
     def rows(self, prices: Prices) -> Rows:
         block = self.master.block

@@ -2,15 +2,18 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from flowdsl.errors import listing
 from flowdsl.solvers.driver import Bound, Branching, Forbid, Point
 from flowdsl.solvers.driver.parts import Decision
 from flowdsl.solvers.paths.decisions import Closed, Counted, Path, PathOf, avoid, close, count
 from flowdsl.solvers.paths.finder import siblings
 from flowdsl.solvers.paths.pricer import PathPricer
+from flowdsl.trace import ColumnLabel
 
 Used = Sequence[tuple[Path, float]]  # a demand's paths with their shares, the largest first
 Split = Callable[[PathPricer, int, Used, Point], Branching]
@@ -31,7 +34,8 @@ def path_rule(pricers: Sequence[PathPricer], split: Split) -> Callable[[Point], 
         for _, pricer, group, columns in sorted(offenders, key=lambda each: -each[0]):
             used = sorted(((column.data, value) for column, value in columns), key=lambda each: -each[1])
             limit = pricer.layer.paths or 0
-            yield split(pricer, group, used, point) if limit == 1 else forbid_paths(limit, group, used, point)
+            name = partial(pricer.path_label, group - pricer.first_group)
+            yield split(pricer, group, used, point) if limit == 1 else forbid_paths(limit, group, used, point, name)
 
     return rule
 
@@ -42,7 +46,8 @@ def at_divergence(pricer: PathPricer, group: int, used: Used, point: Point) -> B
     depth = len(_common_start([first, second]))
     others = [dart for dart in siblings(pricer.layer.graph, first[depth]) if dart != second[depth]]
     halves = ([second[depth], *others[::2]], [first[depth], *others[1::2]])
-    return Branching([[close(group, half)] for half in halves], (group, first[depth]))
+    labels = [_say(pricer.path_label(group - pricer.first_group, half), "avoids") for half in halves]
+    return Branching([[close(group, half)] for half in halves], (group, first[depth]), labels)
 
 
 def partition(pricer: PathPricer, group: int, used: Used, point: Point) -> Branching:
@@ -61,11 +66,15 @@ def partition(pricer: PathPricer, group: int, used: Used, point: Point) -> Branc
         forced += siblings(pricer.layer.graph, dart)
     children.insert(0, _force(pricer, close(group, forced, (*common, busiest)), point))
 
+    name, path = partial(pricer.path_label, group - pricer.first_group), (*common, busiest)
+    labels = [_say(name(path), "follows"), *(_say(name([dart]), "first turns off at") for dart in reversed(path))]
+
     served = pricer.master.view.served(group - pricer.first_group)
     sent = any(isinstance(d, Bound) and d.variable is served for d in point.decisions)
     if pricer.layer.optional and not served.fixed and not sent:
         children = [[*child, Bound(served, lower=1)] for child in children] + [[Bound(served, upper=0)]]
-    return Branching(children, (group, busiest, depth, len(children)))
+        labels.append(_say(name(()), "is rejected"))
+    return Branching(children, (group, busiest, depth, len(children)), labels)
 
 
 def _force(pricer: PathPricer, decision: Forbid, point: Point) -> list[Decision]:
@@ -84,7 +93,9 @@ def _force(pricer: PathPricer, decision: Forbid, point: Point) -> list[Decision]
     return [decision, *(close(pricer.first_group + k, darts) for k, darts in sorted(closed.items()))]
 
 
-def forbid_paths(limit: int, group: Any, used: Used, point: Point, path_of: PathOf = tuple) -> Branching:
+def forbid_paths(
+    limit: int, group: Any, used: Used, point: Point, name: Callable[[Path], ColumnLabel], path_of: PathOf = tuple
+) -> Branching:
     """Of more paths than the limit, one goes unused: split by the first that does (Melchiori, section 7.2.4).
 
     The paths before it count towards the limit from then on. Unlike the thesis, nothing forces flow onto them.
@@ -98,7 +109,11 @@ def forbid_paths(limit: int, group: Any, used: Used, point: Point, path_of: Path
         [avoid(group, path, path_of), count(group, [*counted, *paths[:i]], limit, path_of)]
         for i, path in enumerate(paths)
     ]
-    return Branching(children[::-1], (group, len(children)))
+    return Branching(children[::-1], (group, len(children)), [_say(name(path), "drops") for path in reversed(paths)])
+
+
+def _say(label: ColumnLabel, verb: str) -> str:
+    return " ".join(filter(None, (str(label.demand), verb, listing(label.arcs, 4, quote=False), label.detail)))
 
 
 def _common_start(paths: list[Path]) -> Path:

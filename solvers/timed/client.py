@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,12 @@ from flowdsl.solvers.arcs.pricer import ArcPricer
 from flowdsl.solvers.driver import Bound, Branching, Column, Generated, Point, Priced, Prices
 from flowdsl.solvers.kernels.timed import cheapest_departure, cost_to_go
 from flowdsl.solvers.paths.client import offer_point
+from flowdsl.solvers.paths.columns import path_label
 from flowdsl.solvers.paths.decisions import Avoided, Counted
 from flowdsl.solvers.paths.rules import forbid_paths
 from flowdsl.solvers.run import Run
 from flowdsl.timeline import Path
+from flowdsl.trace import ColumnLabel
 from flowdsl.view import View
 
 LABELS = (30_000, 3_000_000)  # that a first and a second try may make
@@ -73,6 +76,16 @@ class DeparturePricer:
             columns += self.columns(k, path) if path and reduced < -prices.tolerance else []
         return Priced(columns, bound, complete)
 
+    def label(self, column: Column) -> ColumnLabel | None:
+        if column.group[0] != self._number:
+            return None
+        label = path_label(self._routing, column.group[1], column.data[0])
+        return label._replace(detail=f"{label.detail} leaving at step {column.data[1]}".strip())
+
+    def demand_rows(self) -> Iterator[tuple[str, Any, Any]]:
+        routing = self._routing
+        return ((f"{routing.name}.served", routing.demands.labels[k], row) for k, row in self._block.sent.items())
+
     def in_use(self, point: Point) -> list[Departure]:
         own = ((c, share) for c, share in point.columns if c.group[0] == self._number)
         return [Departure(c.group[1], c.data[0], share, c.data[1]) for c, share in own]
@@ -85,7 +98,14 @@ class DeparturePricer:
         limit = self._routing.paths or math.inf
         ranked = {k: sorted(own.items(), key=lambda each: -each[1]) for k, own in used.items() if len(own) > limit}
         for k in sorted(ranked, key=lambda k: -self.setting.amount[k] * sum(x for _, x in ranked[k][int(limit) :])):
-            yield forbid_paths(int(limit), (self._number, k), ranked[k], point, lambda data: data[0])
+            yield forbid_paths(
+                int(limit),
+                (self._number, k),
+                ranked[k],
+                point,
+                partial(path_label, self._routing, k),
+                lambda data: data[0],
+            )
 
     def _tolls(self, prices: Prices) -> tuple[Floats, Floats]:
         """For a unit that enters each arc, and that arrives for each demand, by step."""
@@ -156,7 +176,9 @@ class TimedClient:
         settled = {id(d.variable) for d in point.decisions if isinstance(d, Bound)}
         for *_, i in sorted(late, reverse=True):
             if id(y := self.builder.arrivals[i][1]) not in settled:
-                yield Branching([[Bound(y, upper=0)], [Bound(y, lower=1)]], ("arrival", i))
+                name = self.builder.arrivals[i][2].name
+                children = [[Bound(y, upper=0)], [Bound(y, lower=1)]]
+                yield Branching(children, ("arrival", i), [f"{name} = 0", f"{name} is allowed"])
                 return
 
     def accept(self, point: Point) -> float:

@@ -1,0 +1,139 @@
+"""Every method for flows over time, against the full model over all paths."""
+
+import pyomo.environ as pyo
+import pytest
+
+import flowdsl as fd
+from tests.oracle.timed import GOALS, timed_case
+
+EXACT = ["auto", "direct", "branch-and-price"]
+
+
+def three_lanes(paths, horizon=None, transit=1):
+    network = fd.Network()
+    for middle in "abc":
+        network.add_arc("s", middle, 1, transit=transit, id=f"s{middle}")
+        network.add_arc(middle, "t", 1, transit=transit, id=f"{middle}t")
+    network.add_demand("s", "t", 3, id="d")
+    return fd.model(network, "makespan", paths, horizon=horizon)
+
+
+def near(case):
+    return pytest.approx(case.optimum, rel=1e-5, abs=1e-5 * min(1, case.scale))
+
+
+@pytest.mark.parametrize("method", EXACT)
+@pytest.mark.parametrize(("seed", "goal"), list(enumerate([*GOALS, *GOALS, *["makespan"] * 10], 1)))
+def test_exact_methods_equal_the_full_model(seed, goal, method):
+    case = timed_case(seed, goal)
+    solution = fd.solve(case.model(), method=method, gap=0)
+    if case.optimum is None:
+        assert solution.status == "infeasible"
+    else:
+        assert (solution.status, solution.objective, solution.bound) == ("optimal", near(case), near(case))
+        assert solution.check()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"method": "VLNS", "options": {"iterations": 2}},
+        {"method": "timed-RR", "options": {"iterations": 2}},
+        {"method": "free-flow"},
+        {"method": "direct", "formulation": "time-expanded"},
+        {"method": "direct", "formulation": "QMCKSFP", "options": {"candidates": 1}},
+    ],
+    ids=lambda settings: settings.get("formulation", settings["method"]),
+)
+@pytest.mark.parametrize("seed", range(30, 38))
+def test_other_methods_keep_to_their_side_of_the_optimum(seed, settings):
+    case = timed_case(seed, "makespan")
+    solution = fd.solve(case.model(), **settings)
+    if case.optimum is None:
+        assert solution.objective is None
+    else:
+        assert solution.status != "infeasible"
+        assert (solution.bound or 0) <= case.optimum + 1e-6
+        assert solution.objective is None or solution.objective >= case.optimum
+
+
+@pytest.mark.parametrize("method", [*EXACT, "VLNS", "timed-RR"])
+@pytest.mark.parametrize(("paths", "makespan"), [(3, 2), (2, 3), (1, 4)])
+def test_the_makespans_of_three_lanes(paths, makespan, method):
+    options = None if method in EXACT else {"iterations": 2}
+    assert fd.solve(three_lanes(paths), method=method, options=options).objective == makespan
+
+
+def test_the_free_flow_is_a_bound():
+    solution = fd.solve(three_lanes(1), method="free-flow")
+    assert (solution.status, solution.bound) == ("unknown", 2)
+
+
+@pytest.mark.parametrize("method", EXACT)
+def test_zero_transit_times(method):
+    assert [fd.solve(three_lanes(k, transit=0), method=method).objective for k in (3, 2, 1)] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("method", EXACT)
+def test_a_horizon_that_is_too_short_names_the_least(method):
+    solution = fd.solve(three_lanes(1, horizon=2), method=method)
+    assert solution.status == "infeasible"
+    assert "the bounds allow none below 4" in str(solution)
+
+
+def test_a_horizon_that_is_too_large_is_refused_with_advice():
+    with pytest.raises(fd.Unsupported, match="coarser step"):
+        three_lanes(1, horizon=10**9)
+    with pytest.raises(fd.Unsupported, match="coarser step"):
+        fd.solve(fd.model(fd.Network([("s", "t", 1)], [("s", "t", 1e9)]), "makespan"))
+
+
+def test_the_schedule_and_the_arrivals():
+    m = three_lanes(1, horizon=5)
+    solution = fd.solve(m)
+    (((demand, arcs), departures),) = solution.schedule.items()
+    assert (demand, departures) == ("d", {0: 1, 1: 1, 2: 1})
+    assert solution.arrivals == {"d": [0, 0, 1, 1, 1]}
+    assert [pyo.value(m.routing.load[arcs[1], t]) for t in range(6)] == [0, 1, 1, 1, 0, 0]
+    assert pyo.value(m.routing.arrived["d", 4]) == 1
+
+
+def test_a_start_is_taken_up():
+    first = fd.solve(three_lanes(2))
+    assert fd.solve(three_lanes(2), start=first, time_limit=0).objective == 3
+
+
+def test_waiting_by_circling_gives_only_a_bound():
+    network = fd.Network(demands=[("s", "t", 2)], arcs=[("s", "a", 2), ("a", "b", 1), ("b", "a", 1), ("a", "t", 1)])
+    m = fd.model(network, "makespan", None, horizon=4)
+    m.only_at_first = pyo.Constraint(range(1, 5), rule=lambda m, t: m.routing.load[0, t] == 0)
+    assert fd.solve(m).status == "infeasible"
+    circling = fd.solve(m, "time-expanded")
+    assert (circling.status, circling.bound) == ("unknown", 4)
+
+
+@pytest.mark.parametrize(
+    ("method", "formulation", "message"),
+    [("reroute", None, "not for flows over time"), ("direct", "BM2", "Use path or time-expanded")],
+)
+def test_what_is_not_for_time_is_refused(method, formulation, message):
+    with pytest.raises(fd.Unsupported, match=message):
+        fd.solve(three_lanes(1), formulation, method)
+
+
+def test_the_checker_walks_through_time():
+    solution = fd.solve(three_lanes(1))
+    solution.routes[:] = [route._replace(departure=0) for route in solution.routes]
+    with pytest.raises(fd.CheckError, match="above its capacity"):
+        solution.check()
+
+
+@pytest.mark.parametrize("paths", [1, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_horizon_search_agrees_with_the_solver_where_demands_compete(seed, paths):
+    network = fd.generators.melchiori_carbin(6, 12, 4, capacities=(1, 4), amounts=(8, 20), seed=seed)
+    found = fd.solve(fd.model(network, "makespan", paths))
+    assert found.status == "optimal"
+    assert (
+        fd.solve(fd.model(network, "makespan", paths, horizon=found.objective - 1), method="direct").objective is None
+    )
