@@ -1,0 +1,87 @@
+"""One model, written and solved in several ways."""
+
+import warnings
+from typing import Any
+
+import pyomo.environ as pyo
+
+from flowdsl.errors import FlowdslWarning, SolverError, Unsupported
+from flowdsl.experiments.figures import failure, figures
+from flowdsl.experiments.rows import Rows
+from flowdsl.front.choices import Choice, choices
+from flowdsl.front.formulate import formulate
+from flowdsl.front.solve import solve
+from flowdsl.problem import Problem
+from flowdsl.solution import Solution
+
+COLUMNS = (
+    *("formulation", "method", "solver", "variables", "integers", "rows", "relaxation"),
+    *("status", "objective", "bound", "gap", "nodes", "seconds", "note"),
+)
+
+
+def compare(
+    model: pyo.ConcreteModel, formulations: Any = None, methods: Any = "auto", solvers: Any = "highs", **settings: Any
+) -> Rows:
+    """Solve `model` in every combination, and give a row for each. The values in `model` stay as they are.
+
+    Each argument is a name or a list of names. `methods` may also be a dict of labelled variants, such as
+    `{"no cuts": {"method": "branch-and-price", "options": {"cuts": False}}}`. Further keywords go to each `fd.solve`.
+    A refusal is a row with its reason. Ctrl-C gives the rows so far.
+    """
+    Problem(model)  # refuses what is no model
+    rows = []
+    for choice in choices(formulations, methods, solvers, settings):
+        rows.append(row := choice.names)
+        try:
+            solution = solve(model.clone(), **choice.keywords)
+            row |= figures(solution)
+            if solution.stopped_by == "interrupt":
+                raise KeyboardInterrupt
+            _add_formulation(row, model, choice, solution)
+        except (Unsupported, SolverError) as error:
+            row |= failure(error)
+        except KeyboardInterrupt:
+            _note(row, "Interrupted.")
+            break
+    return Rows(COLUMNS, rows)
+
+
+def _add_formulation(row: dict[str, Any], model: pyo.ConcreteModel, choice: Choice, solution: Solution) -> None:
+    """The size and the relaxation of the formulation that was asked for, or else of the last that the method chose."""
+    name = row["formulation"] = row["formulation"] or (solution.formulation or "").rpartition(", ")[2] or None
+    if name is None:
+        return
+    way = choice.relaxed(name)
+    try:
+        relaxed = solution if solution.relaxed else solve(model.clone(), **way.keywords)
+        if relaxed.stopped_by == "interrupt":
+            raise KeyboardInterrupt
+        if relaxed.status == "optimal":
+            row["relaxation"] = relaxed.objective
+        elif relaxed.status != solution.status:
+            _note(row, f"The relaxation ended {relaxed.status}.")
+        if with_master := next((each for each in (solution, relaxed) if each._master), None):
+            row |= _size(with_master.master())
+        elif "direct" in f"{solution.method} {relaxed.method}":
+            row |= _size(_built(model, way))
+    except (Unsupported, SolverError) as error:
+        _note(row, f"Some figures are missing: {error}")
+
+
+def _built(model: pyo.ConcreteModel, way: Choice) -> pyo.ConcreteModel:
+    assert way.formulation is not None
+    options = {name: value for name, value in way.settings["options"].items() if name in way.formulation.options}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FlowdslWarning)  # the solve has given them
+        return formulate(model, way.formulation, options=options)
+
+
+def _size(built: pyo.Block) -> dict[str, int]:
+    variables = [each for each in built.component_data_objects(pyo.Var) if not each.fixed]
+    rows = sum(1 for _ in built.component_data_objects(pyo.Constraint, active=True))
+    return {"variables": len(variables), "integers": sum(each.is_integer() for each in variables), "rows": rows}
+
+
+def _note(row: dict[str, Any], sentence: str) -> None:
+    row["note"] = " ".join(filter(None, [row.get("note"), sentence]))
