@@ -80,15 +80,15 @@ class TimedCase:
         if self.goal in ("makespan", "curfew", "makespan, then cost"):
             enough = sum(amount for *_, amount in self.demands) + sum(arc[4] for arc in self.arcs) * len(self.demands)
             last = enough if horizon is None else horizon
-            if self._within(last) is None:
+            if self.within(last) is None:
                 return None
-            horizon = next(each for each in range(last + 1) if self._within(each) is not None)
+            horizon = next(each for each in range(last + 1) if self.within(each) is not None)
             if self.goal != "makespan, then cost":
                 return horizon
-        value = self._within(horizon)
+        value = self.within(horizon)
         return None if value is None else value * self.scale
 
-    def _within(self, horizon):
+    def within(self, horizon):
         """The least value of the part of the goal that is linear in the flow."""
         ways = [(k, path) for k in range(len(self.demands)) for path in self.simple_paths(k)]
         lengths = [sum(self.arcs[a][4] for a in path) for _, path in ways]
@@ -145,3 +145,12 @@ def timed_case(seed, goal=None):
     horizon = None if goal == "makespan" and rng.random() < 0.7 else rng.randint(4, 12)
     paths, scale = rng.choice([1, 1, 2, 2, 3, None]), rng.choice([1, 1, 1 / 3, 1e-4, 1e7])
     return TimedCase(f"{goal}-{seed}", arcs, demands, paths, horizon, goal, scale)
+
+
+def crowded_case(seed):
+    """Demands that compete, so that the bounds without branching are often not enough."""
+    rng = random.Random(seed)
+    pairs = [(v, (v + 1) % 5) for v in range(5)] + [rng.sample(range(5), 2) for _ in range(rng.randint(5, 8))]
+    arcs = [(u, v, rng.randint(1, 5), 1, rng.randint(0, 3), rng.random() < 0.1) for u, v in pairs]
+    demands = [(*rng.sample(range(5), 2), rng.randint(8, 25)) for _ in range(rng.randint(4, 6))]
+    return TimedCase(f"crowded-{seed}", arcs, demands, rng.choice([1, 1, 1, 2]), None, "makespan")

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
-from tests.oracle.timed import GOALS, timed_case
+from tests.oracle.timed import GOALS, crowded_case, timed_case
 
 EXACT = ["auto", "direct", "branch-and-price"]
 
@@ -128,12 +128,11 @@ def test_the_checker_walks_through_time():
         solution.check()
 
 
-@pytest.mark.parametrize("paths", [1, 2])
-@pytest.mark.parametrize("seed", range(4))
-def test_the_horizon_search_agrees_with_the_solver_where_demands_compete(seed, paths):
-    network = fd.generators.melchiori_carbin(6, 12, 4, capacities=(1, 4), amounts=(8, 20), seed=seed)
-    found = fd.solve(fd.model(network, "makespan", paths))
-    assert found.status == "optimal"
-    assert (
-        fd.solve(fd.model(network, "makespan", paths, horizon=found.objective - 1), method="direct").objective is None
-    )
+def test_the_horizon_search_proves_only_what_holds_where_demands_compete():
+    mips = 0
+    for case in map(crowded_case, range(28)):
+        solution = fd.solve(case.model())
+        mips += solution.history[-1].nodes
+        assert solution.status == "optimal", case
+        assert case.within(round(solution.objective) - 1) is None, case
+    assert mips
