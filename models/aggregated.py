@@ -32,14 +32,18 @@ class Carried(NamedTuple):
 
 
 def write_aggregated(block: pyo.Block, view: View, builder: Builder) -> Reader:
-    r"""Conserve each source's flow, as a share of its summed amount :math:`D_s`.
+    r"""The demands out of one source o share a flow :math:`f^o \ge 0`, counted in shares of their summed amount
+    :math:`D_o`. O is the set of sources, and demand k runs from :math:`o_k` to :math:`t_k`.
 
     .. math::
-        \sum_{a \in \delta^-(v)} f_a^s - \sum_{a \in \delta^+(v)} f_a^s
-            &= \sum_{k: s_k = s,\ t_k = v} \text{served}_k \, d_k / D_s \qquad v \ne s \\
-        l_a &= \sum_s D_s f_a^s
+        \sum_{a \in \delta^-(v)} f_a^o - \sum_{a \in \delta^+(v)} f_a^o
+            &= \sum_{k: o_k = o,\ t_k = v} \text{served}_k \, d_k / D_o && o \in O,\ v \ne o \\
+        l_a &= \sum_o D_o f_a^o && a \in A
 
     A demand with rows, limits or arcs of its own keeps its own flow, as in `arc-node`.
+
+    :size: :math:`|O| |A|` variables; :math:`|O| |V| + |A|` rows
+    :paper: Lamothe et al. (2021), section 4.3
     """
     layer = view.layer
     if layer.paths is not None and not builder.relax:
@@ -111,9 +115,13 @@ def initial_paths(view: View, builder: Builder) -> dict[int, Path]:
 
 
 def write_changes_of_one_period(changes: PathChanges, builder: Builder) -> None:
-    r"""The share of a demand that is not kept on its initial path has changed (Lamothe et al., 2023, section 3.4).
+    r"""In one period, a share :math:`x^k` of demand k keeps its initial path :math:`p^k`, and the rest has changed, at
+    a weight :math:`w^k`. The source's flow carries only that rest, so :math:`d_k x^k` adds to each load on :math:`p^k`.
 
-    .. math:: \text{total} = \sum_k w^k (1 - x^k) \qquad (3a)
+    .. math:: \text{total} = \sum_k w^k (1 - x^k) \qquad \text{(3a)}
+
+    :size: :math:`|K|` variables
+    :paper: Lamothe et al. (2023), section 3.4
     """
     charged = []
     for _, timeline, prices in parts(changes):

@@ -23,11 +23,16 @@ if TYPE_CHECKING:
 
 
 def write_arc_node(block: pyo.Block, view: View, builder: Builder) -> Reader:
-    r"""Conserve each demand's flow at each node. With one path for each demand, x is binary.
+    r"""Conserve each demand's flow at each node. :math:`x_a^k` is the share of demand k on arc a, and is binary if each
+    demand has one path. :math:`\lambda_v^k` is 1 at the demand's source, −1 at its target and 0 elsewhere.
 
     .. math::
-        \sum_{a \in \delta^+(v)} x_a^k - \sum_{a \in \delta^-(v)} x_a^k &= \lambda_v^k \, \text{served}_k \\
-        l_a &= \sum_k d_k x_a^k
+        \sum_{a \in \delta^+(v)} x_a^k - \sum_{a \in \delta^-(v)} x_a^k
+            &= \lambda_v^k \, \text{served}_k && k \in K,\ v \in V \\
+        l_a &= \sum_k d_k x_a^k && a \in A
+
+    :size: :math:`|K| |A|` variables; :math:`|K| |V| + |A|` rows
+    :paper: the textbook model, as in Fortz et al. (2017), rows (3b) and (3c)
     """
     layer = view.layer
     if layer.paths not in (1, None):

@@ -16,12 +16,18 @@ if TYPE_CHECKING:
 
 
 def write_bm1(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
-    r"""Put each arc's load on one segment.
+    r"""Put each arc's load on one segment of its cost. Segment s of arc a runs from :math:`b_a^{s-1}` to :math:`b_a^s`,
+    with intercept :math:`f_a^s` and slope :math:`c_a^s`. The binary :math:`y_a^s` picks it, and it then holds the load
+    :math:`l_a^s`.
 
     .. math::
-        \text{total} &= \sum_a \sum_s f_a^s y_a^s + c_a^s l_a^s && (2a) \\
-        \sum_s l_a^s &= l_a && (2d) \\
-        b_a^{s-1} y_a^s \le l_a^s &\le b_a^s y_a^s && (2e)
+        \text{total} &= \sum_a \sum_s \big(f_a^s y_a^s + c_a^s l_a^s\big) && && \text{(2a)} \\
+        \sum_s y_a^s &\le 1 && a \in A && \text{(2c)} \\
+        \sum_s l_a^s &= l_a && a \in A && \text{(2d)} \\
+        b_a^{s-1} y_a^s \le l_a^s &\le b_a^s y_a^s && a \in A,\ s \in S && \text{(2e)}
+
+    :size: :math:`2 |A| |S|` variables, half of them binary; :math:`2 |A| (|S| + 1)` rows
+    :paper: Fortz et al. (2017), model BM1
     """
     slots, segments = choose_segments(block, cost, builder)
     block.on_segment = pyo.Var(block.arc_segments, domain=pyo.NonNegativeReals)
@@ -45,9 +51,15 @@ def write_bm1(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
 
 
 def write_bm2(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
-    r"""Bound each arc's convex cost from below by every segment.
+    r"""Bound each arc's convex cost :math:`g_a` from below by every segment. Segment s of arc a has intercept
+    :math:`f_a^s` and slope :math:`c_a^s`. Where the last segment ends, so must the load.
 
-    .. math:: g_a \ge f_a^s + c_a^s l_a \qquad (3d)
+    .. math::
+        \text{total} &= \sum_a g_a && && \text{(3a)} \\
+        g_a &\ge f_a^s + c_a^s l_a && a \in A,\ s \in S && \text{(3d)}
+
+    :size: :math:`|A|` variables, none binary; :math:`|A| |S|` rows
+    :paper: Fortz et al. (2017), model BM2
     """
     slots, curves = piecewise(cost, builder)
     for slot, curve in zip(slots, curves, strict=True):

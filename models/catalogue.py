@@ -1,7 +1,5 @@
 """The built-in formulations, each a routing writer combined with a cost writer."""
 
-from functools import partial
-
 from flowdsl.models.aggregated import write_aggregated, write_changes_of_one_period
 from flowdsl.models.arc_node import write_arc_node
 from flowdsl.models.basic import write_bm1, write_bm2
@@ -12,6 +10,7 @@ from flowdsl.models.formulation import CostWriter, Formulation
 from flowdsl.models.inner import VERTICES, write_inner
 from flowdsl.models.path import write_paths
 from flowdsl.models.sequence import write_changes_of_sequences, write_sequences
+from flowdsl.models.tightened import write_pattern, write_tight_inner
 from flowdsl.models.time_expanded import write_time_expanded
 from flowdsl.models.timed import write_timed_paths
 from flowdsl.registry import Registry
@@ -77,6 +76,6 @@ FORMULATIONS = Registry(
     Formulation("compact", write_arc_node, write_convex, {"outer": False}, "convex costs as they are, or by tangents"),
     _on_paths("convex", write_convex, "the cost of compact, on paths", outer=False),
     _on_paths("inner", write_inner, "paths, and a mix of points on each arc's cost", vertices=VERTICES),
-    _on_paths("tight-inner", partial(write_inner, kind="tight-inner"), "inner, with large demands on large loads"),
-    _on_paths("pattern", partial(write_inner, kind="pattern"), "paths, and a set of demands for each arc"),
+    _on_paths("tight-inner", write_tight_inner, "inner, with large demands on large loads"),
+    _on_paths("pattern", write_pattern, "paths, and a set of demands for each arc"),
 )

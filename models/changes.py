@@ -19,12 +19,18 @@ if TYPE_CHECKING:
 
 
 def write_changes_on_flows(changes: PathChanges, builder: Builder) -> None:
-    r"""The extended arc-node model. While a demand's ends stay, a change shows as a new arc.
+    r"""The extended arc-node model. :math:`n_t^k \ge 0` says that demand k changes path in period t, at a weight
+    :math:`w_t^k`. While a demand's ends stay, a change shows as a new arc.
 
-    .. math:: n_t^k \ge x_{at}^k - x_{a,t-1}^k \qquad \text{(A.1e)}
+    .. math::
+        \text{total} &= \sum_k \sum_t w_t^k n_t^k && && \text{(A.1a)} \\
+        n_t^k &\ge x_{at}^k - x_{a,t-1}^k && k \in K,\ a \in A,\ t \in T && \text{(A.1e)}
 
     Where an end moves, having a path before or after is a change. No flow meets a node on more than two arcs, so that a
     detached cycle cannot hide another path.
+
+    :size: :math:`|K| |T|` variables; :math:`|K| |T| (|A| + |V|)` rows
+    :paper: Lamothe et al. (2023), appendix A
     """
     charged = []
     for block, timeline, prices in parts(changes):
@@ -64,9 +70,15 @@ def _limit_degrees(rows: pyo.ConstraintList, timeline: Timeline, k: int, t: int,
 
 
 def write_changes_on_paths(changes: PathChanges, builder: Builder) -> None:
-    r"""The extended arc-path model: a change is the use of a path that was not used in the period before.
+    r"""The extended arc-path model. :math:`n_{pt}^k \ge 0` says that demand k uses path p in period t but not in the
+    period before, which is a change of weight :math:`w_t^k`.
 
-    .. math:: n_{pt}^k \ge x_{pt}^k - x_{p,t-1}^k \qquad (2e)
+    .. math::
+        \text{total} &= \sum_k \sum_t \sum_{p \in P_k} w_t^k n_{pt}^k && && \text{(2a)} \\
+        n_{pt}^k &\ge x_{pt}^k - x_{p,t-1}^k && k \in K,\ p \in P_k,\ t \in T && \text{(2e)}
+
+    :size: :math:`|P| |T|` variables, and as many rows
+    :paper: Lamothe et al. (2023), section 3.2
     """
     if builder.generates:
         return write_changes_of_columns(changes)

@@ -22,9 +22,19 @@ STEEPEST = 8  # a new tangent touches where the cost is at most this many times 
 
 
 def write_convex(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
-    r"""The cost itself (1) where the solver takes it, and otherwise an outer approximation that is refined.
+    r"""Pay each arc's convex cost :math:`r_a` as it is, if the solver takes that.
 
-    .. math:: g_a \ge r_a(l_a) \qquad \text{or} \qquad g_a \ge r_a(c) + r_a'(c) (l_a - c) \text{ for some loads } c
+    .. math::
+        \text{total} &= \sum_a g_a && && (1) \\
+        g_a &\ge r_a(l_a) && a \in A
+
+    Otherwise, or with the option `outer`, bound it by its tangents at some loads :math:`C_a`, and add more wherever a
+    solution pays too little.
+
+    .. math:: g_a \ge r_a(c) + r_a'(c) (l_a - c) \qquad a \in A,\ c \in C_a
+
+    :size: :math:`|A|` variables; :math:`|A|` curved rows, or a linear one for each tangent
+    :paper: Beraud-Sudreau et al., sections 2.1 and 2.2
     """
     if all(isinstance(curve, Segments) for curve in cost.curves):
         return write_lightest(block, cost, builder)

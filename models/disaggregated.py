@@ -18,15 +18,24 @@ if TYPE_CHECKING:
 
 
 def write_disaggregated(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
-    r"""Put each demand's flow on its arc's segment. The option `inequalities` picks from (5), (6) and (7).
+    r"""Put each demand on its arc's segment. Segment s of arc a runs from :math:`b_a^{s-1}` to :math:`b_a^s`, with
+    intercept :math:`f_a^s` and slope :math:`c_a^s`. The binary :math:`y_a^s` picks it, and :math:`x_a^{ks}` is the
+    share of demand k on it. The paper writes :math:`\rho^k` for :math:`d_k`.
 
     .. math::
-        \text{total} &= \sum_a \sum_s \Big(f_a^s y_a^s + c_a^s \sum_k \rho^k x_a^{ks}\Big) && (4a) \\
-        \sum_s x_a^{ks} &= x_a^k \\
-        b_a^{s-1} y_a^s \le \sum_k \rho^k x_a^{ks} &\le b_a^s y_a^s && (4d) \\
-        x_a^{ks} &= 0 \quad \text{if } b_a^s < \rho^k && (5) \\
-        x_a^{ks} &\le y_a^s && (6) \\
-        b_a^{s-1} y_a^s &\le \sum_k \min(\rho^k, b_a^{s-1}) x_a^{ks} && (7)
+        \text{total} &= \sum_a \sum_s \Big(f_a^s y_a^s + c_a^s \sum_k d_k x_a^{ks}\Big) && && \text{(4a)} \\
+        \sum_s x_a^{ks} &= x_a^k && a \in A,\ k \in K \\
+        \sum_s y_a^s &\le 1 && a \in A && \text{(4c)} \\
+        b_a^{s-1} y_a^s \le \sum_k d_k x_a^{ks} &\le b_a^s y_a^s && a \in A,\ s \in S && \text{(4d)} \\
+        x_a^{ks} &= 0 \quad \text{if } b_a^s < d_k && a \in A,\ s \in S,\ k \in K && (5) \\
+        x_a^{ks} &\le y_a^s && a \in A,\ s \in S,\ k \in K && (6) \\
+        b_a^{s-1} y_a^s &\le \sum_k \min(d_k, b_a^{s-1}) x_a^{ks} && a \in A,\ s \in S && (7)
+
+    The option `inequalities` picks from the paper's (5), (6) and (7). Only (6) holds where demands may split, and (7)
+    takes the place of the left half of (4d).
+
+    :size: :math:`|A| |S| (|K| + 1)` variables; :math:`|A| (|K| + 2 |S| + 1)` rows, and :math:`|A| |S| |K|` for (6)
+    :paper: Fortz et al. (2017), models DM and SM
     """
     unsplittable = all(routing.paths == 1 for routing in cost.routings)
     inequalities = _inequalities(cost, builder, unsplittable)

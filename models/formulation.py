@@ -35,6 +35,7 @@ class Formulation:
     """Pass one to `fd.solve` or `fd.formulate`, or give it to `fd.register` to make it known by name.
 
     A part that is left open is written as `arc-node` writes it. `options` holds the parameters, with their defaults.
+    `fd.describe` shows the writers' docstrings, with their `.. math::` and their fields `:size:` and `:paper:`.
     """
 
     name: str

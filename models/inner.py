@@ -30,14 +30,16 @@ class CostMaster:
 
 
 def write_inner(block: pyo.Block, cost: ArcCost, builder: Builder, kind: str = "inner") -> Any:
-    r"""Cover each arc's load by a mix of vertices :math:`c_a^i`, and pay the same mix of their costs.
+    r"""Cover each arc's load by a mix of vertices :math:`c_a^i`, with weights :math:`z_a^i \ge 0`, and pay the same mix
+    of their costs under :math:`r_a`.
 
     .. math::
-        \text{total} &= \sum_a \sum_i r_a(c_a^i) z_a^i && (11) \\
-        l_a &\le \sum_i c_a^i z_a^i && (13) \\
-        \sum_i z_a^i &= 1 && (14)
+        \text{total} &= \sum_a \sum_i r_a(c_a^i) z_a^i && && (11) \\
+        l_a &\le \sum_i c_a^i z_a^i && a \in A && (13) \\
+        \sum_i z_a^i &= 1 && a \in A && (14)
 
-    `tight-inner` adds the rows (20), and `pattern` the rows (23), as they are found to be broken.
+    :size: :math:`|A| |I|` variables for :math:`|I|` vertices on each arc, listed or generated; :math:`2 |A|` rows
+    :paper: Beraud-Sudreau et al., section 3.1
     """
     slots = list(cost.slots())
     for slot, curve in zip(slots, cost.curves, strict=True):

@@ -22,9 +22,22 @@ Listed = Sequence[tuple[int, Path, Any]]  # a demand, a path, and the variable o
 
 
 def write_paths(block: pyo.Block, view: View, builder: Builder) -> Reader:
-    r"""Give each path a share of its demand. With k paths this is the 2-index model (Melchiori, section 4.3).
+    r"""Give each path p its share :math:`x_p \ge 0` of a demand, which is binary if each demand has one path.
+    :math:`P_k` holds the loop-free paths of demand k, and P those of all.
 
-    .. math:: x_p \le z_p, \quad \sum_{p \in P_k} z_p \le \text{paths} \qquad (4.13), (4.11)
+    .. math::
+        \sum_{p \in P_k} x_p &= \text{served}_k && k \in K && (4.10) \\
+        l_a &= \sum_k \sum_{p \in P_k: a \in p} d_k x_p && a \in A
+
+    Where `paths` is some n above 1, the 2-index model adds a binary :math:`z_p` for each path.
+
+    .. math::
+        \sum_{p \in P_k} z_p &\le n && k \in K && (4.11) \\
+        x_p &\le z_p && p \in P && (4.13)
+
+    :size: :math:`|P|` variables, which can be exponentially many, listed or generated; :math:`|K| + |A|` rows. The
+        2-index model adds :math:`|P|` variables and :math:`|P| + |K|` rows
+    :paper: Melchiori, section 4.3
     """
     layer = view.layer
     paths, demands = builder.candidates(view.routing)[layer.period or 0], range(layer.demands)
@@ -48,12 +61,7 @@ def write_paths(block: pyo.Block, view: View, builder: Builder) -> Reader:
 
 
 def write_shares(block: pyo.Block, view: View, builder: Builder, listed: Listed, with_sent: bool = True) -> Reader:
-    r"""Define the public variables from shares on paths.
-
-    .. math::
-        \sum_{p \in P_k} x_p &= \text{served}_k && (4.10) \\
-        l_a &= \sum_k \sum_{p \in P_k: a \in p} d_k x_p
-    """
+    """Define the public variables from shares on paths."""
     layer, arc_of = view.layer, view.layer.graph.arc.tolist()
     builder.listed[layer] = listed
     own: list[list[Any]] = [[] for _ in range(layer.demands)]

@@ -26,13 +26,17 @@ PathSequence = Sequence[Path | None]  # a path for each period, or None where th
 
 
 def write_sequences(block: pyo.Block, view: View, builder: Builder) -> Reader:
-    r"""Each demand picks one sequence s, with a path for every period.
+    r"""Each demand picks one sequence s from :math:`S^k`, by a binary :math:`x_s^k`. A sequence has a path :math:`s_t`
+    for every period t.
 
     .. math::
-        \sum_{s \in S^k} x_s^k &= 1 && (1b) \\
-        l_{at} &= \sum_k \sum_{s \in S^k: a \in s_t} d_t^k x_s^k && (1c)
+        \sum_{s \in S^k} x_s^k &= 1 && k \in K && \text{(1b)} \\
+        l_{at} &= \sum_k \sum_{s \in S^k: a \in s_t} d_{kt} x_s^k && a \in A,\ t \in T && \text{(1c)}
 
     A routing whose demands may split has nothing to keep from one period to the next, and is written as in `path`.
+
+    :size: :math:`\sum_k |P_k|^{|T|}` variables for :math:`|P_k|` paths, listed or generated; :math:`|K| + |A| |T|` rows
+    :paper: Lamothe et al. (2023), section 3.1, after Gamvros and Raghavan
     """
     routing, t = view.routing, view.layer.period or 0
     if routing.paths != 1:
@@ -61,9 +65,12 @@ def _list_sequences(routing: pyo.Block, builder: Builder) -> None:
 
 
 def write_changes_of_sequences(changes: PathChanges, builder: Builder) -> None:
-    r"""A sequence knows its own changes.
+    r"""A sequence knows its own changes: :math:`n_s^k` is their weighted number.
 
-    .. math:: \text{total} = \sum_k \sum_{s \in S^k} n_s^k x_s^k \qquad (1a)
+    .. math:: \text{total} = \sum_k \sum_{s \in S^k} n_s^k x_s^k \qquad \text{(1a)}
+
+    :size: one row
+    :paper: Lamothe et al. (2023), section 3.1
     """
     if builder.generates:
         return write_changes_of_columns(changes)

@@ -20,13 +20,23 @@ if TYPE_CHECKING:
 
 
 def write_three_index(block: pyo.Block, view: View, builder: Builder) -> Reader:
-    r"""Cut each demand into parts :math:`\sigma^{kl}`, largest first, and send each on one path.
+    r"""The 3-index model. Cut each demand into n parts :math:`\sigma^{kj}`, largest first, where n is `paths`. Part j
+    is a flow :math:`x^{kj} \ge 0` along a binary flow :math:`z^{kj}`, whose value :math:`h^{kj}` is binary too.
+    :math:`\lambda_v^k` is 1 at the demand's source, −1 at its target and 0 elsewhere.
 
     .. math::
-        \sum_l \sigma^{kl} &= \text{served}_k && (4.6) \\
-        x^{kl} &\text{ is a flow of value } \sigma^{kl} && (4.1) \\
-        z^{kl} &\text{ is a binary flow that leaves each node at most once} && (4.2), (4.3) \\
-        x_a^{kl} &\le z_a^{kl} / l && (4.4)
+        \sum_{a \in \delta^+(v)} x_a^{kj} - \sum_{a \in \delta^-(v)} x_a^{kj}
+            &= \lambda_v^k \sigma^{kj} && k \in K,\ j \le n,\ v \in V && (4.1) \\
+        \sum_{a \in \delta^+(v)} z_a^{kj} - \sum_{a \in \delta^-(v)} z_a^{kj}
+            &= \lambda_v^k h^{kj} && k \in K,\ j \le n,\ v \in V && (4.2) \\
+        \sum_{a \in \delta^+(v)} z_a^{kj} &\le 1 && k \in K,\ j \le n,\ v \in V && (4.3) \\
+        x_a^{kj} &\le z_a^{kj} / j && k \in K,\ j \le n,\ a \in A && (4.4) \\
+        \sum_j \sigma^{kj} &= \text{served}_k && k \in K && (4.6) \\
+        \sigma^{kj} &\le \sigma^{k,j-1} && k \in K,\ 1 < j \le n \\
+        l_a &= \sum_k \sum_j d_k x_a^{kj} && a \in A
+
+    :size: :math:`2 n |K| |A|` variables, half of them binary; :math:`n |K| (3 |V| + |A|)` rows
+    :paper: Melchiori, section 4.3
     """
     layer = view.layer
     demands, places = range(layer.demands), range(1, (layer.paths or 0) + 1)

@@ -20,12 +20,22 @@ if TYPE_CHECKING:
 
 
 def write_time_expanded(block: pyo.Block, routing: TimedRouting, builder: Builder) -> Any:
-    r"""Each node has a copy for each step, but a demand's source and target have one for all steps.
+    r"""Each node has a copy for each step, but a demand's source :math:`o_k` and target :math:`t_k` have one for all
+    steps. :math:`x_{at}^k \ge 0` is the share of demand k that enters arc a at step t, and crosses it in
+    :math:`\tau_a` steps.
 
-    .. math:: \sum_{a \in \delta^+(v)} x_{at}^k - \sum_{a \in \delta^-(v)} x_{a, t - \lambda_a}^k = 0 \qquad (3.10)
+    .. math::
+        \sum_t \sum_{a \in \delta^-(t_k)} x_{at}^k &= \text{served}_k && k \in K && (3.9) \\
+        \sum_{a \in \delta^+(v)} x_{at}^k &= \sum_{a \in \delta^-(v)} x_{a, t - \tau_a}^k
+            && k \in K,\ v \ne o_k, t_k,\ t \in T && (3.10) \\
+        l_{at} &= \sum_k d_k x_{at}^k && a \in A,\ t \in T \\
+        \text{arrived}_{kt} &= \sum_{a \in \delta^-(t_k)} d_k x_{a, t - \tau_a}^k && k \in K,\ t \in T
 
     Flow can wait by going round a cycle, and paths are not counted. So the optimum is a bound, and a solution only if
     its routes happen to be few and loop-free.
+
+    :size: :math:`|K| |A| |T|` variables; :math:`(|K| |V| + |A|) |T|` rows
+    :paper: Melchiori, section 3.4, after Ford and Fulkerson
     """
     clock, layer = builder.clock(routing), routing.layers[0]
     graph, transit, view = layer.graph, clock.setting.transit, View(routing, layer)

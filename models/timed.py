@@ -18,13 +18,19 @@ if TYPE_CHECKING:
 
 
 def write_timed_paths(block: pyo.Block, routing: TimedRouting, builder: Builder) -> Any:
-    r"""QMCKSFP. :math:`x_{pt}` is the share of its demand that leaves on path p at step t.
+    r"""QMCKSFP. :math:`x_{pt} \ge 0` is the share of its demand that leaves on path p at step t. The path reaches arc a
+    after :math:`\tau_{pa}` steps and its end after :math:`\tau_p`, and takes at most :math:`u_p` in a step. The binary
+    :math:`z_p` makes it one of the n `paths` that a demand may use, out of its set :math:`P_k`.
 
     .. math::
-        \sum_p \sum_t x_{pt} &= \text{served}_k && (5.4) \\
-        \sum_p z_p &\le \text{paths} && (5.5) \\
-        l_{at} &= \sum_k \sum_{p \ni a} \sigma_k x_{p, t - t_a^p} && (5.6) \\
-        \sigma_k x_{pt} &\le u_p z_p && (5.7)
+        \sum_{p \in P_k} \sum_t x_{pt} &= \text{served}_k && k \in K && (5.4) \\
+        \sum_{p \in P_k} z_p &\le n && k \in K && (5.5) \\
+        l_{at} &= \sum_k \sum_{p \in P_k: a \in p} d_k x_{p, t - \tau_{pa}} && a \in A,\ t \in T && (5.6) \\
+        d_k x_{pt} &\le u_p z_p && k \in K,\ p \in P_k,\ t \in T && (5.7) \\
+        \text{arrived}_{kt} &= \sum_{p \in P_k} d_k x_{p, t - \tau_p} && k \in K,\ t \in T
+
+    :size: :math:`|P| (|T| + 1)` variables for :math:`|P|` paths in all; :math:`(|P| + |A| + |K|) |T|` rows
+    :paper: Melchiori, chapter 5
     """
     clock = builder.clock(routing)
     setting, layer = clock.setting, routing.layers[0]
@@ -100,11 +106,15 @@ def standing(routing: TimedRouting) -> Iterator[Departure]:
 
 
 def write_makespan(makespan: Makespan, builder: Builder) -> None:
-    r"""A binary y allows a demand to arrive at a step. C bounds what can arrive then, over all its paths.
+    r"""The binary :math:`y_t^k` allows demand k to arrive at step t. :math:`C_{kt}` bounds what can arrive then, over
+    all its paths.
 
     .. math::
-        t \, y_t^k &\le \text{total} && (5.2) \\
-        \text{arrived}_{kt} &\le C_{kt} \, y_t^k && (5.3)
+        t \, y_t^k &\le \text{total} && k \in K,\ t \in T && (5.2) \\
+        \text{arrived}_{kt} &\le C_{kt} \, y_t^k && k \in K,\ t \in T && (5.3)
+
+    :size: :math:`|K| |T|` binary variables; :math:`2 |K| |T|` rows
+    :paper: Melchiori, chapter 5
     """
     rows: Sequence[Any] = [
         (routing.arrived.at(k, t), t, most)

@@ -9,13 +9,14 @@ import pyomo.environ as pyo
 from flowdsl.blocks.base import Block, Builder
 from flowdsl.blocks.routing import Routing
 from flowdsl.costs.base import Cost, Curve
+from flowdsl.display.description import Part
 from flowdsl.errors import InputError, listing
 from flowdsl.network import in_period
 from flowdsl.usage import Usage
 
 
 class ArcCost(Block):
-    r"""A cost of each arc's load: one function from `fd.costs`, or a dict or list with one for each arc.
+    r"""A cost of each arc's load :math:`l_a`: one function from `fd.costs`, or a dict or list with one for each arc.
 
     .. math:: \text{total} = \sum_a g_a(l_a)
     """
@@ -47,6 +48,15 @@ class ArcCost(Block):
         for curve, (arc, load) in zip(self.curves, usage.loads.items(), strict=True):
             if load > curve.limit + usage.tolerance(arc) or load >= getattr(curve, "pole", math.inf):
                 yield f"arc {arc!r} carries {load:.12g}, but its cost ends at {curve.limit:.12g}"
+
+    def _facts(self) -> dict[str, str]:
+        functions = dict.fromkeys(map(repr, {id(each): each for each in self.functions.values()}.values()))
+        facts = super()._facts()
+        return {"on": facts["on"], "function": listing(functions, most=3, quote=False), **facts}
+
+    def _explanation(self) -> list[Part]:
+        kinds = {type(function): function for function in self.functions.values()}
+        return [*super()._explanation(), *(part for function in kinds.values() for part in function._explanation())]
 
     def _curve(self, arc: Any, period: int | None, most: float) -> Curve:
         try:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 from pyomo.core.base.block import ScalarBlock
 
 from flowdsl.blocks.routing import Routing
+from flowdsl.display.shown import Shown, titled
 from flowdsl.errors import InputError
 from flowdsl.usage import Usage, key
 from flowdsl.view import View
@@ -52,11 +53,12 @@ class Builder(Protocol):
         """List `sign` times the dual of `row` in `solution.prices[kind][index]`."""
 
 
-class Block(ScalarBlock):
+class Block(Shown, ScalarBlock):
     """A limit on, or a price of, one routing or the sum of several on the same network.
 
     A subclass says twice what it means, so that each can check the other. `build` adds Pyomo rows to a copy of the
     model. `measure` and `violations` judge finished routes. A block with a value declares `self.total = pyo.Var()`.
+    Its docstring, with any `.. math::`, is what Jupyter and `fd.describe` show.
     """
 
     rewards_load: ClassVar[bool] = True
@@ -122,3 +124,11 @@ class Block(ScalarBlock):
                 load = sum(view.load(a) for view in views)
                 slots.append(Slot(key(labels[a], period), a, period, capacities[a], load, most, views))
         return slots
+
+    def _title(self) -> str:
+        return titled(self)
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"on": " + ".join(routing.name for routing in self.routings), **super()._facts()}
+        total = getattr(self.component("total"), "value", None)
+        return facts if total is None else facts | {"total": f"{total:.10g}"}

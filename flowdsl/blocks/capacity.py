@@ -9,7 +9,7 @@ from flowdsl.usage import Usage
 
 
 class Capacity(Block):
-    r"""No load exceeds its capacity.
+    r"""No load :math:`l_a` exceeds its capacity :math:`c_a`.
 
     .. math:: l_a \le c_a \qquad a \in A
     """

@@ -12,7 +12,7 @@ from flowdsl.usage import Usage
 
 
 class Congestion(Block):
-    r"""The largest load over capacity. An arc of zero capacity is closed.
+    r"""The largest load :math:`l_a` over capacity :math:`c_a`. An arc of zero capacity is closed.
 
     .. math:: \text{total} = \max_a l_a / c_a
     """

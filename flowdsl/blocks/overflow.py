@@ -16,7 +16,7 @@ from flowdsl.usage import ROUNDING, Usage
 
 
 class Overflow(Block):
-    r"""In each period, the summed load above capacity, less what is allowed.
+    r"""In each period, the summed load :math:`l_{at}` above capacity :math:`c_{at}`, less what is allowed.
 
     .. math:: \text{total} = \sum_t g\Big(\max\big(0, \sum_a \max(0, l_{at} - c_{at}) - B_t\big)\Big)
 

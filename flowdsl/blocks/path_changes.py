@@ -1,7 +1,7 @@
 """How often demands change path."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
@@ -12,7 +12,7 @@ from flowdsl.deferred import np
 from flowdsl.errors import InputError, Unsupported, non_negative
 from flowdsl.graph import Floats
 from flowdsl.network import in_period
-from flowdsl.usage import Usage
+from flowdsl.usage import Traffic, Usage
 
 
 class PathChanges(Block):
@@ -20,8 +20,9 @@ class PathChanges(Block):
 
     .. math:: \text{total} = \sum_k \sum_t w_t^k \, [p_t^k \ne p_{t-1}^k]
 
-    `weights` is a number, a list with one for each period, or a dict that gives some demands either of those. A demand
-    with no initial path chooses its first one freely. A demand that is not sent has the empty path.
+    :math:`p_t^k` is the path of demand k in period t, and is empty if the demand is not sent. `weights` gives w as a
+    number, a list with one for each period, or a dict that gives some demands either of those. A demand with no initial
+    path chooses its first one freely.
     """
 
     rewards_load = False
@@ -65,17 +66,7 @@ class PathChanges(Block):
         builder.write_changes(self)
 
     def measure(self, usage: Usage) -> float:
-        changes = []
-        for traffic in usage.traffics:
-            for k, demand in traffic.network.demands.items():
-                arcs, source = demand.initial_path, in_period(demand.source, usage.periods[0])
-                for t in usage.periods:
-                    now = next((route.arcs for route in traffic.routes_of(k, t) if route.share), ())
-                    turned = bool(now) and in_period(demand.source, t) != source  # the same link, the other way
-                    if arcs is not None and (tuple(now) != arcs or turned):
-                        changes.append(self.weight(k, t))
-                    arcs, source = tuple(now), in_period(demand.source, t)
-        return math.fsum(changes)
+        return math.fsum(self.weight(k, t) for traffic in usage.traffics for k, t, _ in changes_in(traffic))
 
     def _by_period(self, value: Any, what: str) -> float | list[float]:
         if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
@@ -84,3 +75,16 @@ class PathChanges(Block):
         if len(values) != periods:
             raise InputError(f"{what} lists {len(values)} values, but the network has {periods} periods")
         return [non_negative(each, f"{what} in period {t}") for t, each in enumerate(values)]
+
+
+def changes_in(traffic: Traffic) -> Iterator[tuple[Hashable, int | None, tuple[Hashable, ...]]]:
+    """Each change of path: the demand, the period, and the arcs that it had before."""
+    periods = range(traffic.network.periods) if traffic.network.periods else [None]
+    for k, demand in traffic.network.demands.items():
+        arcs, source = demand.initial_path, in_period(demand.source, 0)
+        for t in periods:
+            now = next((route.arcs for route in traffic.routes_of(k, t) if route.share), ())
+            turned = bool(now) and in_period(demand.source, t) != source  # the same link, the other way
+            if arcs is not None and (tuple(now) != arcs or turned):
+                yield k, t, arcs
+            arcs, source = tuple(now), in_period(demand.source, t)

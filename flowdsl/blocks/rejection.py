@@ -13,7 +13,7 @@ from flowdsl.view import View
 
 
 class Rejection(Block):
-    r"""The amount that is not sent, where demands are optional.
+    r"""The amount that is not sent, where demands are optional. Demand k has the amount :math:`d_k`.
 
     .. math:: \text{total} = \sum_k d_k (1 - \text{served}_k)
     """

@@ -10,6 +10,8 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import ScalarBlock
 
 from flowdsl.deferred import np
+from flowdsl.display.shown import Shown, titled
+from flowdsl.display.text import counted
 from flowdsl.errors import InputError, whole_number
 from flowdsl.labelled import Axis, LabelledVar
 from flowdsl.layer import Layer
@@ -19,14 +21,22 @@ from flowdsl.reach import stranded
 ArcsByDemand = Mapping[Hashable, Iterable[Hashable]]
 
 
-class Routing(ScalarBlock):
-    """Each demand travels on at most `paths` loop-free paths, in each period if the network has periods.
+class Routing(Shown, ScalarBlock):
+    r"""Each demand travels on at most `paths` loop-free paths, in each period if the network has periods.
+
+    Demand k has the amount :math:`d_k`, and sends a share :math:`x_p \ge 0` of it on each of its paths :math:`P_k`.
+
+    .. math::
+        \text{served}_k &= \sum_{p \in P_k} x_p && k \in K \\
+        \text{flow}_{ka} &= \sum_{p \in P_k: a \in p} x_p && k \in K,\ a \in A \\
+        \text{load}_a = l_a &= \sum_k d_k \, \text{flow}_{ka} && a \in A \\
+        |\{p \in P_k : x_p > 0\}| &\le \text{paths} && k \in K
+
+    The public variables are `load[a]`, `flow[k, a]` and `served[k]`. With periods, `t` is a last index. `served` is 1,
+    unless demands are `optional`.
 
     `paths=None` allows any number. `max_hops` limits the arcs on a path, for all demands or by demand. `allowed` and
-    `forbidden` map demands to the arcs that they must keep to, or keep off. With `optional`, demands may be rejected.
-
-    The public variables are `load[a]`, `flow[k, a]` (the share of demand k on arc a) and `served[k]` (the share
-    sent). With periods, `t` is a last index.
+    `forbidden` map demands to the arcs that they must keep to, or keep off.
     """
 
     timed = False
@@ -79,6 +89,20 @@ class Routing(ScalarBlock):
         ):
             raise InputError(f"a Routing's {name} cannot be changed: declare a new Routing")
         super().__setattr__(name, value)
+
+    def _title(self) -> str:
+        return titled(self)
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"network": repr(self.network)[1:-1].removeprefix("Network").lstrip(": ")}
+        facts["paths"] = str(self.paths or "any number")
+        facts["demands"] = "optional" if self.optional else "sent in full"
+        limits = {"max_hops": self.max_hops, "allowed": self.allowed, "forbidden": self.forbidden}
+        facts |= {name: f"for {counted(len(given), 'demand')}" for name, given in limits.items() if given}
+        if self.max_hops:
+            fewest, most = min(self.max_hops.values()), max(self.max_hops.values())
+            facts["max_hops"] = f"{fewest}{f' to {most}' * (most > fewest)}, {facts['max_hops']}"
+        return facts
 
     def _hop_limits(self, max_hops: Any) -> dict[Hashable, int]:
         if max_hops is None:

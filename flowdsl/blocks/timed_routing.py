@@ -29,11 +29,18 @@ class Steps(Axis):
 
 
 class TimedRouting(Routing):
-    """A flow over time. An arc takes `transit` steps to cross, and flow waits only at its source.
+    r"""A flow over time. An arc takes `transit` steps to cross, and flow waits only at its source.
 
-    Each demand leaves in any steps from 0 on, over at most `paths` loop-free paths, and arrives by step `horizon`. The
-    public variables are `served[k]` and, given a horizon, `load[a, t]` (the amount that enters arc a at step t) and
-    `arrived[k, t]` (the amount that arrives at step t).
+    A share :math:`x_{pt} \ge 0` of the amount :math:`d_k` of demand k leaves at step t on p, one of its loop-free paths
+    :math:`P_k`. It enters arc a after :math:`\tau_{pa}` steps, and arrives after :math:`\tau_p`, by step `horizon`.
+
+    .. math::
+        \text{served}_k &= \sum_{p \in P_k} \sum_t x_{pt} && k \in K \\
+        \text{load}_{at} = l_{at} &= \sum_k \sum_{p \in P_k: a \in p} d_k x_{p, t - \tau_{pa}} && a \in A,\ t \in T \\
+        \text{arrived}_{kt} &= \sum_{p \in P_k} d_k x_{p, t - \tau_p} && k \in K,\ t \in T \\
+        \Big|\Big\{p \in P_k : \sum_t x_{pt} > 0\Big\}\Big| &\le \text{paths} && k \in K
+
+    The public variables are `served[k]` and, given a horizon, `load[a, t]` and `arrived[k, t]`.
     """
 
     timed = True
@@ -62,6 +69,9 @@ class TimedRouting(Routing):
     @property
     def slices(self) -> tuple[Layer, ...]:
         return self.steps
+
+    def _facts(self) -> dict[str, str]:
+        return super()._facts() | {"horizon": "open" if self.horizon is None else str(self.horizon)}
 
     def open_steps(self, last: int | None) -> None:
         """Make the variables of the steps up to `last`. With no horizon, a formulation calls this on its copy."""

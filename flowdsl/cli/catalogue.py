@@ -6,16 +6,27 @@ from typing import Any
 from flowdsl import examples
 from flowdsl.cli import status
 from flowdsl.cli.problem import EXAMPLE
+from flowdsl.errors import InputError
+from flowdsl.front.describe import describe
 from flowdsl.front.ready_made import OBJECTIVES
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.solvers.methods.catalogue import METHODS
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("formulation", nargs="?", help="show this formulation's mathematics, paper and size instead")
+    parser.add_argument("--markdown", action="store_true", help="show it as Markdown with LaTeX")
     parser.epilog = "Names ignore case."
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.formulation is not None:
+        description = describe(arguments.formulation)
+        print(description.markdown().rstrip() if arguments.markdown else description)
+        return status.DONE
+    if arguments.markdown:
+        raise InputError("--markdown needs a formulation, as in `flowdsl list SM --markdown`")
+
     from flowdsl.solvers.adapters import SOLVERS
 
     sections = {

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from flowdsl.display.shown import Shown
 from flowdsl.errors import InputError
 from flowdsl.network import Arc
 
@@ -56,7 +57,7 @@ class Curve(ABC):
         return load, value
 
 
-class Cost(ABC):
+class Cost(Shown, ABC):
     """How to get a curve from an arc's data."""
 
     uses_capacity = False
@@ -68,6 +69,15 @@ class Cost(ABC):
     def curve_up_to(self, arc: Arc, capacity: float, most: float) -> Curve:
         """The same, for a cost that needs to know that no load will exceed `most`."""
         return self.curve(arc, capacity)
+
+    def plot(self, arc: Arc | None = None, **keywords: Any) -> Any:
+        """Draw the cost with matplotlib, and return the axes. `flowdsl.plots.plot_cost` has the keywords."""
+        from flowdsl.plots import plot_cost
+
+        return plot_cost(self, arc, **keywords)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={value}' for name, value in self._facts().items())})"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Cost":
         return self

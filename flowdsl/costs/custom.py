@@ -15,7 +15,9 @@ SEARCH = 200  # evaluations for the least of a function that is not convex
 
 
 class Custom(Cost):
-    """`function(load)`, which must not decrease. It needs no derivative and no formula.
+    r"""Any Python function of the load that does not decrease. It needs no derivative and no formula.
+
+    .. math:: g(l) = \text{function}(l)
 
     With `per_capacity` it is given the load over the capacity, and `limit` is such a share too. No load may exceed
     `limit`. The function is taken to be convex if it is so at 257 evenly spaced loads; `convex=False` overrides that.

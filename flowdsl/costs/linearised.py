@@ -10,7 +10,9 @@ PROBES = 32  # intervals of a chord at which a curve that is not convex is compa
 
 
 class Linearised(Cost):
-    """Chords of `cost` that are off by at most `absolute + relative * cost(load)` on each arc, at every load.
+    r"""Chords of `cost` that stay near it on each arc, at every load.
+
+    .. math:: |g(l) - \text{cost}(l)| \le \text{absolute} + \text{relative} \cdot \text{cost}(l)
 
     For a convex cost that is exact, and the chords lie above it. Another is compared at 33 loads on each chord.
     """

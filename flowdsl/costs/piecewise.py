@@ -11,7 +11,10 @@ from flowdsl.network import Arc
 
 
 class Linear(Cost):
-    """`slope` times the load. The slope defaults to each arc's `cost`."""
+    r"""A cost in proportion to the load. The `slope` defaults to each arc's `cost`.
+
+    .. math:: g(l) = \text{slope} \cdot l
+    """
 
     def __init__(self, slope: float | None = None) -> None:
         self.slope = None if slope is None else non_negative(slope, "the slope of a linear cost")
@@ -21,7 +24,9 @@ class Linear(Cost):
 
 
 class PiecewiseLinear(Cost):
-    """A cost that starts at 0 and changes its slope at each breakpoint.
+    r"""A cost that starts at 0 and changes its slope :math:`c^s` at each breakpoint :math:`b^s`.
+
+    .. math:: g(l) = f^s + c^s l \qquad b^{s-1} \le l \le b^s
 
     `breakpoints` may include or leave out the 0 at which the first segment starts. One more at the end is a limit on
     the load. `jumps` gives the rise of the cost at the start of each segment: the first is a fixed charge, and a
@@ -71,7 +76,12 @@ class PiecewiseLinear(Cost):
 
 
 class FortzThorup(PiecewiseLinear):
-    """Slopes 1, 3, 10, 70, 500 and 5000, changing at 1/3, 2/3, 9/10, 1 and 11/10 of capacity (Fortz and Thorup)."""
+    r"""Slopes 1, 3, 10, 70, 500 and 5000, changing at 1/3, 2/3, 9/10, 1 and 11/10 of the capacity c (Fortz and Thorup).
+
+    .. math::
+        g(l) = \max\big(l,\ 3 l - \tfrac{2}{3} c,\ 10 l - \tfrac{16}{3} c,\ 70 l - \tfrac{178}{3} c,
+            500 l - \tfrac{1468}{3} c,\ 5000 l - \tfrac{16318}{3} c\big)
+    """
 
     def __init__(self) -> None:
         super().__init__([1 / 3, 2 / 3, 9 / 10, 1, 11 / 10], [1, 3, 10, 70, 500, 5000], per_capacity=True)

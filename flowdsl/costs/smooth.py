@@ -61,7 +61,10 @@ class Smooth(Curve):
 
 
 class Quadratic(Cost):
-    """`weight * (load / capacity)**2`. The weight defaults to each arc's `cost`."""
+    r"""The square of the load over the capacity c. The `weight` defaults to each arc's `cost`.
+
+    .. math:: g(l) = \text{weight} \cdot (l / c)^2
+    """
 
     uses_capacity = True
 
@@ -74,7 +77,9 @@ class Quadratic(Cost):
 
 
 class Kleinrock(Cost):
-    """Queueing delay: `weight * load / (pole * capacity - load)`. A weight of None is each arc's `cost`.
+    r"""Queueing delay on an arc of capacity c. A `weight` of None is each arc's `cost`.
+
+    .. math:: g(l) = \text{weight} \cdot \frac{l}{\text{pole} \cdot c - l}
 
     With `at_capacity`, it is the form of Beraud-Sudreau et al., who use a pole of 1.01: a constant over
     `pole * capacity - load`, such that the cost at capacity is `weight`. That form is not zero at zero load.
@@ -98,11 +103,13 @@ class Kleinrock(Cost):
 
 
 class BPR(Cost):
-    """The integral of the travel time `t0 * (1 + b * (load / capacity)**power)`, whose minimum is the user equilibrium.
+    r"""The integral of the travel time on an arc of capacity c, whose minimum is the user equilibrium.
 
-    t0 is the arc's `cost`. `b` and `power` default to the arc's attributes of those names, or else to 0.15 and 4. Its
-    attributes `toll` and `length` are added to the time at the given weights. With `system_optimum`, the cost is the
-    load times the travel time.
+    .. math:: g(l) = \int_0^l t_0 \big(1 + b \, (x / c)^{\text{power}}\big) \, dx
+
+    :math:`t_0` is the arc's `cost`. `b` and `power` default to the arc's attributes of those names, or else to 0.15 and
+    4. Its attributes `toll` and `length` are added to the time at the given weights. With `system_optimum`, the cost is
+    the load times the travel time.
     """
 
     uses_capacity = True

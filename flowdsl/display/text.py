@@ -1,0 +1,41 @@
+"""Keep the user's labels as text, whatever they hold, and word numbers and counts."""
+
+import html
+import math
+import re
+from typing import Any
+
+
+def printable(label: Any, most: int | None = None) -> str:
+    """On one line, with no control characters, and cut to `most` letters."""
+    text = str(label)
+    if not text.isprintable():
+        text = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+    return text if most is None or len(text) <= most else text[: most - 1] + "…"
+
+
+def html_text(label: Any) -> str:
+    """MathJax reads through entities, and JupyterLab's ignores the classes that turn it off. It does skip `code`."""
+    text = html.escape(printable(label))
+    if "$" in text or "\\" in text:
+        return f'<code style="font:inherit;color:inherit;background:none;padding:0">{text}</code>'
+    return text
+
+
+def markdown_text(label: Any) -> str:
+    """A code span, unless Markdown would leave it alone anyway."""
+    text = printable(label)
+    if re.fullmatch(r"(?:[^\W_]|(?<=[^\W_])_(?=[^\W_])|[ ,.;:'()=%/+-])*", text):
+        return text
+    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence} {text} {fence}" if "`" in text else f"`{text}`"
+
+
+def number(value: float, digits: int = 6) -> str:
+    if value == math.inf:
+        return "unlimited"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:,.{digits}g}"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"

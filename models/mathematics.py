@@ -1,0 +1,114 @@
+"""A formulation's mathematics, put together from the docstrings of its writers."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from flowdsl.blocks import ArcCost, Makespan
+from flowdsl.costs import Segments
+from flowdsl.display.description import Equations, Facts, Heading, Part, Prose
+from flowdsl.display.docstrings import explained
+from flowdsl.models.arc_node import write_arc_node
+from flowdsl.models.basic import write_bm1, write_bm2
+from flowdsl.models.changes import write_changes_on_flows
+from flowdsl.models.convex import write_convex
+from flowdsl.models.disaggregated import write_disaggregated
+from flowdsl.models.formulation import Formulation
+from flowdsl.models.inner import write_inner
+from flowdsl.models.three_index import write_three_index
+from flowdsl.models.timed import write_makespan
+from flowdsl.problem import Problem
+
+NOTATION = Prose(
+    r"V holds the nodes, A the arcs, K the demands, S the segments of a cost, and T the periods or steps. "
+    r":math:`\delta^+(v)` and :math:`\delta^-(v)` are the arcs out of and into node v. Demand k has the amount "
+    r":math:`d_k`, of which the share :math:`\text{served}_k` is sent, and :math:`l_a` is the load of arc a. "
+    r"Sizes give the leading terms, and rows are numbered as in their paper."
+)
+PAPERS = {
+    "Fortz et al. (2017)": "Fortz, Gouveia and Joyce-Moniz: Models for the piecewise linear unsplittable "
+    "multicommodity flow problems",
+    "Beraud-Sudreau et al.": "Beraud-Sudreau, Létocart, Magnouche and Martin: On the multi-commodity flow with convex "
+    "objective function",
+    "Lamothe et al. (2021)": "Lamothe, Rachelson, Haït, Baudoin and Dupé: Randomized rounding algorithms for large "
+    "scale unsplittable flow problems",
+    "Lamothe et al. (2023)": "Lamothe, Rachelson, Haït, Baudoin and Dupé: Dynamic unsplittable flows with path-change "
+    "penalties",
+    "Melchiori": "Melchiori: Dynamic flow problems with bounded number of paths (thesis)",
+}
+
+
+def mathematics(formulation: Formulation, options: Mapping[str, Any], problem: Problem | None) -> list[Part]:
+    """Of the writers that `problem` calls on, or else of those that set the formulation apart."""
+    parts: list[Part] = [NOTATION]
+    for title, writer in _own(formulation) if problem is None else dict.fromkeys(_used(formulation, problem)):
+        own = explained(writer) or [Prose("Its writer has no docstring.")]
+        if writer is write_disaggregated:
+            own = [_only(part, _inequalities(formulation, options, problem)) for part in own]
+        parts += [Heading(title), *own]
+    cited = str([part.values.get("paper") for part in parts if isinstance(part, Facts)])
+    if papers := [Prose(f"{paper}.") for name, paper in PAPERS.items() if name in cited]:
+        parts += [Heading("Papers"), *papers]
+    return parts
+
+
+def _own(formulation: Formulation) -> Iterator[tuple[str, Any]]:
+    if formulation.routing or not formulation.timed:
+        yield "Routing", formulation.routing or write_arc_node
+    if formulation.cost:
+        yield "Cost", formulation.cost
+    elif formulation.routing is write_arc_node:
+        yield "Routing on a few paths", write_three_index
+        yield "Path changes", write_changes_on_flows
+    elif formulation.changes:
+        yield "Path changes", formulation.changes
+    if formulation.timed:
+        yield "Routing over time", formulation.timed
+        yield "Makespan", write_makespan
+
+
+def _used(formulation: Formulation, problem: Problem) -> Iterator[tuple[str, Any]]:
+    for routing in problem.routings:
+        writer = formulation.routing or write_arc_node
+        if routing.timed:
+            yield "Routing over time", formulation.timed
+        elif writer is write_arc_node and routing.paths not in (1, None):
+            yield "Routing on a few paths", write_three_index
+        else:
+            yield "Routing", writer
+    for block in problem.blocks:
+        if isinstance(block, ArcCost) and (cost := _cost_writer(formulation, block, problem)):
+            yield "Cost", cost
+        elif isinstance(block, Makespan):
+            yield "Makespan", write_makespan
+    if problem.keeping:
+        yield "Path changes", formulation.changes or write_changes_on_flows
+
+
+def _cost_writer(formulation: Formulation, block: ArcCost, problem: Problem) -> Any:
+    """The one that `Builder.write_cost` ends up in. None stands for a plain sum."""
+    pieces = [curve for curve in block.curves if isinstance(curve, Segments)]
+    if len(pieces) < len(block.curves):
+        return formulation.cost or write_inner
+    if all(curve.linear for curve in pieces) and not (formulation.has_columns and formulation.cost):
+        return None
+    if formulation.cost not in (None, write_convex):
+        return formulation.cost
+    return write_bm2 if all(curve.convex for curve in pieces) and not problem.rewards.total(block) else write_bm1
+
+
+def _inequalities(formulation: Formulation, options: Mapping[str, Any], problem: Problem | None) -> Collection[int]:
+    chosen = {**formulation.options, **options}["inequalities"]
+    costs = [block for block in problem.blocks if isinstance(block, ArcCost)] if problem else []
+    whole = all(routing.paths == 1 for block in costs for routing in block.routings)
+    if chosen is None:
+        return {5, 7} if whole else {6}
+    return set(chosen) if whole else set(chosen) & {6}
+
+
+def _only(part: Part, inequalities: Collection[int]) -> Part:
+    """Without those of the rows (5), (6) and (7) that are not among `inequalities`."""
+    if not isinstance(part, Equations):
+        return part
+    rows = ((row, re.search(r"&& \(([567])\)\s*$", row)) for row in part.source.split(r"\\"))
+    return Equations(r"\\".join(row for row, tag in rows if not tag or int(tag[1]) in inequalities).strip())
