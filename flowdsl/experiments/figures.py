@@ -1,9 +1,19 @@
-"""What a solve, or its failure, puts in a row."""
+"""What a solve, a baseline or a failure puts in a row."""
 
-from typing import Any
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any, get_args
 
-from flowdsl.errors import FlowdslError, Unsupported
-from flowdsl.solution import Solution
+from flowdsl.errors import FlowdslError, InputError, Unsupported, listing
+from flowdsl.experiments.journal import KEY
+from flowdsl.progress import relative_gap
+from flowdsl.solution import Solution, Status
+
+NUMBERS = ("objective", "bound", "gap", "nodes", "seconds", "megabytes")
+COLUMNS = (*KEY, "status", *NUMBERS, "sense", "used", "note")
+PROVEN = ("optimal", "infeasible", "unbounded")
+FAILED = ("error", "crashed", "timeout", "memory")
 
 
 def figures(solution: Solution) -> dict[str, Any]:
@@ -22,3 +32,39 @@ def failure(error: BaseException) -> dict[str, Any]:
     status = "refused" if isinstance(error, Unsupported) else "memory" if isinstance(error, MemoryError) else "error"
     kind = [] if isinstance(error, FlowdslError) else [type(error).__name__]
     return {"status": status, "note": ": ".join(filter(None, [*kind, str(error)]))}
+
+
+def reported(found: Any, gap: float, who: str) -> dict[str, Any]:
+    """Someone else's objective, or dict of figures. The gap and the status follow from those, unless given."""
+    row = own_cells(found if isinstance(found, Mapping) else {"objective": found}, who, taken=KEY)
+    for name in NUMBERS:
+        if isinstance(row.get(name), str):
+            raise InputError(f"the {name} of {who} must be a number, not {row[name]!r}")
+    if row.get("gap") is None:
+        row["gap"] = relative_gap(row.get("objective"), row.get("bound"))
+    if row.get("status") is None:
+        closed = row["gap"] is not None and row["gap"] <= gap + 1e-9
+        row["status"] = "optimal" if closed else "unknown" if row.get("objective") is None else "feasible"
+    if row["status"] not in (statuses := (*get_args(Status), *FAILED, "refused")):
+        raise InputError(f"the status of {who} must be one of {listing(statuses, 10)}, not {row['status']!r}")
+    return row
+
+
+def own_cells(found: Any, who: str, taken: tuple[str, ...] = COLUMNS) -> dict[str, Any]:
+    if not isinstance(found, Mapping):
+        raise InputError(f"{who} must give a dict, not {found!r}")
+    for name in found:
+        if not isinstance(name, str) or name in taken:
+            raise InputError(f"{who} cannot name a column {name!r}")
+    return {name: cell(value) for name, value in found.items()}
+
+
+def cell(value: Any) -> Any:
+    """As JSON holds it. A number that is not finite is unknown."""
+    if isinstance(value, bool | None):
+        return value
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):
+        return float(value) if math.isfinite(value) else None
+    return str(value)

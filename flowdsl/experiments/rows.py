@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import csv
-import html
 import io
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
+from flowdsl.display.text import html_text, printable
 from flowdsl.errors import InputError, listing, suggestion
 from flowdsl.files import write_atomically
 from flowdsl.tables import Table, as_frames
@@ -74,11 +74,11 @@ class Rows(Sequence[Row]):
 
         def line(tag: str, texts: list[str]) -> str:
             sides = ("right" if each else "left" for each in numeric)
-            pairs = zip(sides, map(html.escape, texts), strict=True)
+            pairs = zip(sides, map(html_text, texts), strict=True)
             return "<tr>" + "".join(f'<{tag} style="text-align:{s}">{text}</{tag}>' for s, text in pairs) + "</tr>"
 
         table = f"<table><thead>{line('th', head)}</thead><tbody>{''.join(line('td', r) for r in body)}</tbody></table>"
-        below = "".join(f"<div>{html.escape(note)}</div>" for note in notes)
+        below = "".join(f"<div>{html_text(note)}</div>" for note in notes)
         return f'<div class="tex2jax_ignore mathjax_ignore">{table}{below}</div>'
 
     def _shown(self) -> tuple[list[list[str]], list[bool], list[str]]:
@@ -104,4 +104,4 @@ def _text(column: str, value: Any) -> str:
         return "-"
     if isinstance(value, float):
         return FORMATS.get(column, "{:.7g}").format(value)
-    return "".join(each if each.isprintable() else " " for each in str(value))
+    return printable(value)

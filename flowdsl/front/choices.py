@@ -76,6 +76,17 @@ def choices(formulations: Any, methods: Any, solvers: Any, settings: Mapping[str
     return made
 
 
+def seeds_of(given: Any) -> list[int]:
+    seeds = [whole_number(seed, "seed") for seed in several(given, "seeds")]
+    distinct(seeds, "seed")
+    return seeds
+
+
+def default(setting: str) -> Any:
+    """What `fd.solve` takes it to be."""
+    return inspect.signature(solve).parameters[setting].default
+
+
 def several(given: Any, what: str) -> list[Any]:
     """A list, from one thing or from many."""
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):

@@ -1,0 +1,116 @@
+"""Instances × formulations × methods × solvers × seeds."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from flowdsl.errors import FlowdslWarning, InputError, listing, non_negative, whole_number
+from flowdsl.experiments.experiment import Experiment
+from flowdsl.experiments.instances import named_instances
+from flowdsl.experiments.journal import Journal
+from flowdsl.experiments.pool import open_pool
+from flowdsl.experiments.results import Results
+from flowdsl.experiments.rows import Row
+from flowdsl.experiments.trial import Instance
+from flowdsl.front.choices import choices, default, seeds_of
+from flowdsl.front.ready_made import OBJECTIVES
+from flowdsl.solution import Solution
+
+
+def bench(
+    instances: Any = None,
+    objective: Any = None,
+    paths: int | None = 1,
+    *,
+    formulations: Any = None,
+    methods: Any = "auto",
+    solvers: Any = "highs",
+    seeds: Any = 0,
+    baselines: Mapping[str, Any] | None = None,
+    measure: Callable[[Solution], Mapping[str, Any]] | None = None,
+    file: str | os.PathLike[str] | None = None,
+    retry: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    timeout: float | None = None,
+    megabytes: float | None = None,
+    progress: Callable[[Row, int, int], Any] | None = None,
+    **settings: Any,
+) -> Results:
+    """Solve each instance in every combination, each run in a process of its own, and give a row for each.
+
+    `instances` are files, networks, models, or functions that make one; a dict gives them names. A network becomes a
+    model by `objective`: a name, a function of the network, or a dict of those by instance. `baselines` maps labels to
+    functions of a network, or to published figures by instance. `measure` gives further columns from each solution.
+
+    Each row is saved to `file` at once, and is not made again, unless it failed and `retry` is true. With no
+    `instances`, the file is only read. `workers` runs go at a time, here or on the Dask cluster at `scheduler`. A run
+    is ended after `timeout` seconds, or above `megabytes`. `progress` gets each new row, how many are done, and of how
+    many. Further keywords go to each `fd.solve`. Ctrl-C gives the rows so far.
+    """
+    journal = Journal(file)
+    if instances is None:
+        if not journal.entries:
+            raise InputError("give some instances" if file is None else f"{file}: there are no runs to read")
+        return Results.of([entry["row"] for entry in journal.entries.values()])
+    for name, function in {"measure": measure, "progress": progress}.items():
+        if function is not None and not callable(function):
+            raise InputError(f"{name} must be a function, not {function!r}")
+    timeout = None if timeout is None else non_negative(timeout, "timeout", infinite=True)
+    megabytes = None if megabytes is None else non_negative(megabytes, "megabytes", infinite=True)
+    settings.setdefault("gap", default("gap"))
+    settings["threads"] = 1 if settings.get("threads") is None else settings["threads"]
+    ways, seeds = choices(formulations, methods, solvers, settings), seeds_of(seeds)
+    for name, instead in {"seed": "seeds", "log": "progress"}.items():
+        if any(name in way.settings for way in ways):
+            raise InputError(f"an experiment takes {instead}, not {name}")
+
+    experiment = Experiment(_instances(instances, objective, paths), journal)
+    for way in ways:
+        for seed in seeds:
+            experiment.add_method(way, seed, measure)
+    if not isinstance(baselines or {}, Mapping):
+        raise InputError(f"baselines must be a dict from labels to functions or figures, not {baselines!r}")
+    for label, baseline in (baselines or {}).items():
+        if not isinstance(label, str) or any(label == way.label for way in ways):
+            raise InputError(f"the label of a baseline must be text, and not that of a method: {label!r}")
+        if isinstance(baseline, Mapping):
+            experiment.add_published(label, baseline, settings["gap"])
+        elif callable(baseline):
+            limit = ways[0].time_limit if settings.get("time_limit") is None else settings["time_limit"]
+            shared = {"time_limit": limit, "gap": settings["gap"], "threads": settings["threads"]}
+            experiment.add_baseline(label, baseline, list(dict.fromkeys(way.solver for way in ways)), seeds, shared)
+        else:
+            raise InputError(f"baseline {label!r} must be a function, or a dict by instance, not {baseline!r}")
+
+    missing, total = experiment.missing(retry), len(experiment.entries)
+    done, threads = total - len(missing), max(way.settings["threads"] or 1 for way in ways)
+    try:
+        with open_pool(workers, scheduler if missing else None, int(threads)) as pool:
+            for row in experiment.run(missing, pool, timeout, megabytes):
+                done += 1
+                if progress:
+                    progress(Results.of([row])[0], done, total)
+    except KeyboardInterrupt:
+        advice = "" if file is None else f" Run it again to resume from {file}."
+        warnings.warn(f"the experiment was interrupted at {done} of {total} rows.{advice}", Interrupted, stacklevel=2)
+    return experiment.results()
+
+
+class Interrupted(FlowdslWarning):
+    """The table lacks some rows."""
+
+
+def _instances(given: Any, objective: Any, paths: int | None) -> list[Instance]:
+    sources = named_instances(given)
+    paths = None if paths is None else whole_number(paths, "paths (or None for any number)", 1)
+    if isinstance(objective, list | tuple):
+        raise InputError("an instance has one objective. Give it twice, under two names, and a dict of objectives.")
+    by_name = objective if isinstance(objective, Mapping) else dict.fromkeys(sources, objective)
+    if lacking := [name for name in sources if name not in by_name]:
+        raise InputError(f"the dict of objectives lacks {listing(lacking)}")
+    goals = {name: x if x is None or callable(x) else OBJECTIVES.find(x).name for name, x in by_name.items()}
+    if paths != 1 and not any(isinstance(goal, str) for goal in goals.values()):
+        raise InputError("paths goes with the name of an objective. A model of your own has its own Routing.")
+    return [Instance(name, source, goals[name], paths) for name, source in sources.items()]

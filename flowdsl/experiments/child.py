@@ -1,0 +1,85 @@
+"""The inside of an isolated process. It talks to its parent through the files of one folder."""
+
+import contextlib
+import faulthandler
+import os
+import pickle
+import shutil
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from flowdsl.errors import FlowdslError
+from flowdsl.experiments.figures import failure
+from flowdsl.experiments.packing import pack
+
+CALL, REPLY, FINISH, OUTPUT = "call", "reply", "finish", "output"
+
+
+class Context:
+    """What a job's function is given first."""
+
+    def __init__(self, folder: Path, launched: float) -> None:
+        self.folder, self._launched = folder, launched
+
+    @property
+    def age(self) -> float:
+        """The seconds since the process was launched."""
+        return time.time() - self._launched
+
+    def must_finish(self, *_: Any) -> bool:
+        """Whether the parent wants an answer now. It serves as the callback of a solve."""
+        return (self.folder / FINISH).exists()
+
+
+def main(folder: str, launched: str, parent: str) -> None:
+    context = Context(Path(folder), float(launched))
+    faulthandler.enable(all_threads=False)
+    with contextlib.suppress(OSError):  # if Linux runs out of memory, it should end this process and no other
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    threading.Thread(target=_end_with, args=(int(parent), context.folder), daemon=True).start()
+    try:
+        function, *arguments = pickle.loads((context.folder / CALL).read_bytes())
+        reply: dict[str, Any] = {"value": pack(function(context, *map(pickle.loads, arguments)), "the result")}
+    except Exception as error:
+        known = isinstance(error, FlowdslError) and type(error).__module__ == FlowdslError.__module__
+        reply = {"failure": failure(error), "error": error if known else None}
+    draft = context.folder / "draft"
+    draft.write_bytes(pickle.dumps({**reply, "megabytes": _peak_bytes() / 1e6}))
+    draft.replace(context.folder / REPLY)
+    os._exit(0)  # without waiting for a solver's threads, or for a large model to be freed
+
+
+def end_family(process: Any) -> None:
+    """Kill a psutil process and all that it has started, such as a solver's program."""
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        for each in [*process.children(recursive=True), process]:
+            with contextlib.suppress(psutil.Error):
+                each.kill()
+
+
+def _end_with(parent_id: int, folder: Path) -> None:
+    import psutil
+
+    with contextlib.suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    shutil.rmtree(folder, ignore_errors=True)
+    end_family(psutil.Process())
+
+
+def _peak_bytes() -> int:
+    if sys.platform == "win32":
+        import psutil
+
+        return int(psutil.Process().memory_info().peak_wset)
+    if sys.platform == "linux":  # where `ru_maxrss` starts from the parent's
+        return 1024 * int(Path("/proc/self/status").read_bytes().partition(b"VmHWM:")[2].split()[0])
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -1,0 +1,105 @@
+"""What an experiment is run on: files, networks, models, and functions that make them."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pyomo.core.base.block import BlockData
+
+from flowdsl import examples
+from flowdsl.errors import InputError
+from flowdsl.experiments.journal import described
+from flowdsl.files import read
+from flowdsl.files.disk import load_text
+from flowdsl.front.choices import several
+from flowdsl.network import Network
+from flowdsl.tables import network_tables
+
+EXAMPLE = "example:"
+
+
+def _read(paths: Sequence[str]) -> Network:
+    return read(*paths)
+
+
+@dataclass(frozen=True)
+class Files:
+    """The files of one network. Their `contents` travel with them, since a worker may be on another machine."""
+
+    paths: tuple[str, ...]
+    reader: Callable[[Sequence[str]], Network] = _read
+    contents: tuple[bytes, ...] = ()
+
+    def loaded(self) -> Files:
+        paths = [examples.path(p.removeprefix(EXAMPLE)) if p.startswith(EXAMPLE) else Path(p) for p in self.paths]
+        paths = [path.expanduser().absolute() for path in paths]
+        try:
+            return replace(self, paths=tuple(map(str, paths)), contents=tuple(path.read_bytes() for path in paths))
+        except OSError as error:
+            load_text(error.filename)  # which words the cause
+            raise
+
+    def here(self, folder: Path) -> list[str]:
+        """Paths on this machine. A file that is not in its place is written to `folder`."""
+        paths = []
+        for i, (path, content) in enumerate(zip(map(Path, self.paths), self.contents, strict=True)):
+            if not (os.path.isfile(path) and os.access(path, os.R_OK) and path.read_bytes() == content):
+                path = folder / str(i) / path.name
+                path.parent.mkdir()
+                path.write_bytes(content)
+            paths.append(str(path))
+        return paths
+
+
+def named_instances(given: Any) -> dict[str, Any]:
+    """A dict gives the names. Otherwise each has the name of its file, network, model or function."""
+    if isinstance(given, Mapping):
+        for name in several(list(given), "instances"):
+            if not isinstance(name, str):
+                raise InputError(f"the name of an instance must be text, not {name!r}")
+        return {name: _source(each) for name, each in given.items()}
+    alone = isinstance(given, BlockData) or hasattr(given, "adj")
+    sources = list(map(_source, [given] if alone else several(given, "instances")))
+    names = [_name(source) or f"instance {i}" for i, source in enumerate(sources)]
+    counts = Counter(names)
+    named = {}
+    for name, source in zip(names, sources, strict=True):
+        name = "+".join(source.paths) if counts[name] > 1 and isinstance(source, Files) else name
+        if name in named:
+            raise InputError(f"two instances are named {name!r}. Give a dict from names to instances.")
+        named[name] = source
+    return named
+
+
+def fingerprint(source: Any) -> str | None:
+    """It changes when the data does. Models and functions have none."""
+    if isinstance(source, Files):
+        parts = source.loaded().contents
+    elif isinstance(source, Network):
+        parts = (repr(described(network_tables(source))).encode(),)
+    else:
+        return None
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
+
+
+def _source(given: Any) -> Any:
+    if isinstance(given, Files | Network | BlockData) or callable(given):
+        return given
+    paths = given if isinstance(given, list | tuple) else [given]
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        kinds = "a file, a list of one network's files, a Network, a model, or a function that makes one"
+        raise InputError(f"an instance must be {kinds}, not {given!r}")
+    return Files(tuple(map(os.fspath, paths)))
+
+
+def _name(source: Any) -> str:
+    if isinstance(source, Files):
+        return Path(Path(source.paths[0].removeprefix(EXAMPLE)).name.removesuffix(".gz")).stem
+    name = source.name if isinstance(source, Network | BlockData) else getattr(source, "__name__", "")
+    return "" if name in ("unknown", "<lambda>") else str(name)

@@ -1,0 +1,123 @@
+"""Make one call in a fresh Python process, and end it if it takes too long or too much."""
+
+import contextlib
+import json
+import math
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from flowdsl.errors import FlowdslError
+from flowdsl.experiments import child
+from flowdsl.front.machine import memory
+
+# Unlike multiprocessing, this does not import the user's script again, so that needs no `__main__` guard.
+START = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); "
+    "from flowdsl.experiments.child import main; main(*sys.argv[1:])"
+)
+POLL = 0.1  # seconds
+
+Flag = Callable[[], bool]
+
+
+@dataclass(frozen=True)
+class Job:
+    """`function` gets a `Context`, and then the `arguments`, each of which is packed."""
+
+    function: Callable[..., Any]
+    arguments: tuple[bytes, ...]
+    timeout: float = math.inf
+    megabytes: float | None = None  # None stands for most of the machine's memory
+
+
+@dataclass(frozen=True)
+class Outcome:
+    value: bytes | None = None  # pickled
+    failure: dict[str, Any] | None = None  # a `status` and a `note`
+    error: FlowdslError | None = None  # the cause of the failure, if it is one of flowdsl's own
+    seconds: float | None = None  # of the whole process
+    megabytes: float | None = None
+    output: str = ""  # the start of what it printed
+
+
+def run_isolated(job: Job, finish: Flag, abort: Flag) -> Outcome:
+    """Once `finish` holds, the job is asked for its answer. Once `abort` does, it is killed."""
+    import psutil
+
+    with tempfile.TemporaryDirectory(prefix="flowdsl-", ignore_cleanup_errors=True) as name:
+        folder, started = Path(name), time.perf_counter()
+        (folder / child.CALL).write_bytes(pickle.dumps((job.function, *job.arguments)))
+        given = [name, str(time.time()), str(os.getpid()), json.dumps(sys.path, default=os.fspath)]
+        with (folder / child.OUTPUT).open("wb") as output:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", START, *given],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,  # Ctrl-C is for the caller alone. The next line says so on Windows.
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        watched = psutil.Process(process.pid)
+        try:
+            ended, peak = _watch(process, watched, job, folder, finish, abort)
+        finally:
+            child.end_family(watched)
+            if sys.platform != "win32":
+                with contextlib.suppress(OSError):  # what a crashed process had started
+                    os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+        with (folder / child.OUTPUT).open("rb") as printed:
+            text = printed.read(1_000_000).decode(errors="replace")
+        if (folder / child.REPLY).exists():
+            reply = pickle.loads((folder / child.REPLY).read_bytes())
+        else:
+            reply = {"failure": ended or {"status": "crashed", "note": _last_words(process.returncode, text)}}
+        reply["megabytes"] = max(peak, reply.get("megabytes", 0.0))
+        return Outcome(**reply, seconds=time.perf_counter() - started, output=text[:4000])
+
+
+def _watch(
+    process: subprocess.Popen[bytes], watched: Any, job: Job, folder: Path, finish: Flag, abort: Flag
+) -> tuple[dict[str, str] | None, float]:
+    """Why the process must be ended, if it does not end by itself, and the most megabytes that it was seen to hold."""
+    import psutil
+
+    limit = 0.8 * memory() / 1e6 if job.megabytes is None else job.megabytes
+    deadline, peak, polls = time.perf_counter() + job.timeout, 0.0, 0
+    family = [watched]
+    while True:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(POLL)
+            return None, peak
+        with contextlib.suppress(psutil.Error):
+            if polls % 10 == 0 or not all(each.is_running() for each in family):  # the search reads every process
+                family = [watched, *watched.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family) / 1e6)
+        polls += 1
+        if peak > limit:
+            return {"status": "memory", "note": f"It was ended on passing {limit:.0f} MB."}, peak
+        if time.perf_counter() > deadline:
+            return {"status": "timeout", "note": f"It was ended after {job.timeout:g} s."}, peak
+        if abort():
+            return {"status": "timeout", "note": "It was ended by its caller."}, peak
+        if finish():
+            (folder / child.FINISH).touch()
+
+
+def _last_words(code: int, output: str) -> str:
+    names = {-each.value: each.name for each in signal.Signals}
+    cause = f"was killed by {names[code]}" if code in names else f"exited with status {code}"
+    hint = " The system may have run out of memory." if names.get(code) == "SIGKILL" else ""
+    before, _, dump = output.partition("Fatal Python error")
+    lines = before.strip().splitlines()[-1:] + [line for line in dump.splitlines() if line.startswith("  File")][:1]
+    return " ".join([f"The process {cause}.{hint}", *(line.strip()[:300] for line in lines)])

@@ -1,0 +1,146 @@
+"""Solve one model with several seeds and methods at once, and keep the best."""
+
+import math
+import pickle
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from flowdsl.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported, listing
+from flowdsl.experiments.child import Context
+from flowdsl.experiments.isolation import Job, Outcome
+from flowdsl.experiments.packing import pack
+from flowdsl.experiments.pool import Pool, open_pool
+from flowdsl.front.best import Best, Portable, detached, portable
+from flowdsl.front.choices import Choice, choices, default, seeds_of
+from flowdsl.front.solve import solve
+from flowdsl.solution import Solution
+
+LEAST = 5.0  # seconds; a shorter turn would go on starting the process
+USED = 0.97  # of a turn; the rest is for handing the solution over
+GRACE = 2.0  # the seconds, at least, in which a run that is told to finish may still answer
+COUNTED = ("iterations", "iteration_limit", "node_limit")
+
+
+def is_spread(*given: Any) -> bool:
+    """Whether one of the formulation, the method, the solver and the seed is several."""
+    return any(isinstance(each, Iterable) and not isinstance(each, str | bytes) for each in given)
+
+
+def spread(
+    model: Any,
+    formulation: Any = None,
+    method: Any = "auto",
+    solver: Any = "highs",
+    *,
+    seed: Any = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    **settings: Any,
+) -> Solution:
+    """`fd.solve`, for lists of formulations, methods, solvers and seeds. Each combination has a process of its own."""
+    here = {name: settings.pop(name, default(name)) for name in ("log", "callback")}
+    here["gap"] = settings.setdefault("gap", default("gap"))
+    settings["threads"] = 1 if settings.get("threads") is None else settings["threads"]
+    start = settings.pop("start", None)
+    start = detached(start) if isinstance(start, Solution) else list(start) if isinstance(start, Iterator) else start
+    ways, seeds = choices(formulation, method, solver, settings), seeds_of(seed)
+    for way in ways:
+        if way.settings.get("relax"):
+            raise Unsupported("a relaxation is solved in one run. To see several side by side, use fd.compare.")
+        for name in ("time_limit", "gap", "seed", "start", "log", "callback"):
+            if way.settings.get(name) != settings.get(name):
+                raise InputError(f"{name} belongs to the whole solve, so {way.label!r} cannot have its own")
+
+    limit = min((way.time_limit for way in ways if way.time_limit is not None), default=None)
+    best = Best(model, limit, here)
+    race = Race(best, pack((model, start), "the model"), [(way, each) for each in seeds for way in ways])
+    with best.tracker.interruptible(), open_pool(workers, scheduler, int(settings["threads"])) as pool:
+        race.run(pool)
+    race.tell()
+    if settings.get("time_limit") is None and limit is not None and best.status in ("feasible", "unknown"):
+        best.note(f"With auto among them, the runs stop after {limit:g} s in all. Give a time_limit for longer.")
+    asked = {"time_limit": None, **ways[0].settings, **ways[0].names, "seed": seeds[0]}
+    return best.solution(asked, len(race.runs))
+
+
+class Race:
+    """Runs that cannot all go at once share the time. The first proof ends the others."""
+
+    def __init__(self, best: Best, model: bytes, runs: list[tuple[Choice, int]]) -> None:
+        self.best, self.runs, self._model = best, runs, model
+        self._started = 0
+        self._failed: dict[int, FlowdslError] = {}
+        # With a limit on iterations the answer must not depend on which run ends first.
+        self._to_the_end = any(way.settings["options"].get(name) is not None for way, _ in runs for name in COUNTED)
+
+    @property
+    def settled(self) -> bool:
+        return self.best.status not in ("feasible", "unknown")
+
+    def run(self, pool: Pool) -> None:
+        tracker = self.best.tracker
+        grace = GRACE + (0.1 * tracker.time_left if tracker.time_left < math.inf else 0.0)
+        with tracker.interruptible():
+            while (pool.running or self._started < len(self.runs)) and (self._to_the_end or not self.settled):
+                if not tracker.time_left:
+                    tracker.stop("time_limit")
+                if tracker.stopped_by:
+                    break
+                while self._started < len(self.runs) and pool.room:
+                    self._start(pool)
+                self._listen(pool)
+        pool.finish()
+        end = tracker.seconds + (grace if tracker.stopped_by == "time_limit" else 2 * GRACE)
+        while pool.running and not self.settled and tracker.seconds < end:
+            self._listen(pool)
+
+    def tell(self) -> None:
+        """Note what became of the runs that gave nothing, and raise if all failed."""
+        errors = [self._failed[rank] for rank in sorted(self._failed)]
+        if len(errors) == len(self.runs):
+            raise errors[0]
+        for rank, error in sorted(self._failed.items()):
+            sentence = f"The run of {self._name(rank)} gave nothing: {str(error).rstrip('.')}."
+            warnings.warn(sentence, FlowdslWarning, stacklevel=4)
+            self.best.note(sentence)
+        silent = [rank for rank in range(len(self.runs)) if rank not in self.best.heard and rank not in self._failed]
+        if silent and not self.settled:
+            self.best.note(f"No answer came in time from {listing(map(self._name, silent), 3, False, '; ')}.")
+
+    def _start(self, pool: Pool) -> None:
+        rank, left = self._started, self.best.tracker.time_left
+        way, seed = self.runs[rank]
+        turn = min(left, max(LEAST, left / math.ceil((len(self.runs) - rank) / pool.slots)))
+        call = pack(({**way.keywords, "seed": seed}, USED * turn), f"the settings of {way.label}")
+        pool.start(rank, Job(_solve_copy, (self._model, call), timeout=math.inf if turn == left else 2 * turn))
+        self._started += 1
+
+    def _listen(self, pool: Pool) -> None:
+        for rank, outcome in pool.wait(0.1):
+            try:
+                sent = _opened(outcome)
+                began = max(0.0, self.best.tracker.seconds - sent.solution.seconds)
+                self.best.hear(rank, self._name(rank), sent, began)
+            except (CheckError, InputError, SolverError) as error:
+                if rank in self.best.heard:  # so it came from the user's callback
+                    raise
+                self._failed[rank] = error
+        self.best.tracker.tick()
+
+    def _name(self, rank: int) -> str:
+        way, seed = self.runs[rank]
+        formulation = f" on {way.formulation.name}" if way.formulation else ""
+        return f"{way.label}{formulation} with {way.solver} and seed {seed}"
+
+
+def _opened(outcome: Outcome) -> Portable:
+    if outcome.value is None:
+        raise outcome.error or SolverError((outcome.failure or {})["note"])
+    return pickle.loads(outcome.value)
+
+
+def _solve_copy(context: Context, problem: tuple[Any, Any], call: tuple[Mapping[str, Any], float]) -> Portable:
+    (model, start), (keywords, seconds) = problem, call
+    own = {"time_limit": max(0.0, seconds - context.age), "start": start, "callback": context.must_finish}
+    return portable(solve(model, **{**keywords, **own}))

@@ -1,0 +1,103 @@
+"""One run of an experiment, in its own process."""
+
+import inspect
+import math
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pyomo.core.base.block import BlockData
+
+from flowdsl.errors import FlowdslWarning, InputError
+from flowdsl.experiments.child import Context
+from flowdsl.experiments.figures import failure, figures, own_cells, reported
+from flowdsl.experiments.instances import Files
+from flowdsl.front.plain import solve_plain
+from flowdsl.front.ready_made import model as ready_made
+from flowdsl.front.solve import solve
+from flowdsl.network import Network
+from flowdsl.problem import Problem
+
+
+@dataclass
+class Instance:
+    name: str
+    source: Any
+    objective: str | Callable[[Network], Any] | None
+    paths: int | None
+
+    def start(self, context: Context) -> None:
+        """Start the clock, and read or make the instance."""
+        paths = self.source.here(context.folder) if isinstance(self.source, Files) else None
+        self._started = time.perf_counter()
+        if paths is not None:
+            self.source = self.source.reader(paths)
+        elif not isinstance(self.source, Network | BlockData):
+            self.source = self.source()
+        if not isinstance(self.source, Network | BlockData):
+            raise InputError(f"its function must return a Network or a model, not {self.source!r}")
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def network(self) -> Network:
+        return self.source if isinstance(self.source, Network) else Problem(self.source).routings[0].network
+
+    @cached_property
+    def model(self) -> Any:
+        if not isinstance(self.source, Network):
+            return self.source
+        if self.objective is None:
+            raise InputError("it is a network, so the experiment needs an objective")
+        if callable(self.objective):
+            return self.objective(self.source)
+        return ready_made(self.source, self.objective, self.paths)
+
+
+def run_method(context: Context, instance: Instance, call: tuple[dict[str, Any], Any]) -> dict[str, Any]:
+    keywords, measure = call
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FlowdslWarning)
+        instance.start(context)
+        solution = solve(instance.model, **keywords)
+    row = figures(solution) | {"seconds": instance.seconds, "sense": "min" if solution._problem.sign == 1 else "max"}
+    row["used"] = solution.method + (f" on {solution.formulation}" if solution.formulation else "")
+    notes = [*solution.notes, *(str(each.message) for each in caught if each.category is FlowdslWarning)]
+    try:
+        row |= own_cells(measure(solution), "measure") if measure else {}
+    except Exception as error:  # which must not cost the solve
+        notes.append(f"measure failed: {failure(error)['note']}")
+    return row | {"note": " ".join(dict.fromkeys(notes)) or None}
+
+
+def run_baseline(context: Context, instance: Instance, call: tuple[Any, dict[str, Any]]) -> dict[str, Any]:
+    function, settings = call
+    instance.start(context)
+    offered = {**settings, "instance": instance.name, "objective": instance.objective, "paths": instance.paths}
+    wanted = {name: instance.model if name == "model" else offered[name] for name in asked_by(function)}
+    network = instance.network
+    read = instance.seconds
+    found = function(network, **wanted)
+    if isinstance(found, BlockData):
+        limit = math.inf if settings["time_limit"] is None else settings["time_limit"] - (instance.seconds - read)
+        found = solve_plain(found, settings["solver"], limit, settings["gap"], settings["seed"], settings["threads"])
+    elif not isinstance(found, Mapping | int | float):
+        raise InputError(f"a baseline must return a Pyomo model, an objective or a dict of figures, not {found!r}")
+    return {"seconds": instance.seconds} | reported(found, settings["gap"], "the baseline")
+
+
+def asked_by(baseline: Callable[..., Any]) -> list[str]:
+    """Which of the keywords on offer it names, after the network."""
+    offered = ("instance", "model", "objective", "paths", "time_limit", "gap", "threads", "solver", "seed")
+    signature = inspect.signature(baseline)
+    names = [name for name in list(signature.parameters)[1:] if name in offered]
+    try:
+        signature.bind(None, **dict.fromkeys(names))
+    except TypeError as error:
+        raise InputError(f"a baseline takes a network, and then any of {', '.join(offered)}: {error}") from None
+    return names

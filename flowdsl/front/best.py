@@ -1,0 +1,153 @@
+"""Make one solution from those of several runs on copies of a model."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from flowdsl.checker import Verdict, check
+from flowdsl.errors import CheckError
+from flowdsl.front.report import load_values, make_solution
+from flowdsl.problem import Problem
+from flowdsl.solution import Solution, Status
+from flowdsl.solvers.tracker import Tracker
+from flowdsl.usage import ROUNDING, SOLVER_PRECISION, Route
+
+
+class Portable(NamedTuple):
+    """A solution without its model. Routes and values go by position, since a label's copy need not equal it."""
+
+    solution: Solution
+    routes: list[Route]
+    values: list[float]
+
+
+def detached(solution: Solution) -> Solution:
+    return dataclasses.replace(solution, _problem=None, _verdict=None, _master=None)  # type: ignore[arg-type]
+
+
+def portable(solution: Solution) -> Portable:
+    problem, verdict = solution._problem, solution._verdict
+    routings, routes = {problem.names[id(each)]: each for each in problem.routings}, []
+    for route in solution.routes:
+        own = routings[route.routing]
+        demand, arcs = own.demands.position(route.demand), tuple(map(own.arcs.position, route.arcs))
+        routes.append(route._replace(demand=demand, arcs=arcs))
+    values = [verdict.value(variable) for variable in problem.variables] if verdict else []
+    return Portable(dataclasses.replace(detached(solution), routes=[]), routes, values)
+
+
+class Heard(NamedTuple):
+    name: str
+    solution: Solution
+    verdict: Verdict | None
+    began: float  # on the caller's clock
+
+
+class Best:
+    """Trusts a run's bound, and checks its routes. `tracker` holds the best of each so far."""
+
+    def __init__(self, model: Any, time_limit: float | None, settings: Mapping[str, Any]) -> None:
+        from flowdsl.solvers.adapters import Settings
+        from flowdsl.solvers.adapters.registry import SOLVERS
+        from flowdsl.solvers.run import Run
+
+        self.tracker = Tracker(time_limit, settings["gap"], settings["log"], settings["callback"])
+        self.problem = problem = Problem(model)
+        problem.warn_of_unused_capacities()
+        self.tracker.sign, self.tracker.level = problem.sign, problem.level
+        self._run = Run(problem, None, SOLVERS["highs"], Settings(), {}, False, self.tracker)  # it runs no solver
+        self.note = self._run.note
+        self.heard: dict[int, Heard] = {}
+        self._winner: Heard | None = None
+        self.status: Status = "unknown"
+
+    def hear(self, rank: int, name: str, sent: Portable, began: float) -> None:
+        """Of equal solutions, that of the lowest `rank` wins. One that breaks the model raises `CheckError`."""
+        self.heard[rank] = Heard(name, sent.solution, self._checked(sent), began)
+        heard, tracker = [self.heard[each] for each in sorted(self.heard)], self.tracker
+        found = [each for each in heard if each.verdict]
+        if len(self.problem.levels) > 1:  # a proof covers all levels only within its own run
+            found = [each for each in found if each.solution.status == "optimal"] or found
+        self._winner = min(found, key=_order, default=None)
+        best = self._run.best = self._winner and self._winner.verdict
+        before = tracker.objective
+        tracker.objective, tracker.by = best.levels[-1] if best else math.inf, name
+        tracker.bound = max(self._bound(each, best) for each in heard)
+
+        statuses = {each.solution.status for each in heard}
+        if "unbounded" in statuses:
+            self.status, self._winner, self._run.best = "unbounded", None, None
+            tracker.restart()
+        elif self._winner is None:
+            self.status = "infeasible" if "infeasible" in statuses else "unknown"
+        else:
+            closed = tracker.closed and len(self.problem.levels) == 1
+            self.status = "optimal" if closed or self._winner.solution.status == "optimal" else "feasible"
+        tracker.record("solution" if tracker.objective < before else "bound")
+
+    def solution(self, asked: Mapping[str, Any], runs: int) -> Solution:
+        """It has the winning run's settings, history and tree. `asked` stands in if no run answered."""
+        heard, tracker = [self.heard[each] for each in sorted(self.heard)], self.tracker
+        chosen = self._winner or next((each for each in heard if each.solution.status == self.status), None)
+        if chosen is None:
+            solution = make_solution(self.problem, self._run, self.status, dict(asked))
+            solution.solver = asked["solver"]
+        else:
+            own = chosen.solution
+            for sentence in [*own.notes, *[f"The best of {runs} runs was {chosen.name}."] * (runs > 1)]:
+                self.note(sentence)
+            if own.stopped_by != "finished" and tracker.stopped_by is None:
+                tracker.stop(own.stopped_by)
+            if own.history:
+                tracker.nodes, tracker.iterations = own.history[-1].nodes, own.history[-1].iterations
+            tracker.history = [each._replace(seconds=each.seconds + chosen.began) for each in own.history[:-1]]
+            self._run.build_seconds, self._run.prices = own.build_seconds, own.prices
+            settings = own.settings | {"time_limit": asked["time_limit"]}
+            solution = make_solution(self.problem, self._run, self.status, settings)
+            for name in ("method", "formulation", "solver", "tree", "trace"):
+                setattr(solution, name, getattr(own, name))
+        load_values(self.problem, self._run.best)
+        return solution
+
+    def _checked(self, sent: Portable) -> Verdict | None:
+        if sent.solution.objective is None:
+            return None
+        problem, routes = self.problem, []
+        routings = {problem.names[id(each)]: each for each in problem.routings}
+        for route in sent.routes:
+            own = routings[route.routing]
+            arcs = tuple(own.arcs.labels[a] for a in route.arcs)
+            routes.append(route._replace(demand=own.demands.labels[route.demand], arcs=arcs))
+        verdict = check(problem, routes, dict(zip(map(id, problem.variables), sent.values, strict=True)))
+        theirs = problem.sign * sent.solution.objective
+        if not verdict.violations and abs(verdict.levels[-1] - theirs) > ROUNDING * abs(theirs):
+            here = problem.sign * verdict.levels[-1]
+            verdict.violations.append(f"its objective is {here:.12g} here, and {sent.solution.objective:.12g} there")
+        if verdict.violations:
+            raise CheckError(verdict.violations)
+        return verdict
+
+    def _bound(self, heard: Heard, best: Verdict | None) -> float:
+        """What it proves of the last level, as a minimisation."""
+        given = heard.solution.bound
+        bound = math.inf if heard.solution.status == "infeasible" else -math.inf
+        bound = bound if given is None else self.problem.sign * given
+        if best is None:
+            return bound
+        if len(best.levels) > 1 and bound < math.inf:  # it holds only below that run's own earlier levels
+            pairs = zip(best.levels[:-1], heard.verdict.levels if heard.verdict else [-math.inf], strict=False)
+            if any(ours > theirs + 0.1 * ROUNDING * abs(ours) for ours, theirs in pairs):
+                return -math.inf
+        if bound > best.levels[-1] + 10 * SOLVER_PRECISION * abs(best.levels[-1]):
+            self.note(f"A checked solution contradicts the bound of {heard.name}, which is therefore left out.")
+            return -math.inf
+        return bound
+
+
+def _order(heard: Heard) -> list[float]:
+    """Levels that differ only by rounding are equal."""
+    assert heard.verdict is not None
+    return [float(f"{level:.12g}") for level in heard.verdict.levels]
