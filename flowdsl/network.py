@@ -144,6 +144,28 @@ class Network:
         return (convert_periods if isinstance(graph, list | tuple) else convert)(graph, demands, **keywords)
 
     @classmethod
+    def from_frames(
+        cls,
+        arcs: Any,
+        demands: Any = None,
+        nodes: Any = None,
+        *,
+        name: str = "",
+        columns: Mapping[str, str | None] | None = None,
+        default_capacity: float | None = None,
+        links: str | None = None,
+        decimal: str | None = None,
+    ) -> Network:
+        """Convert pandas frames, whose columns and options are those of a CSV file in `fd.read`.
+
+        `demands` may also be a matrix with the sources as its index, or a list with one matrix for each period.
+        """
+        from flowdsl.files.frames import from_frames
+        from flowdsl.files.records import Options
+
+        return from_frames(arcs, demands, nodes, name, Options(columns, default_capacity, links, decimal))
+
+    @classmethod
     def from_periods(cls, networks: Sequence[Network], name: str | None = None) -> Network:
         """Join one network for each period. An arc or a demand that one of them lacks is inactive or zero there."""
         from flowdsl.periods import joined
@@ -263,6 +285,15 @@ class Network:
 
         return with_initial_paths(self, paths)
 
+    def with_gravity(self, total: float, demands: int | None = None, *, seed: int = 0) -> Network:
+        """A copy whose demands sum to `total` and follow a gravity model, in place of any that it has.
+
+        They join all pairs of nodes that have a path, or as many as `demands`, drawn at random.
+        """
+        from flowdsl.generators.gravity import with_gravity
+
+        return with_gravity(self, total, demands, seed)
+
     def scaled(self, capacity: float = 1.0, amount: float = 1.0) -> Network:
         """A copy with every capacity and every amount multiplied by the given factors."""
         if non_negative(capacity, "the capacity factor") == 0:
@@ -276,7 +307,7 @@ class Network:
         return twin
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Save as flowdsl-network JSON, gzipped if `path` ends in `.gz`."""
+        """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-network JSON. `.gz` gzips it."""
         from flowdsl.files import write_network
 
         write_network(self, path)

@@ -12,8 +12,9 @@ from flowdsl.files.audit import Audit, audit, audit_empty, holds_no_solution
 from flowdsl.files.fields import entries, field, inside
 from flowdsl.files.json_values import label_from_json
 from flowdsl.files.problem_reader import Restored, problem_from_json
+from flowdsl.files.reading import Reading
 from flowdsl.files.recipes import from_recipe
-from flowdsl.files.solution import Reading, SolutionFile, read_solution, sizes
+from flowdsl.files.solution import SolutionFile, read_solution, sizes
 from flowdsl.front.ready_made import model
 from flowdsl.network import Network, in_period
 from flowdsl.problem import Problem
@@ -31,11 +32,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     parameters = problem.objective_arguments(arguments)
     file = read_solution(arguments.solution, arguments.encoding)
-    reading = Reading(
-        arguments.links or file.reading.links,
-        arguments.encoding or file.reading.encoding,
-        arguments.scale_capacity or file.reading.capacity_scale,
-    )
+    reading = problem.reading(arguments, file.reading)
     network = problem.read_network(arguments.files, reading)
     _warn_of_another_network(file, network, reading)
     lines = [("network", problem.describe_network(network, reading))]

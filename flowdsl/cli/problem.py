@@ -1,14 +1,15 @@
-"""The flags that say what the problem is, which `solve` and `check` share."""
+"""The flags that say what the problem is, which `solve`, `check` and `convert` share."""
 
 import argparse
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
 from flowdsl import examples
 from flowdsl.cli import values
 from flowdsl.errors import InputError
-from flowdsl.files import read
-from flowdsl.files.solution import Reading
+from flowdsl.files.reading import Reading
+from flowdsl.files.text import warn
 from flowdsl.front.ready_made import OBJECTIVES
 from flowdsl.network import Network
 
@@ -51,8 +52,22 @@ def declare(parser: argparse.ArgumentParser, objective_required: bool) -> Any:
     add("--horizon", metavar="T", type=values.whole, default=unset, help="the last step at which flow may arrive")
 
     network = parser.add_argument_group("the network")
-    network.add_argument("--links", metavar="KIND", help="what an SNDlib link is: directed, duplex or shared")
-    network.add_argument("--encoding", metavar="NAME", help="the files' code page, if they are not Unicode")
+    add = network.add_argument
+    add("--links", metavar="KIND", help="what a link, edge or row is: directed, duplex or shared")
+    add("--encoding", metavar="NAME", help="the files' code page, if they are not Unicode")
+    add(
+        "--column",
+        dest="columns",
+        metavar="FIELD=NAME",
+        type=values.column,
+        action="append",
+        help="the column or attribute that holds a field, such as capacity=speed; may be repeated",
+    )
+    add("--default-capacity", metavar="X", type=values.capacity, help="for the links that have none; may be inf")
+    add("--decimal", metavar="MARK", choices=(".", ","), help="the decimal mark, where a table leaves it open: . or ,")
+    add("--gravity", metavar="TOTAL", type=values.factor, help="make demands that sum to TOTAL by a gravity model")
+    add("--gravity-demands", metavar="N", type=values.count, help="how many to make (one for each pair of nodes)")
+    add("--gravity-seed", metavar="N", type=values.whole, help="the seed of the gravity model (0)")
     scalings = network.add_mutually_exclusive_group()
     scalings.add_argument("--scale-capacity", metavar="X", type=values.factor, help="multiply every capacity by X")
     return scalings
@@ -76,16 +91,29 @@ def objective_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: given[name] for name in own if name in given}
 
 
-def read_network(files: Sequence[str], reading: Reading) -> Network:
+def reading(arguments: argparse.Namespace, recorded: Reading | None = None) -> Reading:
+    """How to read the network: as the flags say, and otherwise as was `recorded`."""
+    recorded = recorded or Reading()
+    flags = vars(arguments) | {"capacity_scale": arguments.scale_capacity}
+    flags["columns"] = (recorded.columns or {}) | dict(arguments.columns or ()) or None
+    chosen = dataclasses.replace(recorded, **{name: flags[name] for name in vars(recorded) if flags[name] is not None})
+    if chosen.gravity is None and (chosen.gravity_demands, chosen.gravity_seed) != (None, None):
+        raise InputError("--gravity-demands and --gravity-seed need --gravity TOTAL")
+    return chosen
+
+
+def read_network(files: Sequence[str], reading: Reading, needs_demands: bool = True) -> Network:
     paths = [examples.path(file.removeprefix(EXAMPLE)) if file.startswith(EXAMPLE) else file for file in files]
-    options = {} if reading.links is None else {"links": reading.links}
-    network = read(*paths, encoding=reading.encoding, **options)
-    return network if reading.capacity_scale == 1 else network.scaled(capacity=reading.capacity_scale)
+    network = reading.network(*paths)
+    if needs_demands and not network.demands:
+        warn("the network has no demands. Give a file of demands too, or make some with --gravity TOTAL.")
+    return network
 
 
 def describe_network(network: Network, reading: Reading) -> str:
     parts = [f"{len(network.nodes)} nodes", f"{len(network.arcs)} arcs", f"{len(network.demands)} demands"]
     parts += [f"{network.periods} periods"] if network.periods else []
     parts += [f"{reading.links} links"] if reading.links else []
+    parts += [f"demands by gravity, {reading.gravity:.10g} in all"] if reading.gravity else []
     parts += [f"capacities times {reading.capacity_scale:.10g}"] if reading.capacity_scale != 1 else []
     return f"{network.name}: {', '.join(parts)}"

@@ -36,6 +36,29 @@ def weight(text: str) -> float:
     return float(text)
 
 
+def capacity(text: str) -> float:
+    if not _number(text) >= 0:
+        raise ArgumentTypeError(f"expected a number of 0 or more, or inf, not {text!r}")
+    return float(text)
+
+
+def number(text: str) -> float:
+    """A whole number stays one."""
+    return int(text) if text.isdecimal() else weight(text)
+
+
+def numbers(text: str) -> tuple[float, ...]:
+    return tuple(number(part.strip()) for part in text.split(","))
+
+
+def column(text: str) -> tuple[str, str | None]:
+    """`FIELD=NAME`, or `FIELD=` to read nothing."""
+    field, equals, name = (part.strip() for part in text.partition("="))
+    if not field or not equals:
+        raise ArgumentTypeError(f"expected FIELD=NAME, such as capacity=speed, not {text!r}")
+    return field, name or None
+
+
 def share(text: str) -> float:
     number = _number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     if not 0 <= number < math.inf:

@@ -8,6 +8,7 @@ import json
 import math
 import numbers
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -15,9 +16,11 @@ from typing import Any
 from flowdsl.deferred import np
 from flowdsl.errors import InputError
 from flowdsl.files.disk import FilePath, load_text
+from flowdsl.files.limits import JSON_STRING, check_nesting
 from flowdsl.files.text import TextFile, excerpt
 
 _TAGS = ("tuple", "frozenset", "float", "dict")
+_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False)
 _STRING_OR_NAN = re.compile(r'"(?:[^"\\]|\\.)*"|NaN')
 
 
@@ -34,16 +37,21 @@ def parse_json(file: TextFile) -> Any:
         return float(word)
 
     try:
+        check_nesting(file.text, JSON_STRING, "JSON")
         return json.loads(file.text, object_pairs_hook=_without_repeats, parse_constant=constant)
     except json.JSONDecodeError as error:
         cut_short = not file.text.rstrip().endswith(("}", "]")) or error.pos >= len(file.text.rstrip())
         hint = " The file may be truncated." if cut_short and error.msg != "Extra data" else ""
         cause = f"invalid JSON at column {error.colno}: {error.msg.removesuffix(' at')}.{hint}"
         raise file.error(cause, error.lineno) from None
-    except RecursionError:
-        raise file.error("the JSON is nested too deeply") from None
     except ValueError as error:
         raise file.error(str(error)) from None
+
+
+def encode(value: Any) -> str:
+    """Strict JSON on one line. Text that reading would normalise is escaped, and so comes back as it was."""
+    text = _ENCODER.encode(value)
+    return text if unicodedata.is_normalized("NFC", text) else json.dumps(value)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from flowdsl.errors import FlowdslWarning, InputError, listing, whole_number
 from flowdsl.files.disk import FilePath, write_atomically
-from flowdsl.files.json_values import label_from_json, label_to_json, parse_json, value_from_json, value_to_json
+from flowdsl.files.json_values import encode, label_from_json, label_to_json, parse_json, value_from_json, value_to_json
 from flowdsl.files.spelling import misspelling
 from flowdsl.files.text import TextFile, excerpt, only_file
 from flowdsl.network import ByPeriod, Network
@@ -125,11 +125,8 @@ def _decode(record: dict[str, Any], extra_keys: Sequence[str]) -> None:
         record[key] = [label_from_json(label) for label in value] if listed else label_from_json(value)
 
 
-def write_network(network: Network, path: FilePath) -> None:
+def write_json(network: Network, path: FilePath) -> None:
     """Write `network` as flowdsl-network JSON, one record a line, gzipped if the name ends in `.gz`."""
-    if not isinstance(network, Network):
-        raise InputError(f"expected a network and then a path, not {network!r}")
-    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
     header: dict[str, Any] = {"format": FORMAT, "version": VERSION, "name": str(network.name)}
     if network.periods is not None:
         header["periods"] = network.periods
@@ -151,15 +148,15 @@ def _records(items: Iterable[Any], kind: _Kind, left_out: set[str]) -> Iterable[
         for key in keys:
             value = getattr(item, key)
             if key not in kind.defaults or value != kind.defaults[key]:
-                encode = label_to_json if key in _LABEL_KEYS else _plain_number
+                convert = label_to_json if key in _LABEL_KEYS else plain_number
                 listed = type(value) is ByPeriod or key == "initial_path"
-                record[key] = [encode(entry) for entry in value] if listed else encode(value)
+                record[key] = [convert(entry) for entry in value] if listed else convert(value)
         if item.attributes:
             record["attributes"] = _attributes(item.attributes, left_out)
         yield record
 
 
-def _plain_number(value: float) -> float | None:
+def plain_number(value: float) -> float | None:
     if value == math.inf:
         return None
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value

@@ -12,7 +12,7 @@ _COUNTS = ("the number of nodes", "the number of arcs", "the number of demands")
 
 def recognises(file: TextFile) -> bool:
     header = _header(file.lines())
-    return len(header) == len(_COUNTS) and all(word.isdecimal() for word in header)
+    return len(header) == len(_COUNTS) and all(word.isdecimal() and len(word) < 20 for word in header)
 
 
 def read(files: Sequence[TextFile]) -> Network:

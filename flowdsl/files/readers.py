@@ -1,14 +1,31 @@
 """The table of formats, and the choice among them."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from flowdsl.collector import collector_paused
 from flowdsl.errors import InputError, listing, suggestion
-from flowdsl.files import network_json, planar_grid, sndlib_set, tntp
-from flowdsl.files.disk import FilePath, load_text
-from flowdsl.files.text import TextFile, excerpt
+from flowdsl.files import (
+    delimited,
+    gml,
+    graphml,
+    network_json,
+    node_link,
+    planar_grid,
+    repetita,
+    sndlib_set,
+    tntp,
+    workbook,
+)
+from flowdsl.files.assembly import assemble, with_demands
+from flowdsl.files.disk import FilePath, as_text, load_bytes
+from flowdsl.files.graphs import Drawing, tables_of
+from flowdsl.files.headers import Headers
+from flowdsl.files.limits import check_records
+from flowdsl.files.records import Options
+from flowdsl.files.sheet import Sheet
+from flowdsl.files.text import TextFile, excerpt, only_file, stem
 from flowdsl.network import Network
 
 
@@ -20,41 +37,106 @@ class Reader(NamedTuple):
     read: Callable[..., Network]
 
 
-READERS = [
+class GraphReader(NamedTuple):
+    """A format of graphs, whose attributes are read as the columns of tables are."""
+
+    name: str
+    recognises: Callable[[TextFile], bool]
+    drawing: Callable[[TextFile], Drawing]
+
+
+READERS: list[Reader | GraphReader] = [
+    GraphReader("node-link JSON", node_link.recognises, node_link.drawing),
     Reader("flowdsl-network JSON", network_json.recognises, network_json.read),
     Reader("SNDlib", sndlib_set.recognises, sndlib_set.read),
+    GraphReader("GraphML", graphml.recognises, graphml.drawing),
+    GraphReader("GML", gml.recognises, gml.drawing),
+    Reader("REPETITA", repetita.recognises, repetita.read),
     Reader("planar and grid", planar_grid.recognises, planar_grid.read),
     Reader("TNTP", tntp.recognises, tntp.read),
 ]
+_OF_DEMANDS = ("columns", "decimal")
+_OF_TABLES = (*_OF_DEMANDS, "default_capacity", "links")
 
 
 @collector_paused()
 def read(*paths: FilePath, encoding: str | None = None, **options: Any) -> Network:
     """Read a network from one file, or from several that belong together.
 
-    The format is found from the content, and any file may be gzipped. `encoding` is needed only for a legacy code
-    page. Other options belong to a format, such as `links="directed"`, `"duplex"` or `"shared"` for SNDlib.
+    The format is found from the content, and any file may be gzipped. A table or matrix of demands goes with any
+    format. `encoding` is needed only for a legacy code page. Other options belong to some formats:
+
+    - `links` is "directed", "duplex" or "shared", for SNDlib, graphs and tables.
+    - `columns` names the column or attribute of a field, as in `{"capacity": "speed"}`, for graphs and tables.
+    - `default_capacity` is for the links that have none, in graphs and tables.
+    - `decimal` is "." or ",", for a table whose numbers leave it open.
     """
     if not paths:
         raise InputError("give the path of at least one file to read")
-    files = [load_text(path, encoding) for path in paths]
-    reader = _reader_of(files[0])
-    for file in files[1:]:
-        if (other := _reader_of(file)) is not reader:
-            raise file.error(f"the format is {other.name}, which cannot be combined with {reader.name}")
-    parameters = inspect.signature(reader.read).parameters.values()
-    offered = ["encoding", *(parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY)]
+    reader, files, sheets, name = _load(paths, encoding, Headers(options.get("columns")))
+    place = files[0].path if files else paths[0]
+    if isinstance(reader, Reader):
+        parameters = inspect.signature(reader.read).parameters.values()
+        own = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+        _check_options(options, [*own, *(_OF_DEMANDS if sheets else ())], f"{place}: the {reader.name} format")
+        network = reader.read(files, **{key: value for key, value in options.items() if key in own})
+        if sheets:
+            network = with_demands(network, sheets, Options(**{key: options.get(key) for key in _OF_DEMANDS}))
+    else:
+        _check_options(options, _OF_TABLES, f"{place}: the {reader.name if reader else 'table'} format")
+        chosen = Options(**options)
+        if reader:
+            file = only_file(files, f"{reader.name} file")
+            sheets, name = _beside(tables_of(reader.drawing(file), chosen), sheets), file.name
+        network = assemble(sheets, chosen, name)
+    try:
+        check_records(len(network.arcs) + len(network.demands), network.periods)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    return network
+
+
+def _load(
+    paths: Sequence[FilePath], encoding: str | None, headers: Headers
+) -> tuple[Reader | GraphReader | None, list[TextFile], list[Sheet], str]:
+    """The one format that is not a table, with its files; the tables; and the name of the first file."""
+    loaded = [load_bytes(path) for path in paths]
+    texts = [None if workbook.recognises(data) else as_text(path, data, encoding) for path, data in loaded]
+    with_tntp = any(file and tntp.recognises(file) and not tntp.is_plain_table(file) for file in texts)
+    chosen, files, sheets = None, [], []
+    for (path, data), file in zip(loaded, texts, strict=True):
+        if file is None:
+            sheets += workbook.tables_in(path, data, headers)
+            continue
+        reader = next((reader for reader in READERS if reader.recognises(file)), None)
+        if reader is None or (not with_tntp and tntp.is_plain_table(file)):
+            sheets += delimited.tables_in(file, headers) or _refuse(file)
+        elif chosen is None or reader is chosen:
+            chosen = reader
+            files.append(file)
+        else:
+            raise file.error(f"the format is {reader.name}, which cannot be combined with {chosen.name}")
+    return chosen, files, sheets, stem(loaded[0][0])
+
+
+def _beside(graph: list[Sheet], tables: list[Sheet]) -> list[Sheet]:
+    """Demands in tables replace a graph's own."""
+    if tables and graph[-1].kind == "demands":
+        tables[0].warn(f"these demands replace the network's own {len(graph.pop().rows)}")
+    return graph + tables
+
+
+def _check_options(options: dict[str, Any], taken: Sequence[str], taker: str) -> None:
+    offered = ["encoding", *taken]
     for option in options:
         if option not in offered:
-            cause = f"the {reader.name} format has no option {option!r}, only {listing(offered)}."
-            raise files[0].error(cause + suggestion(option, offered))
-    return reader.read(files, **options)
+            raise InputError(f"{taker} has no option {option!r}, only {listing(offered)}.{suggestion(option, offered)}")
 
 
-def _reader_of(file: TextFile) -> Reader:
-    for reader in READERS:
-        if reader.recognises(file):
-            return reader
+def _refuse(file: TextFile) -> list[Sheet]:
     start = excerpt(file.text.lstrip().partition("\n")[0], 40)
     formats = listing((reader.name for reader in READERS), most=len(READERS), quote=False, joint="; ")
-    raise file.error(f"the format is not known. The file starts with {start!r}. The formats are: {formats}.")
+    raise file.error(
+        f"the format is not known. The file starts with {start!r}. A table needs a header that names both ends, such "
+        f"as 'from' and 'to', or columns={{'source': 'NAME', 'target': 'NAME'}}. The other formats are: {formats}."
+    )

@@ -29,13 +29,17 @@ class Link:
         return installed or (self.modules[0][0] if self.modules else 0.0)
 
 
+def check_links(links: str) -> None:
+    if links not in LINK_MODELS.values():
+        raise InputError(f"links must be one of {listing(LINK_MODELS.values())}, not {links!r}")
+
+
 def add_links(network: Network, file: TextFile, links: Sequence[Link], link_model: str | None) -> None:
     """Add one arc for each link, or two if links are duplex."""
     if link_model is None:
         ends = {(link.source, link.target) for link in links}
         link_model = "directed" if all((target, source) in ends for source, target in ends) else "duplex"
-    if link_model not in LINK_MODELS.values():
-        raise InputError(f"links must be one of {listing(LINK_MODELS.values())}, not {link_model!r}")
+    check_links(link_model)
     has_costs = any(link.routing_cost for link in links)
     for link in links:
         arcs = [(link.id, link.source, link.target)]

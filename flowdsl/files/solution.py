@@ -2,33 +2,25 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
 from flowdsl.errors import InputError, listing, whole_number
-from flowdsl.files.disk import FilePath, write_atomically
+from flowdsl.files.disk import FilePath, suffix_of, write_atomically
 from flowdsl.files.fields import entries, field, finite, inside, numbers_by_name, refuse_misspellings, typed
-from flowdsl.files.json_values import read_json, value_to_json
+from flowdsl.files.json_values import encode, read_json, value_to_json
 from flowdsl.files.problem_writer import problem_to_json
+from flowdsl.files.reading import Reading
 from flowdsl.files.routes import routes_to_json
+from flowdsl.files.writers import TABLES, format_of, write_solution_tables
 from flowdsl.network import Network, in_period
 from flowdsl.solution import Solution, Status
 from flowdsl.version import __version__
 
 FORMAT = "flowdsl-solution"
 VERSION = 1
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How the network that was solved came from its files."""
-
-    links: str | None = None
-    encoding: str | None = None
-    capacity_scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -50,7 +42,10 @@ class SolutionFile:
 
 
 def write_solution(solution: Solution, path: FilePath, reading: Reading | None = None) -> None:
-    """Write `solution` with the problem it solves, one route a line, gzipped if the name ends in `.gz`."""
+    """Write tables if the name asks for them, and otherwise JSON with the problem solved, one route a line."""
+    if format_of(path) in TABLES:
+        write_solution_tables(solution, path)
+        return
     problem = solution._problem
     network = problem.routings[0].network
     document = {
@@ -71,10 +66,9 @@ def write_solution(solution: Solution, path: FilePath, reading: Reading | None =
         "notes": solution.notes,
         "flowdsl": __version__,
         "settings": _loosely(solution.settings),
-        "network": {"name": str(network.name), "sizes": sizes(network), **vars(reading or Reading())},
+        "network": {"name": str(network.name), "sizes": sizes(network), **(reading or Reading()).to_json()},
         "problem": problem_to_json(problem),
     }
-    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
     lines = [f"{encode(key)}: {encode(value)}" for key, value in document.items()]
     routes = routes_to_json(solution.routes, several_routings=len(problem.routings) > 1)
     lines.append('"routes": [' + ",".join(f"\n  {encode(route)}" for route in routes) + "\n ]")
@@ -83,6 +77,8 @@ def write_solution(solution: Solution, path: FilePath, reading: Reading | None =
 
 def read_solution(path: FilePath, encoding: str | None = None) -> SolutionFile:
     """Read a file of ours, or a foreign one that has little more than `routes`."""
+    if suffix_of(path) in TABLES:
+        raise InputError(f"{path}: a table does not record its problem. To check a solution, write it as JSON.")
     try:
         document = read_json(path)
     except InputError:
@@ -101,11 +97,7 @@ def read_solution(path: FilePath, encoding: str | None = None) -> SolutionFile:
             levels=entries(document, "levels", float),
             totals=numbers_by_name(document, "totals"),
             values=numbers_by_name(document, "values"),
-            reading=Reading(
-                field(network, "links", str, None),
-                field(network, "encoding", str, None),
-                field(network, "capacity_scale", float, 1.0),
-            ),
+            reading=Reading.from_json(network),
             sizes=numbers_by_name(network, "sizes"),
             problem=field(document, "problem", dict, None),
             routes=field(document, "routes", list, []),

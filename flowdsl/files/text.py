@@ -1,14 +1,15 @@
 """A decoded file, and what readers need to take it apart and to say where it is wrong."""
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from flowdsl.errors import InputError, listing
+from flowdsl.errors import FlowdslWarning, InputError, listing
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class TextFile:
     @property
     def name(self) -> str:
         """The file's name without its suffixes, which serves as the name of a network."""
-        return Path(self.path.name.removesuffix(".gz")).stem
+        return stem(self.path)
 
     def lines(self, comment: str = "#") -> Iterator[tuple[int, str]]:
         """Each line that holds something, with its number. A comment starts a line or follows a blank."""
@@ -41,6 +42,14 @@ class TextFile:
             yield
         except InputError as error:
             raise self.error(str(error), line) from None
+
+
+def stem(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).stem
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, FlowdslWarning, stacklevel=2)
 
 
 def only_file(files: Sequence[TextFile], kind: str) -> TextFile:

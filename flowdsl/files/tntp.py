@@ -2,11 +2,11 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 
-from flowdsl.errors import FlowdslWarning, InputError, non_negative
-from flowdsl.files.text import TextFile, excerpt, only_file, parse_number, parse_whole_number
+from flowdsl.errors import InputError, non_negative
+from flowdsl.files.idle import Idle
+from flowdsl.files.text import TextFile, excerpt, only_file, parse_number, parse_whole_number, warn
 from flowdsl.network import Network
 
 _TAG = re.compile(r"<([^<>]+)>(.*)")
@@ -19,6 +19,11 @@ Lines = list[tuple[int, str]]
 
 def recognises(file: TextFile) -> bool:
     return _kind(file) is not None
+
+
+def is_plain_table(file: TextFile) -> bool:
+    """Whether it has no tags, and so is TNTP only in the company of a file that has."""
+    return _kind(file) in ("node", "flow") and ".tntp" not in file.path.name.lower()
 
 
 def read(files: Sequence[TextFile]) -> Network:
@@ -130,7 +135,7 @@ def _places(file: TextFile) -> dict[int, tuple[float, float]]:
 
 def _add_trips(network: Network, file: TextFile) -> None:
     tags, rows = _split(file)
-    origin, total, zero, inner = None, 0.0, 0, []
+    origin, total, idle = None, 0.0, Idle()
     for number, line in rows:
         with file.at(number):
             if start := re.match(r"origin\s*(\S*)", line, re.IGNORECASE):
@@ -139,16 +144,9 @@ def _add_trips(network: Network, file: TextFile) -> None:
                 raise InputError(f"expected 'Origin' and a zone, not {excerpt(line)!r}")
             for destination, amount in _trips(line):
                 total += amount
-                if not amount:
-                    zero += 1
-                elif destination == origin:
-                    inner.append(amount)
-                else:
+                if not idle.drops(origin, destination, amount):
                     network.add_demand(origin, destination, amount)
-    if zero or inner:
-        dropped = [f"{zero} of zero"] * bool(zero)
-        dropped += [f"{len(inner)} from a zone to itself ({sum(inner):.10g} in all)"] * bool(inner)
-        _warn(file, f"trips left out: {', and '.join(dropped)}")
+    idle.report(file.path, "trips", "zone")
     if "TOTAL OD FLOW" in tags:
         number, word = tags["TOTAL OD FLOW"]
         with file.at(number):
@@ -168,4 +166,4 @@ def _trips(line: str) -> Iterator[tuple[int, float]]:
 
 
 def _warn(file: TextFile, cause: str) -> None:
-    warnings.warn(f"{file.path}: {cause}", FlowdslWarning, stacklevel=2)
+    warn(f"{file.path}: {cause}")

@@ -5,9 +5,8 @@ from typing import Any
 from xml.parsers import expat
 
 from flowdsl.errors import InputError
+from flowdsl.files.limits import DEEPEST
 from flowdsl.files.text import TextFile
-
-DEEPEST = 100
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Turn a model into plain Pyomo."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -8,6 +9,8 @@ import pyomo.environ as pyo
 
 from flowdsl.collector import collector_paused
 from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing, suggestion
+from flowdsl.files.disk import check_writable
+from flowdsl.files.programs import check_suffix, write_program
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation
@@ -20,11 +23,16 @@ def formulate(
     *,
     relax: bool = False,
     options: Mapping[str, Any] | None = None,
+    output: str | os.PathLike[str] | None = None,
 ) -> pyo.ConcreteModel:
     """A copy of `model` with the formulation's variables and rows added, for `pprint`, `write` or any solver.
 
-    The formulation is `arc-node` by default, and over time `path`.
+    The formulation is `arc-node` by default, and over time `path`. `output` names an `.lp` or `.mps` file to write it
+    to, under names that are readable, unique and safe whatever the labels are.
     """
+    if output is not None:
+        check_suffix(output)
+        check_writable(output)
     problem = Problem(model)
     chosen = find_formulation(("path" if problem.timed else "arc-node") if formulation is None else formulation)
     check_options(options, {f"formulation {chosen.name}": chosen.options})
@@ -34,6 +42,7 @@ def formulate(
             f"{problem.objective.name} is Ranked, which takes one solve for each level, so no single Pyomo model "
             "holds it. Use fd.solve, or formulate with one level as an ordinary Objective."
         )
+    _check_size(problem, chosen)
     with collector_paused():
         builder = Builder(problem, chosen, options, relax=relax)
     formulated = builder.model
@@ -42,7 +51,20 @@ def formulate(
         warnings.warn(sentence, FlowdslWarning, stacklevel=2)
     if relax:
         pyo.TransformationFactory("core.relax_integer_vars").apply_to(formulated)
+    if output is not None:
+        write_program(formulated, output)
     return formulated
+
+
+def _check_size(problem: Problem, formulation: Formulation) -> None:
+    """A formulation on paths has its own limit on how many it lists."""
+    from flowdsl.solvers import sizes
+
+    if not formulation.has_columns and not sizes.fits(count := sizes.variables(problem, formulation)):
+        raise Unsupported(
+            f"formulation {formulation.name} would have about {count:,} variables, which take more than half of "
+            "this machine's memory. Use formulation 'aggregated' if demands may split, or solve by generating paths."
+        )
 
 
 def register(formulation: Formulation, replace: bool = False) -> Formulation:

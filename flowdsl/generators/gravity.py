@@ -1,13 +1,17 @@
-"""The random networks of Fortz, Gouveia and Joyce-Moniz (2017, section 4), whose demands follow a gravity model."""
+"""The gravity model of Fortz, Gouveia and Joyce-Moniz (2017, section 4), on their random networks or on any other."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from flowdsl.deferred import np
 from flowdsl.errors import InputError, non_negative, whole_number
 from flowdsl.generators.topologies import random_cycle, with_random_pairs
-from flowdsl.network import Network
+from flowdsl.network import ByPeriod, Network
+
+MOST_NODES = 5000  # the hops between all pairs are held at once
+MOST_DEMANDS = 2_000_000
 
 
 class Sizes(NamedTuple):
@@ -50,10 +54,9 @@ def fortz(
     The paper's formula (10) has no `scale`, and would round every amount to 0 or 1.
     For a class of its Table 1, call `fortz(*FORTZ_CLASSES[7])`.
     """
-    import networkx as nx  # slow to import, and needed by little else
-
     nodes = whole_number(nodes, "nodes", 2)
     arcs, demands = whole_number(arcs, "arcs", nodes), whole_number(demands, "demands")
+    _check_size(nodes, demands)
     for what, count in (("arcs", arcs), ("demands", demands)):
         if count > nodes * (nodes - 1):
             raise InputError(f"{nodes} nodes allow at most {nodes * (nodes - 1)} {what}, not {count}")
@@ -68,12 +71,62 @@ def fortz(
     for tail, head in pairs:
         network.add_arc(tail, head, random.choice(choices))
 
-    hops = dict(nx.all_pairs_shortest_path_length(nx.DiGraph(pairs)))
-    diameter = max(max(row.values()) for row in hops.values())
-    sending = [random.random() for _ in range(nodes)]
-    receiving = [random.random() for _ in range(nodes)]
+    pull = _pull(_hops(network), random)
     for source, target in sorted(with_random_pairs(set(), nodes, demands, random)):
-        nearness = math.exp(-hops[source][target] / (2 * diameter))
-        amount = largest * sending[source] * receiving[target] * random.random() * nearness
-        network.add_demand(source, target, max(1, round(amount)))
+        network.add_demand(source, target, max(1, round(largest * pull(source, target))))
     return network
+
+
+def with_gravity(network: Network, total: float, demands: int | None, seed: int) -> Network:
+    """Demands by the formula of `fortz`, not rounded, and scaled to sum to `total`."""
+    if non_negative(total, "the total amount") == 0:
+        raise InputError("the total amount must be above zero")
+    random, nodes = Random(whole_number(seed, "the seed")), list(network.nodes)
+    _check_size(len(nodes), 0)
+    if not network.arcs or not (pairs := np.flatnonzero((hops := _hops(network)) > 0)).size:
+        raise InputError("no node has a path to another, so there can be no demands")
+    count = len(pairs) if demands is None else whole_number(demands, "the number of demands", 1)
+    if count > len(pairs):
+        raise InputError(f"only {len(pairs)} pairs of nodes have a path, too few for {count} demands")
+    _check_size(len(nodes), count)
+    pull = _pull(hops, random)
+    drawn = pairs if demands is None else pairs[sorted(random.sample(range(len(pairs)), count))]
+    ends = [divmod(pair, len(nodes)) for pair in drawn.tolist()]
+    amounts = [pull(source, target) for source, target in ends]
+    twin, scale = network._with_records(network.arcs.values(), (), network.periods), total / math.fsum(amounts)
+    for (source, target), amount in zip(ends, amounts, strict=True):
+        twin.add_demand(nodes[source], nodes[target], scale * amount)
+    return twin
+
+
+def _pull(hops: Any, random: Random) -> Callable[[int, int], float]:
+    """O D R exp(-L / 2Δ) for a pair of positions, with a new R at each call."""
+    sending = [random.random() for _ in hops]
+    receiving = [random.random() for _ in hops]
+    diameter = float(hops.max())
+    return lambda s, t: sending[s] * receiving[t] * random.random() * math.exp(-hops[s, t] / (2 * diameter))
+
+
+def _hops(network: Network) -> Any:
+    """Between all pairs, over the arcs that are always active. It is 0 where there is no path."""
+    from scipy.sparse import csgraph, csr_array
+
+    count, position = len(network.nodes), {node: v for v, node in enumerate(network.nodes)}
+    # Arcs reach a copy of a node that cannot be crossed, from which none leaves.
+    closed = [node.id for node in network.nodes.values() if not node.through]
+    arrival = position | {node: count + i for i, node in enumerate(closed)}
+    arcs = [arc for arc in network.arcs.values() if (all(arc.active) if type(arc.active) is ByPeriod else arc.active)]
+    darts = [(arc.tail, arc.head) for arc in arcs] + [(arc.head, arc.tail) for arc in arcs if arc.undirected]
+    ends = np.array([(position[tail], arrival[head]) for tail, head in darts], np.int32).reshape(-1, 2)
+    graph = csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(count + len(closed),) * 2)
+    hops = csgraph.dijkstra(graph, indices=range(count), unweighted=True)[:, list(arrival.values())]
+    hops[np.isinf(hops)] = 0
+    np.fill_diagonal(hops, 0)
+    return hops
+
+
+def _check_size(nodes: int, demands: int) -> None:
+    if nodes > MOST_NODES:
+        raise InputError(f"the gravity model takes at most {MOST_NODES:,} nodes, not {nodes:,}")
+    if demands > MOST_DEMANDS:
+        raise InputError(f"the gravity model gives at most {MOST_DEMANDS:,} demands, not {demands:,}. Ask for fewer.")

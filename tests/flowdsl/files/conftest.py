@@ -1,4 +1,9 @@
+import importlib
+import os
+
 import pytest
+
+import flowdsl as fd
 
 
 @pytest.fixture
@@ -11,3 +16,23 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def read(saved):
+    """Read texts as the files `0.txt`, `1.txt` and so on."""
+    return lambda *contents, **options: fd.read(*(saved(c, f"{i}.txt") for i, c in enumerate(contents)), **options)
+
+
+def optional(name):
+    return importlib.import_module(name) if os.environ.get("CI") else pytest.importorskip(name)
+
+
+@pytest.fixture
+def openpyxl():
+    return optional("openpyxl")
+
+
+@pytest.fixture
+def pandas():
+    return optional("pandas")

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from flowdsl import InputError
+from flowdsl import FlowdslWarning, InputError
 from flowdsl.files import write_atomically
 from flowdsl.files.disk import load_text
 
@@ -17,11 +17,37 @@ def test_every_way_of_saving_gives_the_same_text(saved, encoding, line_end, pack
     assert load_text(saved(pack(TEXT.replace("\n", line_end).encode(encoding)))).text == TEXT
 
 
-def test_a_code_page_is_not_guessed(saved):
-    path = saved(TEXT.encode("cp1252"))
-    with pytest.raises(InputError, match=r"sample, line 2: byte 0xf6 .* encoding='cp1252'"):
+@pytest.mark.parametrize(("name", "page"), [("Köln", "cp1252"), ("Łódź", "cp1250"), ("Besançon", "cp1252")])
+def test_a_code_page_that_is_evident_is_read_and_named(saved, name, page):
+    with pytest.warns(FlowdslWarning, match=f"read with encoding='{page}'"):
+        assert load_text(saved(f"from,to\n{name},b".encode(page))).text == f"from,to\n{name},b"
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["Москва".encode("cp1251"), "北京".encode("gbk"), "Köln".encode() + b" Z\xfcrich", "Köln".encode("cp850")],
+)
+def test_other_code_pages_are_not_guessed(saved, content):
+    with pytest.raises(InputError, match=r"line 2: byte 0x.. is not valid utf-8"):
+        load_text(saved(b"from,to\r" + content))
+
+
+def test_xml_declares_its_encoding_unless_it_was_saved_again(saved):
+    text = '<?xml version="1.0" encoding="windows-1251"?><a>Москва</a>'
+    assert load_text(saved(text.encode("cp1251"))).text == load_text(saved(text)).text == text
+
+
+def test_accents_fences_and_control_characters(saved):
+    assert load_text(saved("```csv\nKo\u0308ln\n```\n")).text == "\nKöln\n"
+    with pytest.raises(InputError, match=r"line 4: the text holds the control character '.x00'"):
+        load_text(saved(TEXT + "a name, padded\0"))
+
+
+def test_an_ambiguous_code_page_shows_the_choices(saved):
+    path = saved("a\nGenève".encode("cp1252"))
+    with pytest.raises(InputError, match=r"sample, line 2: byte 0xe8 .*'Genève' in cp1252, 'Genčve' in cp1250"):
         load_text(path)
-    assert load_text(path, "cp1252").text == TEXT
+    assert load_text(path, "cp1252").text == "a\nGenève"
     with pytest.raises(InputError, match="'klingon' is not the name of a text encoding"):
         load_text(path, "klingon")
 

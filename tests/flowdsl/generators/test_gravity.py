@@ -1,6 +1,9 @@
+import math
+
 import networkx as nx
 import pytest
 
+import flowdsl as fd
 from flowdsl import InputError
 from flowdsl.generators import FORTZ_CLASSES, fortz
 
@@ -50,3 +53,24 @@ def test_the_seed_decides():
 def test_impossible_requests(keywords, message):
     with pytest.raises(InputError, match=message):
         fortz(**keywords)
+
+
+def test_gravity_joins_only_pairs_that_have_a_path():
+    nodes = ["a", {"id": "zone", "through": False}, "b", "c", "far"]
+    arcs = [("a", "zone"), ("zone", "b"), {"tail": "c", "head": "b", "undirected": True}]
+    bare = fd.Network([*arcs, {"tail": "c", "head": "far", "active": False}], [("a", "b", 1)], nodes)
+    demands = bare.with_gravity(90).demands.values()
+    assert [d.source + ">" + d.target for d in demands] == ["a>zone", "zone>b", "zone>c", "b>c", "c>b"]
+    assert sum(d.amount for d in demands) == pytest.approx(90)
+    assert len(bare.demands) == 1
+    with pytest.raises(fd.InputError, match="only 5 pairs of nodes have a path"):
+        bare.with_gravity(90, 6)
+
+
+def test_gravity_follows_its_seed_and_favours_near_pairs():
+    ring = fd.Network([(v, (v + 1) % 60) for v in range(60)])
+    one, same, other = (list(ring.with_gravity(1, 9, seed=seed).demands.values()) for seed in (1, 1, 2))
+    assert (len(one), one == same, one == other) == (9, True, False)
+    demands = ring.with_gravity(1).demands.values()
+    near, far = (sum(d.amount for d in demands if (d.target - d.source) % 60 in range(a, a + 20)) for a in (1, 40))
+    assert far / near == pytest.approx(math.exp(-39 / 118), rel=0.1)

@@ -1,0 +1,54 @@
+"""A table as it was found: in a CSV file, a workbook, a frame, or the nodes and edges of a graph."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from flowdsl.errors import InputError
+from flowdsl.files.text import warn
+
+Row = tuple[int, Sequence[Any]]
+
+
+@dataclass
+class Sheet:
+    """Rows of cells, each with its number. Text is trimmed, and an empty cell is None."""
+
+    place: str  # how messages name it
+    title: str = ""  # the name of its file or sheet, which may tell what it holds
+    header: Sequence[Any] = ()
+    rows: list[Row] = field(default_factory=list)
+    kind: str | None = None  # "nodes", "arcs", "demands" or "matrix", once that is known
+    counted_in: str = "line"
+    typed: bool = False  # whether labels and attributes are Python values already
+    points: bool = True  # whether 1.234 is a fraction, where the other numbers do not tell
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.place}{'' if line is None else f', {self.counted_in} {line}'}: {cause}")
+
+    def warn(self, cause: str, line: int | None = None) -> None:
+        warn(str(self.error(cause, line)))
+
+    @contextmanager
+    def at(self, line: int | None = None) -> Iterator[None]:
+        """Add this place to any InputError raised inside."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error), line) from None
+
+
+def cell_at(cells: Sequence[Any], column: int | None) -> Any:
+    return cells[column] if column is not None and column < len(cells) else None
+
+
+def filled(cells: Sequence[Any]) -> list[int]:
+    """The columns that hold something."""
+    return [column for column, cell in enumerate(cells) if cell is not None]
+
+
+def present(value: Any) -> Any:
+    """NaN is how graphs and frames say that a value is missing."""
+    return None if isinstance(value, float) and math.isnan(value) else value

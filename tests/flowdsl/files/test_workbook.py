@@ -1,0 +1,105 @@
+import datetime
+import io
+import sys
+import zipfile
+
+import pytest
+
+import flowdsl as fd
+from tests.flowdsl.files.samples import arcs_of, demands_of
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+LINKS = [["From", "To", "Bandwidth"], ["NA", 7, 10.5], ["7", "001", "1.200,5"]]
+
+
+@pytest.fixture
+def book(openpyxl):
+    def book(edit=None, **sheets):
+        made = openpyxl.Workbook()
+        made.remove(made.active)
+        for name, rows in sheets.items():
+            sheet = made.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+        if edit:
+            edit(made)
+        made.save(stream := io.BytesIO())
+        return stream.getvalue()
+
+    return book
+
+
+def repacked(data, name, change):
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(stream := io.BytesIO(), "w") as new:
+        for each in old.namelist():
+            new.writestr(each, change(old.read(each)) if each.endswith(name) else old.read(each))
+    return stream.getvalue()
+
+
+def test_sheets_titles_and_numbers_as_text(read, book):
+    def pad(made):
+        made["Traffic"]["C4"].number_format = "000"
+
+    traffic = [["Plan for May"], [], [None, "From", "To", "Bandwidth"], [None, "NA", 1, 3]]
+    with pytest.warns(fd.FlowdslWarning, match="not read: 'Notes'"):
+        network = read(book(pad, Notes=[["Ask before changing"]], Traffic=traffic, Links=LINKS, Empty=[]))
+    assert arcs_of(network) == [(0, "NA", 7, 10.5, 1), (1, 7, "001", 1200.5, 1)]
+    assert demands_of(network) == [("NA", "001", 3)]
+
+
+def test_a_matrix_on_each_sheet_gives_periods(read, book):
+    network = read(book(Links=LINKS, May=[[None, 7], ["NA", 1]], June=[[None, 7], ["NA", 2]]))
+    assert demands_of(network) == [("NA", 7, (1, 2))]
+
+
+def test_a_formula_gives_its_saved_value_or_an_error(read, book):
+    data = book(Links=LINKS, Demands=[[None, 7, "001"], ["NA", 1, "=2*3"], [7, None, 2]])
+    with pytest.raises(fd.InputError, match=r"sheet 'Demands', row 2: .* not '=2\*3'. Open and save"):
+        read(data)
+    calculated = repacked(data, "sheet2.xml", lambda xml: xml.replace(b"</f>", b"</f><v>6</v>"))
+    assert demands_of(read(calculated))[1] == ("NA", "001", 6)
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ([datetime.date(2024, 3, 1), "b", 1], "a name was turned into the date"),
+        (["a", "b", "#DIV/0!"], "the capacity must be a number, not '#DIV/0!'"),
+        (["a", "b", True], "the capacity must be a number, not True"),
+        (["a", "b"], "the capacity is missing"),
+    ],
+)
+def test_bad_cells(read, book, row, cause):
+    with pytest.raises(fd.InputError, match=f"sheet 'Links', row 4: {cause}"):
+        read(book(Links=[*LINKS, row]))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda xml: b'<!DOCTYPE w [<!ENTITY e "x">]>' + xml[xml.index(b"<worksheet") :], "has a DOCTYPE"),
+        (lambda xml: xml.replace(b"<sheetData>", b"<sheetData>" + b"<a>" * 200), "nested more than 100"),
+        (lambda xml: xml[:-40], "damaged"),
+        (lambda xml: xml.replace(b'<row r="3"', b'<row r="99999999999"'), "1,000 rows"),
+    ],
+)
+def test_bad_parts(read, book, change, cause, monkeypatch):
+    monkeypatch.setattr("flowdsl.files.workbook.MOST_ROWS", 1000)
+    with pytest.raises(fd.InputError, match=cause):
+        read(repacked(book(Links=LINKS), "sheet1.xml", change))
+
+
+def test_limits_and_truncation(read, book, monkeypatch):
+    data = book(Links=LINKS)
+    with pytest.raises(fd.InputError, match="damaged or truncated"):
+        read(data[:-30])
+    monkeypatch.setattr("flowdsl.files.limits.MOST_BYTES", len(data))
+    with pytest.raises(fd.InputError, match="the workbook unpacks to more than the limit"):
+        read(data)
+
+
+def test_without_openpyxl_the_error_gives_the_command(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(fd.FlowdslError, match="pip install openpyxl"):
+        fd.Network([("a", "b")]).write(tmp_path / "a.xlsx")
