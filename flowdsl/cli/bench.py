@@ -11,17 +11,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from flowdsl.cli import problem, status, values
-from flowdsl.cli.output import check_writable
 from flowdsl.cli.wording import with_flags
 from flowdsl.errors import InputError
 from flowdsl.experiments.benchmark import Interrupted, bench
 from flowdsl.experiments.figures import FAILED, NUMBERS
 from flowdsl.experiments.instances import Files
 from flowdsl.experiments.results import Results
-from flowdsl.experiments.rows import Row
+from flowdsl.experiments.rows import Row, is_workbook
 from flowdsl.extras import require
-from flowdsl.files.disk import load_text
-from flowdsl.files.solution import Reading
+from flowdsl.files.disk import check_writable, load_text
 from flowdsl.front.ready_made import OBJECTIVES, model
 
 PASSED_ON = (
@@ -60,7 +58,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--file", metavar="FILE.jsonl", help="save each run here at once, and resume from it")
     add("--retry", action="store_true", help="make the runs again that failed there")
-    add("--output", metavar="FILE.csv", help="write the table")
+    add("--output", metavar="FILE", help="write the table as .csv or .xlsx")
     add("--profile", metavar="FILE.png", help="draw the performance profile; also .svg or .pdf")
     add("--of", choices=NUMBERS, default="seconds", help="the column of the summary and the profile (seconds)")
     add("--shift", metavar="X", type=values.weight, default=0.0, help="add X to it before taking ratios (0)")
@@ -69,10 +67,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    reading = Reading(arguments.links, arguments.encoding, arguments.scale_capacity or 1.0)
-    reader = functools.partial(problem.read_network, reading=reading)
+    reading = problem.reading(arguments)
     groups = [[each] if os.path.exists(each) else each.split("+") for each in arguments.files]
-    instances = [Files(tuple(g)) if reading == Reading(None, None, 1.0) else Files(tuple(g), reader) for g in groups]
+    instances = [Files(tuple(group), reading) for group in groups]
     _check_outputs(arguments, [*(file for group in groups for file in group), arguments.published or ""])
 
     name = OBJECTIVES.find(arguments.objective).name
@@ -125,6 +122,8 @@ def _check_outputs(arguments: argparse.Namespace, inputs: Sequence[str]) -> None
         check_writable(path, inputs)
     if len({os.path.realpath(os.path.expanduser(path)) for path in outputs}) < len(outputs):
         raise InputError("--file, --output and --profile must be different files")
+    if arguments.output is not None:
+        is_workbook(arguments.output)
     if arguments.profile is not None:
         require("matplotlib", "plots", "--profile")
         if not arguments.profile.lower().endswith((".png", ".svg", ".pdf")):

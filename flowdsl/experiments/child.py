@@ -11,11 +11,11 @@ import time
 from pathlib import Path
 from typing import Any
 
-from flowdsl.errors import FlowdslError
+from flowdsl.errors import InputError, SolverError, Unsupported
 from flowdsl.experiments.figures import failure
 from flowdsl.experiments.packing import pack
 
-CALL, REPLY, FINISH, OUTPUT = "call", "reply", "finish", "output"
+CALL, REPLY, NEWS, FINISH, OUTPUT = "call", "reply", "news", "finish", "output"
 
 
 class Context:
@@ -33,6 +33,15 @@ class Context:
         """Whether the parent wants an answer now. It serves as the callback of a solve."""
         return (self.folder / FINISH).exists()
 
+    def tell(self, value: Any) -> None:
+        """Send the parent a value and go on. One that it has not collected yet is replaced."""
+        with contextlib.suppress(PermissionError):  # on Windows, while the parent takes the last
+            self.write(NEWS, pack(value, "the result"))
+
+    def write(self, name: str, data: bytes) -> None:
+        (self.folder / "draft").write_bytes(data)
+        (self.folder / "draft").replace(self.folder / name)
+
 
 def main(folder: str, launched: str, parent: str) -> None:
     context = Context(Path(folder), float(launched))
@@ -44,11 +53,10 @@ def main(folder: str, launched: str, parent: str) -> None:
         function, *arguments = pickle.loads((context.folder / CALL).read_bytes())
         reply: dict[str, Any] = {"value": pack(function(context, *map(pickle.loads, arguments)), "the result")}
     except Exception as error:
-        known = isinstance(error, FlowdslError) and type(error).__module__ == FlowdslError.__module__
-        reply = {"failure": failure(error), "error": error if known else None}
-    draft = context.folder / "draft"
-    draft.write_bytes(pickle.dumps({**reply, "megabytes": _peak_bytes() / 1e6}))
-    draft.replace(context.folder / REPLY)
+        reply = {"failure": failure(error)}
+        if type(error) in (InputError, Unsupported, SolverError):
+            reply["error"] = type(error)(str(error))
+    context.write(REPLY, pickle.dumps({**reply, "megabytes": _peak_bytes() / 1e6}))
     os._exit(0)  # without waiting for a solver's threads, or for a large model to be freed
 
 

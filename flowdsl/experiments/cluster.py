@@ -4,10 +4,11 @@ import concurrent.futures as futures
 import contextlib
 import time
 import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from flowdsl.errors import FlowdslWarning, InputError, SolverError
-from flowdsl.experiments.isolation import Flag, Job, Outcome, run_isolated
+from flowdsl.experiments.isolation import Job, Line, Outcome, run_isolated
 from flowdsl.experiments.pool import Pool
 from flowdsl.extras import require
 from flowdsl.version import __version__
@@ -28,8 +29,8 @@ class Cluster(Pool):
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
         self._most, self._executor = workers, self._client.get_executor(pure=False)
-        self._finish, self._abort = dask.Event(client=self._client), dask.Event(client=self._client)
-        self.running = {}
+        super().__init__(dask.Event(client=self._client), dask.Event(client=self._client))
+        self._told = dask.Queue(client=self._client)
         if not self._client.nthreads():
             warnings.warn("the Dask scheduler has no workers yet, so runs must wait", FlowdslWarning, stacklevel=2)
 
@@ -44,17 +45,29 @@ class Cluster(Pool):
         with contextlib.suppress(Exception):  # the scheduler may be gone
             if self.running:
                 self._abort.set()
-            if not futures.wait(self.running, 2 * POLL).not_done:  # or else the flag stays for those that are late
+            if not futures.wait(
+                self.running.values(), 2 * POLL
+            ).not_done:  # or else the flag stays for those that are late
                 self._abort.clear()
             self._finish.clear()
+            self._told.close()
             self._executor.shutdown(wait=False)
         if not self._borrowed:
             self._client.close()
 
-    def _submit(self, job: Job) -> futures.Future[Outcome]:
+    def start(self, number: int, job: Job) -> None:
+        names = (self._finish.name, self._abort.name, self._told.name)
         with self._reaching(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # scattered data would be lost with its worker
-            return self._executor.submit(flowdsl_run, job, self._finish.name, self._abort.name, __version__)
+            self.running[number] = self._executor.submit(flowdsl_run, number, job, *names, __version__)
+
+    def finish(self) -> None:
+        with self._reaching():
+            super().finish()
+
+    def _news(self) -> list[tuple[int, bytes]]:
+        with self._reaching():
+            return self._told.get(batch=True)
 
     def _outcome(self, future: futures.Future[Outcome]) -> Outcome:
         with self._reaching():
@@ -64,7 +77,7 @@ class Cluster(Pool):
                 return Outcome(failure={"status": "crashed", "note": "Each Dask worker that took it was lost."})
 
     @contextlib.contextmanager
-    def _reaching(self) -> Any:
+    def _reaching(self) -> Iterator[None]:
         """A fault of the cluster is not one of a run, so it makes no row."""
         try:
             yield
@@ -73,14 +86,21 @@ class Cluster(Pool):
             raise SolverError(f"the Dask cluster failed: {cause}") from error
 
 
-def flowdsl_run(job: Job, finish: str, abort: str, version: str) -> Outcome:
+def flowdsl_run(number: int, job: Job, finish: str, abort: str, queue: str, version: str) -> Outcome:
     """The task on a worker. Dask's dashboard shows its name."""
     if version != __version__:
         raise SolverError(f"a worker has flowdsl {__version__}, and the caller has {version}")
-    return run_isolated(job, _flag(finish), _flag(abort))
+
+    def tell(value: bytes) -> None:
+        from distributed import Queue
+
+        with contextlib.suppress(Exception), contextlib.closing(Queue(queue)) as told:  # the job's answer will follow
+            told.put((number, value))
+
+    return run_isolated(job, Line(_flag(finish), _flag(abort), tell))
 
 
-def _flag(name: str) -> Flag:
+def _flag(name: str) -> Callable[[], bool]:
     from distributed import Event
 
     event, asked, is_set = Event(name), 0.0, False

@@ -1,15 +1,13 @@
 """One model, written and solved in several ways."""
 
-import warnings
 from typing import Any
 
 import pyomo.environ as pyo
 
-from flowdsl.errors import FlowdslWarning, SolverError, Unsupported
+from flowdsl.errors import SolverError, Unsupported
 from flowdsl.experiments.figures import failure, figures
 from flowdsl.experiments.rows import Rows
 from flowdsl.front.choices import Choice, choices
-from flowdsl.front.formulate import formulate
 from flowdsl.front.solve import solve
 from flowdsl.problem import Problem
 from flowdsl.solution import Solution
@@ -61,26 +59,9 @@ def _add_formulation(row: dict[str, Any], model: pyo.ConcreteModel, choice: Choi
             row["relaxation"] = relaxed.objective
         elif relaxed.status != solution.status:
             _note(row, f"The relaxation ended {relaxed.status}.")
-        if with_master := next((each for each in (solution, relaxed) if each._master), None):
-            row |= _size(with_master.master())
-        elif "direct" in f"{solution.method} {relaxed.method}":
-            row |= _size(_built(model, way))
+        row |= way.size(model, (solution, relaxed))
     except (Unsupported, SolverError) as error:
         _note(row, f"Some figures are missing: {error}")
-
-
-def _built(model: pyo.ConcreteModel, way: Choice) -> pyo.ConcreteModel:
-    assert way.formulation is not None
-    options = {name: value for name, value in way.settings["options"].items() if name in way.formulation.options}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FlowdslWarning)  # the solve has given them
-        return formulate(model, way.formulation, options=options)
-
-
-def _size(built: pyo.Block) -> dict[str, int]:
-    variables = [each for each in built.component_data_objects(pyo.Var) if not each.fixed]
-    rows = sum(1 for _ in built.component_data_objects(pyo.Constraint, active=True))
-    return {"variables": len(variables), "integers": sum(each.is_integer() for each in variables), "rows": rows}
 
 
 def _note(row: dict[str, Any], sentence: str) -> None:

@@ -106,17 +106,17 @@ class Experiment:
             old = self.journal.entries.get(key(entry.names), {}).get("row")
             if entry.known is not None and old != (row := _row(entry, entry.known)):
                 self.journal.add(row, {})
-        waiting, repeated = deque(missing), set()
+        waiting, repeated = deque(range(len(missing))), set()
         while waiting or pool.running:
             while waiting and pool.room:
-                entry = waiting.popleft()
-                pool.start(entry, self._job(entry, timeout, megabytes))
-            for entry, outcome in pool.wait():
-                if COMPILING in outcome.output and key(entry.names) not in repeated:  # its seconds would mislead
-                    repeated.add(key(entry.names))
-                    waiting.appendleft(entry)
+                number = waiting.popleft()
+                pool.start(number, self._job(missing[number], timeout, megabytes))
+            for number, outcome in pool.wait():
+                if COMPILING in outcome.output and number not in repeated:  # its seconds would mislead
+                    repeated.add(number)
+                    waiting.appendleft(number)
                 else:
-                    self.journal.add(row := _row(entry, _found(outcome)), entry.given)
+                    self.journal.add(row := _row(missing[number], _found(outcome)), missing[number].given)
                     yield row
 
     def results(self) -> Results:
@@ -139,9 +139,11 @@ def _given(instance: Instance) -> dict[str, Any]:
     if instance.objective is None and isinstance(source, Files | Network):
         raise InputError(f"instance {instance.name} is a network, so it needs an objective, such as 'linear'")
     _pack_instance(instance)
-    given = {} if isinstance(source, BlockData) else {"objective": instance.objective, "paths": instance.paths}
-    if isinstance(source, Files) and source.reader is not Files.reader:
-        given["reading"] = source.reader
+    given: dict[str, Any] = {}
+    if not isinstance(source, BlockData):
+        given |= {"objective": instance.objective, "paths": instance.paths}
+    if isinstance(source, Files):
+        given |= source.reading.to_json()
     return described({**given, "data": fingerprint(source)})
 
 

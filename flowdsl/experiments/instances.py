@@ -5,8 +5,8 @@ from __future__ import annotations
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,8 @@ from pyomo.core.base.block import BlockData
 from flowdsl import examples
 from flowdsl.errors import InputError
 from flowdsl.experiments.journal import described
-from flowdsl.files import read
-from flowdsl.files.disk import load_text
+from flowdsl.files.disk import load_bytes
+from flowdsl.files.reading import Reading
 from flowdsl.front.choices import several
 from flowdsl.network import Network
 from flowdsl.tables import network_tables
@@ -24,16 +24,12 @@ from flowdsl.tables import network_tables
 EXAMPLE = "example:"
 
 
-def _read(paths: Sequence[str]) -> Network:
-    return read(*paths)
-
-
 @dataclass(frozen=True)
 class Files:
     """The files of one network. Their `contents` travel with them, since a worker may be on another machine."""
 
     paths: tuple[str, ...]
-    reader: Callable[[Sequence[str]], Network] = _read
+    reading: Reading = field(default_factory=Reading)
     contents: tuple[bytes, ...] = ()
 
     def loaded(self) -> Files:
@@ -42,7 +38,7 @@ class Files:
         try:
             return replace(self, paths=tuple(map(str, paths)), contents=tuple(path.read_bytes() for path in paths))
         except OSError as error:
-            load_text(error.filename)  # which words the cause
+            load_bytes(error.filename)  # which words the cause
             raise
 
     def here(self, folder: Path) -> list[str]:

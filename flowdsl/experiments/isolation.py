@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from flowdsl.errors import FlowdslError
 from flowdsl.experiments import child
@@ -26,7 +26,13 @@ START = (
 )
 POLL = 0.1  # seconds
 
-Flag = Callable[[], bool]
+
+class Line(NamedTuple):
+    """Between a running job and its caller."""
+
+    finish: Callable[[], bool]  # whether the caller wants its answer now
+    abort: Callable[[], bool]  # whether it is to be killed
+    tell: Callable[[bytes], Any]  # passes on what it sends meanwhile
 
 
 @dataclass(frozen=True)
@@ -47,10 +53,10 @@ class Outcome:
     seconds: float | None = None  # of the whole process
     megabytes: float | None = None
     output: str = ""  # the start of what it printed
+    ended: bool = True  # or else `value` is what it sent on the way
 
 
-def run_isolated(job: Job, finish: Flag, abort: Flag) -> Outcome:
-    """Once `finish` holds, the job is asked for its answer. Once `abort` does, it is killed."""
+def run_isolated(job: Job, line: Line) -> Outcome:
     import psutil
 
     with tempfile.TemporaryDirectory(prefix="flowdsl-", ignore_cleanup_errors=True) as name:
@@ -68,13 +74,14 @@ def run_isolated(job: Job, finish: Flag, abort: Flag) -> Outcome:
             )
         watched = psutil.Process(process.pid)
         try:
-            ended, peak = _watch(process, watched, job, folder, finish, abort)
+            ended, peak = _watch(process, watched, job, folder, line)
         finally:
             child.end_family(watched)
             if sys.platform != "win32":
                 with contextlib.suppress(OSError):  # what a crashed process had started
                     os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+        _pass_on(folder, line)
 
         with (folder / child.OUTPUT).open("rb") as printed:
             text = printed.read(1_000_000).decode(errors="replace")
@@ -87,7 +94,7 @@ def run_isolated(job: Job, finish: Flag, abort: Flag) -> Outcome:
 
 
 def _watch(
-    process: subprocess.Popen[bytes], watched: Any, job: Job, folder: Path, finish: Flag, abort: Flag
+    process: subprocess.Popen[bytes], watched: Any, job: Job, folder: Path, line: Line
 ) -> tuple[dict[str, str] | None, float]:
     """Why the process must be ended, if it does not end by itself, and the most megabytes that it was seen to hold."""
     import psutil
@@ -104,14 +111,23 @@ def _watch(
                 family = [watched, *watched.children(recursive=True)]
             peak = max(peak, sum(each.memory_info().rss for each in family) / 1e6)
         polls += 1
+        _pass_on(folder, line)
         if peak > limit:
             return {"status": "memory", "note": f"It was ended on passing {limit:.0f} MB."}, peak
         if time.perf_counter() > deadline:
             return {"status": "timeout", "note": f"It was ended after {job.timeout:g} s."}, peak
-        if abort():
+        if line.abort():
             return {"status": "timeout", "note": "It was ended by its caller."}, peak
-        if finish():
+        if line.finish():
             (folder / child.FINISH).touch()
+
+
+def _pass_on(folder: Path, line: Line) -> None:
+    try:
+        news = (folder / child.NEWS).replace(folder / "taken").read_bytes()
+    except (FileNotFoundError, PermissionError):
+        return
+    line.tell(news)
 
 
 def _last_words(code: int, output: str) -> str:
@@ -119,5 +135,5 @@ def _last_words(code: int, output: str) -> str:
     cause = f"was killed by {names[code]}" if code in names else f"exited with status {code}"
     hint = " The system may have run out of memory." if names.get(code) == "SIGKILL" else ""
     before, _, dump = output.partition("Fatal Python error")
-    lines = before.strip().splitlines()[-1:] + [line for line in dump.splitlines() if line.startswith("  File")][:1]
-    return " ".join([f"The process {cause}.{hint}", *(line.strip()[:300] for line in lines)])
+    lines = before.strip().splitlines()[-1:] + [each for each in dump.splitlines() if each.startswith("  File")][:1]
+    return " ".join([f"The process {cause}.{hint}", *(each.strip()[:300] for each in lines)])

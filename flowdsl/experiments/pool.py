@@ -2,38 +2,42 @@
 
 import concurrent.futures as futures
 import threading
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterator
 from typing import Any, Self
 
 from flowdsl.errors import whole_number
-from flowdsl.experiments.isolation import Job, Outcome, run_isolated
+from flowdsl.experiments.isolation import Job, Line, Outcome, run_isolated
 from flowdsl.front.machine import cores
 
 
-class Pool:
-    """Start a job whenever there is `room`. Leaving the `with` block ends those that still run."""
+class Pool(ABC):
+    """Start a job, under a number, whenever there is `room`. Leaving the `with` block ends those that still run."""
 
-    def __init__(self, workers: int) -> None:
-        self._workers = workers
-        self._threads = futures.ThreadPoolExecutor(workers)  # each only waits for a process
-        self._finish, self._abort = threading.Event(), threading.Event()
-        self.running: dict[futures.Future[Outcome], Any] = {}
+    def __init__(self, finish: Any, abort: Any) -> None:
+        self._finish, self._abort = finish, abort  # events
+        self.running: dict[int, futures.Future[Outcome]] = {}
 
     @property
+    @abstractmethod
     def slots(self) -> int:
-        return self._workers
+        """How many jobs can run at a time."""
 
     @property
     def room(self) -> bool:
         return len(self.running) < self.slots
 
-    def start(self, key: Any, job: Job) -> None:
-        self.running[self._submit(job)] = key
+    @abstractmethod
+    def start(self, number: int, job: Job) -> None: ...
 
-    def wait(self, seconds: float = 0.25) -> list[tuple[Any, Outcome]]:
-        """The jobs that have ended, as soon as there is one. On Windows only a wait with a limit hears Ctrl-C."""
-        done = futures.wait(self.running, seconds, futures.FIRST_COMPLETED).done
-        future = next((each for each in self.running if each in done), None)  # one, so that an error loses no other
-        return [] if future is None else [(self.running.pop(future), self._outcome(future))]
+    def wait(self, seconds: float = 0.25) -> Iterator[tuple[int, Outcome]]:
+        """What jobs have sent, and then those that have ended. On Windows only a wait with a limit hears Ctrl-C."""
+        done = futures.wait(self.running.values(), seconds, futures.FIRST_COMPLETED).done
+        for number, value in dict(self._news()).items():
+            yield number, Outcome(value, ended=False)
+        for number in [number for number, future in self.running.items() if future in done]:
+            yield number, self._outcome(self.running.pop(number))
 
     def finish(self) -> None:
         """Ask every job for its answer."""
@@ -42,22 +46,43 @@ class Pool:
     def __enter__(self) -> Self:
         return self
 
+    @abstractmethod
+    def __exit__(self, *_: object) -> None: ...
+
+    @abstractmethod
+    def _news(self) -> list[tuple[int, bytes]]: ...
+
+    def _outcome(self, future: futures.Future[Outcome]) -> Outcome:
+        return future.result()
+
+
+class Local(Pool):
+    def __init__(self, workers: int) -> None:
+        super().__init__(threading.Event(), threading.Event())
+        self._workers, self._threads = workers, futures.ThreadPoolExecutor(workers)  # each only waits for a process
+        self._told: deque[tuple[int, bytes]] = deque()
+
+    @property
+    def slots(self) -> int:
+        return self._workers
+
+    def start(self, number: int, job: Job) -> None:
+        line = Line(self._finish.is_set, self._abort.is_set, lambda value: self._told.append((number, value)))
+        self.running[number] = self._threads.submit(run_isolated, job, line)
+
     def __exit__(self, *_: object) -> None:
         self._abort.set()
         self._threads.shutdown()
 
-    def _submit(self, job: Job) -> futures.Future[Outcome]:
-        return self._threads.submit(run_isolated, job, self._finish.is_set, self._abort.is_set)
-
-    def _outcome(self, future: futures.Future[Outcome]) -> Outcome:
-        return future.result()
+    def _news(self) -> list[tuple[int, bytes]]:
+        return [self._told.popleft() for _ in range(len(self._told))]
 
 
 def open_pool(workers: int | None, scheduler: Any, threads: int) -> Pool:
     """At most `workers` jobs at a time. By default they fill this machine's cores, or the cluster."""
     workers = None if workers is None else whole_number(workers, "workers", 1)
     if scheduler is None:
-        return Pool(workers or max(1, cores() // threads))
+        return Local(workers or max(1, cores() // threads))
     from flowdsl.experiments.cluster import Cluster
 
     return Cluster(scheduler, workers)

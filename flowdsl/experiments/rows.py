@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 from flowdsl.display.text import html_text, printable
 from flowdsl.errors import InputError, listing, suggestion
-from flowdsl.files import write_atomically
+from flowdsl.files.delimited import csv_text
+from flowdsl.files.disk import suffix_of, write_atomically
+from flowdsl.files.workbook import library, workbook_bytes
 from flowdsl.tables import Table, as_frames
 
 FORMATS = {"gap": "{:.2%}", "seconds": "{:.2f}", "megabytes": "{:.0f}"}
@@ -52,10 +52,9 @@ class Rows(Sequence[Row]):
         return as_frames({"": self._table()})[""]
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Save as CSV."""
-        table, text = self._table(), io.StringIO()
-        csv.writer(text).writerows([table.columns, *table.rows])
-        write_atomically(path, text.getvalue())
+        """Save as CSV or xlsx, as the name ends."""
+        table = self._table()
+        write_atomically(path, workbook_bytes({"table": table}) if is_workbook(path) else csv_text(table))
 
     def __repr__(self) -> str:
         from rich.cells import cell_len
@@ -79,7 +78,7 @@ class Rows(Sequence[Row]):
 
         table = f"<table><thead>{line('th', head)}</thead><tbody>{''.join(line('td', r) for r in body)}</tbody></table>"
         below = "".join(f"<div>{html_text(note)}</div>" for note in notes)
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{below}</div>'
+        return table + below
 
     def _shown(self) -> tuple[list[list[str]], list[bool], list[str]]:
         """The texts of the columns that hold something, which of them are numbers, and the notes to go below."""
@@ -97,6 +96,13 @@ class Rows(Sequence[Row]):
         if name not in self.columns:
             columns = listing(self.columns, 30, quote=False)
             raise InputError(f"there is no column {name!r}.{suggestion(name, self.columns)} The columns are {columns}.")
+
+
+def is_workbook(path: str | os.PathLike[str]) -> bool:
+    """It refuses a name that promises another format, and a missing library."""
+    if (suffix := suffix_of(path)) not in (".csv", ".xlsx", ".txt", ""):
+        raise InputError(f"{path}: a table is written as .csv or .xlsx, not {suffix}")
+    return suffix == ".xlsx" and library() is not None
 
 
 def _text(column: str, value: Any) -> str:

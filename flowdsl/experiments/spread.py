@@ -1,6 +1,7 @@
 """Solve one model with several seeds and methods at once, and keep the best."""
 
 import math
+import os
 import pickle
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,6 +9,7 @@ from typing import Any
 
 from flowdsl.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported, listing
 from flowdsl.experiments.child import Context
+from flowdsl.experiments.instances import Files
 from flowdsl.experiments.isolation import Job, Outcome
 from flowdsl.experiments.packing import pack
 from flowdsl.experiments.pool import Pool, open_pool
@@ -39,11 +41,10 @@ def spread(
     **settings: Any,
 ) -> Solution:
     """`fd.solve`, for lists of formulations, methods, solvers and seeds. Each combination has a process of its own."""
-    here = {name: settings.pop(name, default(name)) for name in ("log", "callback")}
+    here = {name: settings.pop(name, default(name)) for name in ("log", "callback", "checkpoint")}
     here["gap"] = settings.setdefault("gap", default("gap"))
     settings["threads"] = 1 if settings.get("threads") is None else settings["threads"]
-    start = settings.pop("start", None)
-    start = detached(start) if isinstance(start, Solution) else list(start) if isinstance(start, Iterator) else start
+    start = _travelling(settings.pop("start", None))
     ways, seeds = choices(formulation, method, solver, settings), seeds_of(seed)
     for way in ways:
         if way.settings.get("relax"):
@@ -53,15 +54,27 @@ def spread(
                 raise InputError(f"{name} belongs to the whole solve, so {way.label!r} cannot have its own")
 
     limit = min((way.time_limit for way in ways if way.time_limit is not None), default=None)
-    best = Best(model, limit, here)
-    race = Race(best, pack((model, start), "the model"), [(way, each) for each in seeds for way in ways])
-    with best.tracker.interruptible(), open_pool(workers, scheduler, int(settings["threads"])) as pool:
-        race.run(pool)
-    race.tell()
-    if settings.get("time_limit") is None and limit is not None and best.status in ("feasible", "unknown"):
-        best.note(f"With auto among them, the runs stop after {limit:g} s in all. Give a time_limit for longer.")
     asked = {"time_limit": None, **ways[0].settings, **ways[0].names, "seed": seeds[0]}
-    return best.solution(asked, len(race.runs))
+    best = Best(model, limit, here, asked)
+    race = Race(best, pack((model, start), "the model"), [(way, each) for each in seeds for way in ways])
+    try:
+        with best.tracker.interruptible(), open_pool(workers, scheduler, int(settings["threads"])) as pool:
+            race.run(pool)
+    except SolverError as error:  # the cluster is gone
+        best.tracker.stop("solver_error")
+        error.solution = best.solution(len(race.runs))
+        raise
+    race.tell()
+    solution = best.solution(len(race.runs))
+    if settings.get("time_limit") is None and limit is not None and solution.stopped_by == "time_limit":
+        best.note(f"With auto among them, the runs stop after {limit:g} s in all. Give a time_limit for longer.")
+    return solution
+
+
+def _travelling(start: Any) -> Any:
+    if isinstance(start, str | os.PathLike):
+        return Files((os.fspath(start),)).loaded()
+    return detached(start) if isinstance(start, Solution) else list(start) if isinstance(start, Iterator) else start
 
 
 class Race:
@@ -69,7 +82,7 @@ class Race:
 
     def __init__(self, best: Best, model: bytes, runs: list[tuple[Choice, int]]) -> None:
         self.best, self.runs, self._model = best, runs, model
-        self._started = 0
+        self._started, self._ended = 0, set[int]()
         self._failed: dict[int, FlowdslError] = {}
         # With a limit on iterations the answer must not depend on which run ends first.
         self._to_the_end = any(way.settings["options"].get(name) is not None for way, _ in runs for name in COUNTED)
@@ -98,15 +111,15 @@ class Race:
     def tell(self) -> None:
         """Note what became of the runs that gave nothing, and raise if all failed."""
         errors = [self._failed[rank] for rank in sorted(self._failed)]
-        if len(errors) == len(self.runs):
+        if len(errors) == len(self.runs) and self.best.status == "unknown":
             raise errors[0]
         for rank, error in sorted(self._failed.items()):
-            sentence = f"The run of {self._name(rank)} gave nothing: {str(error).rstrip('.')}."
+            sentence = f"The run of {self._name(rank)} failed: {str(error).rstrip('.')}."
             warnings.warn(sentence, FlowdslWarning, stacklevel=4)
             self.best.note(sentence)
-        silent = [rank for rank in range(len(self.runs)) if rank not in self.best.heard and rank not in self._failed]
+        silent = [rank for rank in range(len(self.runs)) if rank not in self._ended]
         if silent and not self.settled:
-            self.best.note(f"No answer came in time from {listing(map(self._name, silent), 3, False, '; ')}.")
+            self.best.note(f"These runs did not end in time: {listing(map(self._name, silent), 3, False, '; ')}.")
 
     def _start(self, pool: Pool) -> None:
         rank, left = self._started, self.best.tracker.time_left
@@ -118,15 +131,15 @@ class Race:
 
     def _listen(self, pool: Pool) -> None:
         for rank, outcome in pool.wait(0.1):
+            if outcome.ended:
+                self._ended.add(rank)
             try:
-                sent = _opened(outcome)
-                began = max(0.0, self.best.tracker.seconds - sent.solution.seconds)
-                self.best.hear(rank, self._name(rank), sent, began)
+                heard = self.best.checked(self._name(rank), _opened(outcome))
             except (CheckError, InputError, SolverError) as error:
-                if rank in self.best.heard:  # so it came from the user's callback
-                    raise
                 self._failed[rank] = error
-        self.best.tracker.tick()
+            else:
+                self.best.hear(rank, heard, outcome.ended)
+        self.best.tick()
 
     def _name(self, rank: int) -> str:
         way, seed = self.runs[rank]
@@ -142,5 +155,11 @@ def _opened(outcome: Outcome) -> Portable:
 
 def _solve_copy(context: Context, problem: tuple[Any, Any], call: tuple[Mapping[str, Any], float]) -> Portable:
     (model, start), (keywords, seconds) = problem, call
-    own = {"time_limit": max(0.0, seconds - context.age), "start": start, "callback": context.must_finish}
+
+    def checkpoint(solution: Solution) -> None:
+        if solution.stopped_by in ("checkpoint", "solver_error"):  # any other is the answer itself
+            context.tell(portable(solution))
+
+    own = {"time_limit": max(0.0, seconds - context.age), "callback": context.must_finish, "checkpoint": checkpoint}
+    own["start"] = start.here(context.folder)[0] if isinstance(start, Files) else start
     return portable(solve(model, **{**keywords, **own}))

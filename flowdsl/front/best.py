@@ -9,18 +9,19 @@ from typing import Any, NamedTuple
 
 from flowdsl.checker import Verdict, check
 from flowdsl.errors import CheckError
+from flowdsl.front.checkpoint import Saver
 from flowdsl.front.report import load_values, make_solution
 from flowdsl.problem import Problem
 from flowdsl.solution import Solution, Status
 from flowdsl.solvers.tracker import Tracker
-from flowdsl.usage import ROUNDING, SOLVER_PRECISION, Route
+from flowdsl.usage import ROUNDING, SOLVER_PRECISION
 
 
 class Portable(NamedTuple):
     """A solution without its model. Routes and values go by position, since a label's copy need not equal it."""
 
     solution: Solution
-    routes: list[Route]
+    routes: list[Any]
     values: list[float]
 
 
@@ -49,7 +50,8 @@ class Heard(NamedTuple):
 class Best:
     """Trusts a run's bound, and checks its routes. `tracker` holds the best of each so far."""
 
-    def __init__(self, model: Any, time_limit: float | None, settings: Mapping[str, Any]) -> None:
+    def __init__(self, model: Any, time_limit: float | None, settings: Mapping[str, Any], asked: dict) -> None:
+        """`asked` are the settings to record if no run answers."""
         from flowdsl.solvers.adapters import Settings
         from flowdsl.solvers.adapters.registry import SOLVERS
         from flowdsl.solvers.run import Run
@@ -60,21 +62,28 @@ class Best:
         self.tracker.sign, self.tracker.level = problem.sign, problem.level
         self._run = Run(problem, None, SOLVERS["highs"], Settings(), {}, False, self.tracker)  # it runs no solver
         self.note = self._run.note
-        self.heard: dict[int, Heard] = {}
-        self._winner: Heard | None = None
         self.status: Status = "unknown"
+        self._asked, self._heard = asked, dict[tuple[bool, int], Heard]()
+        self._winner: Heard | None = None
+        self._saver = settings["checkpoint"] and Saver(self._run, settings["checkpoint"], self._so_far)
 
-    def hear(self, rank: int, name: str, sent: Portable, began: float) -> None:
-        """Of equal solutions, that of the lowest `rank` wins. One that breaks the model raises `CheckError`."""
-        self.heard[rank] = Heard(name, sent.solution, self._checked(sent), began)
-        heard, tracker = [self.heard[each] for each in sorted(self.heard)], self.tracker
+    def checked(self, name: str, sent: Portable) -> Heard:
+        """Raise `CheckError` if it breaks the model here."""
+        return Heard(name, sent.solution, self._verdict(sent), max(0.0, self.tracker.seconds - sent.solution.seconds))
+
+    def hear(self, rank: int, new: Heard, last: bool) -> None:
+        """Of equal solutions, a run's `last` word wins over one on the way, and then the lowest `rank`."""
+        old = self._heard.get((not last, rank))
+        if old is None or last or _order(new) <= _order(old):  # a run that lost its worker starts again
+            self._heard[not last, rank] = new
+        heard, tracker = [self._heard[each] for each in sorted(self._heard)], self.tracker
         found = [each for each in heard if each.verdict]
         if len(self.problem.levels) > 1:  # a proof covers all levels only within its own run
             found = [each for each in found if each.solution.status == "optimal"] or found
         self._winner = min(found, key=_order, default=None)
         best = self._run.best = self._winner and self._winner.verdict
         before = tracker.objective
-        tracker.objective, tracker.by = best.levels[-1] if best else math.inf, name
+        tracker.objective, tracker.by = best.levels[-1] if best else math.inf, new.name
         tracker.bound = max(self._bound(each, best) for each in heard)
 
         statuses = {each.solution.status for each in heard}
@@ -88,31 +97,54 @@ class Best:
             self.status = "optimal" if closed or self._winner.solution.status == "optimal" else "feasible"
         tracker.record("solution" if tracker.objective < before else "bound")
 
-    def solution(self, asked: Mapping[str, Any], runs: int) -> Solution:
-        """It has the winning run's settings, history and tree. `asked` stands in if no run answered."""
-        heard, tracker = [self.heard[each] for each in sorted(self.heard)], self.tracker
-        chosen = self._winner or next((each for each in heard if each.solution.status == self.status), None)
-        if chosen is None:
-            solution = make_solution(self.problem, self._run, self.status, dict(asked))
-            solution.solver = asked["solver"]
-        else:
+    def tick(self) -> None:
+        self.tracker.tick()
+        if self._saver:
+            self._saver()
+
+    def solution(self, runs: int) -> Solution:
+        """It has the winning run's settings, history and tree."""
+        tracker, chosen = self.tracker, self._chosen()
+        if chosen is not None:
             own = chosen.solution
-            for sentence in [*own.notes, *[f"The best of {runs} runs was {chosen.name}."] * (runs > 1)]:
+            for sentence in own.notes:
                 self.note(sentence)
-            if own.stopped_by != "finished" and tracker.stopped_by is None:
+            if runs > 1 and self.status != "unknown":
+                self.note(f"Of {runs} runs, this is from {chosen.name}.")
+            if own.stopped_by not in ("finished", "checkpoint") and tracker.stopped_by is None:
                 tracker.stop(own.stopped_by)
+            tracker.history = [e._replace(seconds=e.seconds + chosen.began) for e in own.history if e.event != "end"]
             if own.history:
                 tracker.nodes, tracker.iterations = own.history[-1].nodes, own.history[-1].iterations
-            tracker.history = [each._replace(seconds=each.seconds + chosen.began) for each in own.history[:-1]]
-            self._run.build_seconds, self._run.prices = own.build_seconds, own.prices
-            settings = own.settings | {"time_limit": asked["time_limit"]}
-            solution = make_solution(self.problem, self._run, self.status, settings)
-            for name in ("method", "formulation", "solver", "tree", "trace"):
-                setattr(solution, name, getattr(own, name))
+        tracker.record("end")
+        solution = self._made()
         load_values(self.problem, self._run.best)
+        if self._saver:
+            self._saver.save(solution)
         return solution
 
-    def _checked(self, sent: Portable) -> Verdict | None:
+    def _chosen(self) -> Heard | None:
+        return self._winner or next(
+            (each for each in self._heard.values() if each.solution.status == self.status), None
+        )
+
+    def _made(self) -> Solution:
+        solution = make_solution(self.problem, self._run, self.status, self._asked)
+        if (chosen := self._chosen()) is None:
+            return dataclasses.replace(solution, solver=self._asked["solver"])
+        own = chosen.solution
+        kept = ("method", "formulation", "solver", "prices", "tree", "trace", "build_seconds")
+        return dataclasses.replace(
+            solution,
+            settings=own.settings | {"time_limit": self._asked["time_limit"]},
+            solve_seconds=solution.seconds - own.build_seconds,
+            **{name: getattr(own, name) for name in kept},
+        )
+
+    def _so_far(self) -> Solution:
+        return dataclasses.replace(self._made(), stopped_by="checkpoint")
+
+    def _verdict(self, sent: Portable) -> Verdict | None:
         if sent.solution.objective is None:
             return None
         problem, routes = self.problem, []

@@ -1,18 +1,21 @@
 """Every combination of some formulations, methods and solvers, checked before any is run."""
 
 import inspect
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from flowdsl.errors import InputError, listing, suggestion, whole_number
+from flowdsl.front.describe import describe
 from flowdsl.front.formulate import check_options, find_formulation
 from flowdsl.front.solve import AUTO_SECONDS, solve
+from flowdsl.models.counts import count
 from flowdsl.models.formulation import Formulation
+from flowdsl.solution import Solution
 from flowdsl.solvers.methods.catalogue import METHODS
 from flowdsl.solvers.tracker import Tracker
 
-_NOT_SETTINGS = ("model", "formulation", "method", "solver", "workers", "scheduler")
+_NOT_SETTINGS = ("model", "formulation", "method", "solver", "workers", "scheduler", "checkpoint")
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,16 @@ class Choice:
         settings = {key: value for key, value in self.settings.items() if key not in ("start", "window")}
         settings |= {"relax": True, "gap": 1e-7, "options": _taken(settings.get("options"), formulation, method)}
         return Choice(formulation, method, self.solver, method, settings)
+
+    def size(self, model: Any, solutions: Sequence[Solution]) -> Mapping[str, int]:
+        """Of the last master, where columns were generated. Otherwise of the formulation, if a solve got through it."""
+        for solution in solutions:
+            if solution._master is not None:
+                return count(solution.master())
+        if self.formulation is None or not any("direct" in s.method and s.status != "unknown" for s in solutions):
+            return {}
+        options = {name: x for name, x in self.settings["options"].items() if name in self.formulation.options}
+        return describe(self.formulation, model, options=options).size or {}
 
 
 def choices(formulations: Any, methods: Any, solvers: Any, settings: Mapping[str, Any]) -> list[Choice]:

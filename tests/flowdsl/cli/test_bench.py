@@ -1,0 +1,56 @@
+import csv
+import re
+from pathlib import Path
+
+import pytest
+
+from flowdsl.cli import bench
+from tests.flowdsl.experiments.helpers import optional
+
+COMMAND = "bench net.json --objective linear --methods direct"
+
+
+def test_an_experiment_is_run_saved_and_not_run_again(run):
+    Path("paper.csv").write_text("instance,method,objective,seconds,status\nnet,old,15,40,optimal\n")
+    command = f"{COMMAND} --seeds 3-4 --scale-capacity 2 --published paper.csv --file runs.jsonl --output table.csv"
+    first = run(command)
+    assert (first.status, len(first.err.splitlines())) == (0, 2)
+    with open("table.csv", newline="") as file:
+        rows = [(row["method"], row["seed"], float(row["objective"])) for row in csv.DictReader(file)]
+    assert rows == [("direct", "3", 12), ("direct", "4", 12), ("published old", "", 15)]
+    assert "over the seeds" in first.out
+    assert run(command) == (0, first.out, "")
+    assert "capacity_scale 2.0, not 3.0" in run(command.replace("capacity 2", "capacity 3")).err
+    optional("matplotlib")
+    assert run(f"{command} --profile profile.svg --of objective").status == 0
+    assert "published old" in Path("profile.svg").read_text()
+
+
+def test_a_failed_run_shows_in_the_exit_status(run):
+    result = run(f"{COMMAND} --timeout 0 --quiet")
+    assert (result.status, result.err) == (1, "")
+    assert "It was ended after 0 s" in result.out
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--seeds 3-1", "expected seeds"),
+        ("--formulations SM,XY", "unknown formulation 'XY'"),
+        ("--output net.json", "one of the network's files"),
+        ("--output table.json", "as .csv or .xlsx"),
+        ("--file a.csv --output a.csv", "different files"),
+        ("--published net.json", "needs a column instance"),
+    ],
+)
+def test_bad_flags(run, flags, message):
+    result = run(f"{COMMAND} {flags}")
+    assert result.status == 2
+    assert message in result.err
+
+
+def test_its_own_flags_are_documented():
+    flags = set(re.findall(r'add\(\s*"(--[a-z-]+)"', Path(bench.__file__).read_text("utf-8")))
+    page = (Path(__file__).resolve().parents[3] / "docs" / "experiments.md").read_text("utf-8")
+    assert "--seeds" in flags
+    assert flags <= set(re.findall(r"--[a-z-]+", page))
