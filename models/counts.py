@@ -7,7 +7,8 @@ from flowdsl.rows import Terms
 
 def count(model: pyo.Block) -> dict[str, int]:
     """The active rows, their nonzeros, and the variables that they or the objective use. Fixed ones are constants."""
-    variables, size = {}, {"rows": 0, "nonzeros": 0}
+    variables: dict[int, pyo.Var] = {}
+    size = {"rows": 0, "nonzeros": 0}
     for part in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
         is_row = part.ctype is pyo.Constraint
         terms = Terms.of(part.body if is_row else part.expr, "a row" if is_row else "the objective")

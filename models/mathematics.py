@@ -15,15 +15,18 @@ from flowdsl.models.convex import write_convex
 from flowdsl.models.disaggregated import write_disaggregated
 from flowdsl.models.formulation import Formulation
 from flowdsl.models.inner import write_inner
+from flowdsl.models.path import write_paths
+from flowdsl.models.sequence import write_sequences
 from flowdsl.models.three_index import write_three_index
 from flowdsl.models.timed import write_makespan
 from flowdsl.problem import Problem
 
 NOTATION = Prose(
-    r"V holds the nodes, A the arcs, K the demands, S the segments of a cost, and T the periods or steps. "
-    r":math:`\delta^+(v)` and :math:`\delta^-(v)` are the arcs out of and into node v. Demand k has the amount "
-    r":math:`d_k`, of which the share :math:`\text{served}_k` is sent, and :math:`l_a` is the load of arc a. "
-    r"Sizes give the leading terms, and rows are numbered as in their paper."
+    r":math:`V` holds the nodes, :math:`A` the arcs, :math:`K` the demands, :math:`S` the segments of a cost, and "
+    r":math:`T` the periods or steps. :math:`\delta^+(v)` and :math:`\delta^-(v)` are the arcs out of and into a node. "
+    r"Demand :math:`k` has the amount :math:`d_k`, of which the share :math:`\text{served}_k` is sent, and arc "
+    r":math:`a` has the load :math:`l_a`. With periods, rows that have no :math:`t` are written for each. Sizes give "
+    "the leading terms, and rows are numbered as in their paper."
 )
 PAPERS = {
     "Fortz et al. (2017)": "Fortz, Gouveia and Joyce-Moniz: Models for the piecewise linear unsplittable "
@@ -75,7 +78,7 @@ def _used(formulation: Formulation, problem: Problem) -> Iterator[tuple[str, Any
         elif writer is write_arc_node and routing.paths not in (1, None):
             yield "Routing on a few paths", write_three_index
         else:
-            yield "Routing", writer
+            yield "Routing", write_paths if writer is write_sequences and routing.paths != 1 else writer
     for block in problem.blocks:
         if isinstance(block, ArcCost) and (cost := _cost_writer(formulation, block, problem)):
             yield "Cost", cost

@@ -97,8 +97,9 @@ class Routing(Shown, ScalarBlock):
         facts = {"network": repr(self.network)[1:-1].removeprefix("Network").lstrip(": ")}
         facts["paths"] = str(self.paths or "any number")
         facts["demands"] = "optional" if self.optional else "sent in full"
-        limits = {"max_hops": self.max_hops, "allowed": self.allowed, "forbidden": self.forbidden}
-        facts |= {name: f"for {counted(len(given), 'demand')}" for name, given in limits.items() if given}
+        for name in ("max_hops", "allowed", "forbidden"):
+            if limited := getattr(self, name):
+                facts[name] = f"for {counted(len(limited), 'demand')}"
         if self.max_hops:
             fewest, most = min(self.max_hops.values()), max(self.max_hops.values())
             facts["max_hops"] = f"{fewest}{f' to {most}' * (most > fewest)}, {facts['max_hops']}"

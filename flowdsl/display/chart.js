@@ -11,13 +11,13 @@ function powerTicks(low, high, linear) {
   return [0, ...powers, ...powers.map((power) => -power)].filter((tick) => low <= tick && tick <= high);
 }
 
-function chart({ title, lines, linear }) {
-  const [left, right, top, bottom] = [100, 1020, 12, 260], values = lines.flatMap((line) => line.y);
+function chart({ title, lines, low, high, cut, linear }) {
+  const [left, right, top, bottom] = [100, 1020, 12, 260];
   const end = largest(lines.flatMap((line) => line.x)) || 1, warp = linear ? (y) => Math.asinh(y / linear) : (y) => y;
-  let [low, high] = [smallest(values), largest(values)];
   if (high - low <= 1e-9 * Math.abs(high)) [low, high] = [low - (Math.abs(low) / 10 || 1), high + (Math.abs(high) / 10 || 1)];
   const X = (x) => left + ((right - left) * x) / end;
-  const Y = (y) => bottom - 10 - ((bottom - top - 20) * (warp(y) - warp(low))) / (warp(high) - warp(low));
+  const height = (y) => bottom - 10 - ((bottom - top - 20) * (warp(y) - warp(low))) / (warp(high) - warp(low));
+  const Y = (y) => Math.min(Math.max(height(y), top), bottom);
   const picture = svg("svg", { class: "chart", viewBox: "0 0 1040 300", role: "img", "aria-label": title });
   for (const y of linear ? powerTicks(low, high, linear) : evenTicks(low, high)) {
     const text = Math.abs(y) >= 1e10 ? Number(y.toPrecision(7)).toExponential() : number(y, 10);
@@ -37,7 +37,9 @@ function chart({ title, lines, linear }) {
     return [`at ${number(seconds, 3)} s`, ...known.map(([name, y]) => `${name} ${y === undefined ? "not known yet" : number(y, 10)}`)];
   });
   const legend = lines.map((line) => html("span", {}, swatch(line.colour), line.name));
-  return [html("h2", {}, title), picture, html("div", { class: "controls hint" }, ...legend, linear ? "The scale is logarithmic away from zero." : "")];
+  if (linear) legend.push(html("span", {}, "The scale is logarithmic away from zero."));
+  if (cut) legend.push(html("span", {}, "The first values are off the scale."));
+  return [html("h2", {}, title), picture, html("div", { class: "controls hint" }, ...legend)];
 }
 
 document.getElementById("charts").append(...data.charts.flatMap(chart));

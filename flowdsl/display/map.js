@@ -28,7 +28,7 @@ class NetworkMap {
     this.map = map;
     const points = [...map.places, ...map.lines.flat()], xs = points.map((p) => p[0]), ys = points.map((p) => p[1]);
     const [left, right, top, bottom] = points.length ? [smallest(xs), largest(xs), smallest(ys), largest(ys)] : [0, 0, 0, 0];
-    const scale = Math.min((WIDTH - 4 * MARGIN) / (right - left || 1), 600 / (bottom - top || 1e-9));
+    const scale = Math.min((WIDTH - 5 * MARGIN) / (right - left || 1), 600 / (bottom - top || 1e-9));
     this.height = Math.round(Math.max(160, (bottom - top) * scale + 2 * MARGIN));
     this.whole = { scale, x: (left + right) / 2, y: (top + bottom) / 2 };
     this.view = { ...this.whole };
@@ -76,23 +76,26 @@ class NetworkMap {
     this.lines = map.lines.map((line) => line.map(project));
     this.places = map.places.map(project);
     const zoom = view.scale / this.whole.scale, nodes = [...map.nodes.keys()].filter((v) => inside(this.places[v]));
-    const widest = Math.max(1.6, Math.min(6, (60 * zoom) / Math.sqrt(map.arcs.length))), arrows = map.arcs.length < 500 * zoom ** 2;
+    const widest = Math.max(3, Math.min(6, (60 * zoom) / Math.sqrt(map.arcs.length))), arrows = map.arcs.length < 500 * zoom ** 2;
     this.shown = [...map.arcs.keys()].filter((a) => states[a].active);
     this.shown.sort((a, b) => states[a].use - states[b].use || states[a].load - states[b].load);
     this.chosen.removeAttribute("d");
     layer.append(this.chosen);
     for (const a of this.shown) {
-      const state = states[a], width = widest * (0.22 + 0.78 * (state.load / this.heaviest || 0));
+      const state = states[a], width = widest * (0.27 + 0.73 * (state.load / this.heaviest || 0));
       const head = arrows && !map.undirected[a] ? arrowhead(this.lines[a], 2 + widest / 2 + width) : "";
       const style = { stroke: this.colour(state), "stroke-width": width, "stroke-dasharray": state.capacity ? "none" : "2 5" };
       layer.append(svg("path", { d: `M${this.lines[a].join("L")}${head}`, "data-arc": a, ...style }));
     }
-    this.radius = Math.max(1, Math.min(6, 40 / Math.sqrt(nodes.length)));
-    for (const v of nodes) layer.append(svg("circle", { cx: this.places[v][0], cy: this.places[v][1], r: this.radius, "data-node": v }));
+    const r = (this.radius = Math.min(6, 32 / Math.sqrt(nodes.length)));
+    for (const v of nodes) {
+      layer.append(svg("circle", { cx: this.places[v][0], cy: this.places[v][1], r, "stroke-width": r / 5, "data-node": v }));
+    }
     for (const v of nodes.length <= MOST_LABELS ? nodes : []) {
       const [x, y] = this.places[v], letters = [...map.nodes[v]];
       const name = letters.length > 24 ? letters.slice(0, 23).join("") + "…" : map.nodes[v];
-      layer.append(svg("text", { x, y: y - this.radius - 5, "text-anchor": "middle" }, name));
+      const [across, down] = map.sides[v], anchor = ["end", "middle", "start"][Math.sign(across) + 1];
+      layer.append(svg("text", { x: x + 11 * across, y: y + 4 + 16 * down, "text-anchor": anchor }, name));
     }
     this.picture.replaceChildren(layer);
   }
@@ -100,7 +103,7 @@ class NetworkMap {
   explain(point) {
     const { map, states } = this, nearest = (items, distance, reach) =>
       items.reduce((best, item) => { const d = distance(item); return d <= best[1] ? [item, d] : best; }, [null, reach])[0];
-    const v = nearest([...map.nodes.keys()], (v) => Math.hypot(this.places[v][0] - point[0], this.places[v][1] - point[1]), this.radius + 2);
+    const v = nearest([...map.nodes.keys()], (v) => Math.hypot(this.places[v][0] - point[0], this.places[v][1] - point[1]), this.radius + 1);
     const a = v === null ? nearest(this.shown, (a) => distanceToLine(point, this.lines[a]), REACH) : null;
     const marked = v !== null ? this.shown.filter((a) => map.ends[a].includes(v)) : a !== null ? [a] : [];
     this.chosen.setAttribute("d", marked.map((a) => `M${this.lines[a].join("L")}`).join(""));

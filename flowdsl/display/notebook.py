@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from flowdsl.display.text import counted, html_text, number, printable
+from flowdsl.display.text import counted, html_text, number, path_text, printable
 from flowdsl.network import Network, in_period
 from flowdsl.tables import Table, network_tables
 
@@ -18,7 +18,7 @@ LEFT = 'style="text-align:left"'
 
 
 def network_html(network: Network) -> str:
-    records = {"nodes": network.nodes, "arcs": network.arcs, "demands": network.demands}
+    records: dict[str, Any] = {"nodes": network.nodes, "arcs": network.arcs, "demands": network.demands}
     arcs, demands = (list(itertools.islice(records[name].values(), ROWS)) for name in ("arcs", "demands"))
     sample = network._with_records(arcs, demands, network.periods)
     folds = [_fold(counted(len(records[n]), n[:-1]), t, len(records[n])) for n, t in network_tables(sample).items()]
@@ -56,10 +56,6 @@ def network_facts(network: Network) -> dict[str, str]:
 def facts_html(facts: Mapping[str, str]) -> str:
     rows = (f"<tr><th {LEFT}>{name}</th><td {LEFT}>{html_text(text)}</td></tr>" for name, text in facts.items())
     return f"<table>{''.join(rows)}</table>"
-
-
-def path_text(nodes: Iterable[Any]) -> str:
-    return " → ".join(map(printable, nodes))
 
 
 def _span(values: Sequence[float]) -> str:

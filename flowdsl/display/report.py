@@ -15,9 +15,9 @@ import numpy as np
 from flowdsl.display import convergence
 from flowdsl.display.layout import arc_ends, extent, place_nodes
 from flowdsl.display.loads import IDLE, OVER, UNLIMITED, WITHIN, Loads
-from flowdsl.display.notebook import facts_html, network_facts, path_text, summary_html
-from flowdsl.display.shapes import arc_lines
-from flowdsl.display.text import html_text, printable
+from flowdsl.display.notebook import facts_html, network_facts, summary_html
+from flowdsl.display.shapes import arc_lines, label_sides
+from flowdsl.display.text import html_text, path_text, printable
 from flowdsl.files import write_atomically
 from flowdsl.tables import Table, network_tables, solution_tables
 from flowdsl.usage import SOLVER_PRECISION
@@ -81,6 +81,7 @@ def _map(loads: Loads) -> dict[str, Any]:
     places, ends = place_nodes(network), arc_ends(network)
     if len(places):
         places = (places - places.min(axis=0)) / extent(places)
+    lines = arc_lines(places, ends)
     changing = loads.count if loads.unit == "period" else 1
     return {
         "routings": list(map(printable, loads.names)),
@@ -91,7 +92,8 @@ def _map(loads: Loads) -> dict[str, Any]:
         "arcs": list(map(printable, network.arcs)),
         "ends": ends.tolist(),
         "undirected": [int(arc.undirected) for arc in network.arcs.values()],
-        "lines": (arc_lines(places, ends) * [1, -1]).round(5).tolist(),
+        "lines": (lines * [1, -1]).round(5).tolist(),
+        "sides": (label_sides(len(places), ends, lines) * [1, -1]).tolist(),
         "capacity": [[c if c < math.inf else None for c in row] for row in loads.capacity[:changing].tolist()],
         "active": loads.active[:changing].astype(int).tolist(),
         "load": [{a: row[a] for a in np.flatnonzero(row).tolist()} for row in loads.load],
@@ -107,7 +109,7 @@ def _charts(solution: Solution) -> list[dict[str, Any]]:
                 for field, x, y in lines
             ]
             title = "Convergence" + f" on level {level + 1}" * (levels > 1)
-            charts.append({"title": title, "lines": drawn, "linear": convergence.linear_within(lines)})
+            charts.append({"title": title, "lines": drawn, **convergence.scale_of(lines)._asdict()})
     return charts
 
 
@@ -131,7 +133,7 @@ def _arcs_text(arcs: tuple[Any, ...]) -> str:
 
 def _cell(value: Any) -> float | str | None:
     """A number stays one, so that it sorts as one, unless JavaScript would change it."""
-    if value is None or value != value:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
         return None
     if isinstance(value, float):
         return value if math.isfinite(value) else "∞" if value > 0 else "−∞"

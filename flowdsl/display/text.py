@@ -3,6 +3,7 @@
 import html
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -39,3 +40,7 @@ def number(value: float, digits: int = 6) -> str:
 
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def path_text(nodes: Iterable[Any]) -> str:
+    return " → ".join(map(printable, nodes))

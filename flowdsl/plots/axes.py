@@ -29,7 +29,10 @@ def axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
 def legend(ax: Any, entries: list[tuple[Any, str]], below: bool = False, **keywords: Any) -> None:
     """The texts are set afterwards, since matplotlib may drop one that starts with an underscore."""
     if below:
-        keywords |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 4}
+        room = 16 * ax.get_position().width * ax.figure.get_figwidth()  # in letters
+        widths = [min(len(label), 60) + 6 for _, label in entries]
+        columns = len(widths) if sum(widths) <= room else int(room // max(widths))
+        keywords |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": max(columns, 1)}
     if entries:
         box = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), frameon=False, fontsize=9, **keywords)
         for text, (_, label) in zip(box.get_texts(), entries, strict=True):

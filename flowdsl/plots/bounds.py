@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-from flowdsl.display.convergence import COLOURS, NAMES, linear_within, lines_of
+from flowdsl.display.convergence import COLOURS, NAMES, lines_of, scale_of
 from flowdsl.errors import InputError
 from flowdsl.plots.axes import axes, legend, whole_ticks
 from flowdsl.progress import Progress
 
 CLOCKS = ("seconds", "iterations", "nodes")
-STYLES = {"objective": {"lw": 2.5, "ms": 6}, "bound": {"lw": 1.6, "ms": 3.5}, "master": {"lw": 1, "ms": 2, "zorder": 1}}
+STYLES: dict[str, dict[str, float]] = {
+    "objective": {"lw": 2.5, "ms": 6},
+    "bound": {"lw": 1.6, "ms": 3.5},
+    "master": {"lw": 1, "ms": 2, "zorder": 1},
+}
 
 
 def plot_bounds(history: Sequence[Progress], x: str, level: int, ax: Any) -> Any:
@@ -23,10 +27,16 @@ def plot_bounds(history: Sequence[Progress], x: str, level: int, ax: Any) -> Any
         drawn = ax.step(xs, ys, "o-", where="post", color=COLOURS[field], markevery=marked, **STYLES[field])
         drawn[0].set_label(NAMES[field])
         entries.append((drawn[0], NAMES[field]))
-    if linear := linear_within(lines):
-        ax.set_yscale("symlog", linthresh=linear)
+    scale = scale_of(lines)
+    if scale.linear:
+        ax.set_yscale("symlog", linthresh=scale.linear)
     else:
-        ax.ticklabel_format(axis="y", useOffset=False)
+        ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-5, 9))
+    if scale.cut:
+        warp = ax.yaxis.get_transform()
+        low, high = warp.transform([scale.low, scale.high])
+        ax.set_ylim(warp.inverted().transform([low - 0.1 * (high - low), high + 0.1 * (high - low)]))
+        ax.set_title("the first values are off the scale", loc="right", fontsize=8, color="#5d6775")
     if x != "seconds":
         whole_ticks(ax.xaxis)
     ax.update_datalim([(0, lines[0].y[-1])])

@@ -43,7 +43,7 @@ def plot_network(
         entries = [(stroke(PLAIN, lw=canvas.widths(c, scale)), f"capacity {number(c)}") for c in sorted({least, most})]
         entries += [(stroke(UNLIMITED), "unlimited")] * bool(len(unlimited))
     entries += _closed(canvas, capacity == 0)
-    canvas.notes({a: number(capacity[a], 4) for a in limited} if len(capacity) <= 20 or labels else {}, labels)
+    canvas.notes(limited, lambda a: number(capacity[a], 4), labels)
     canvas.nodes(labels)
     canvas.title(network.name, "" if period is None else f"period {period}")
     legend(canvas.ax, entries, below=True)
@@ -68,12 +68,10 @@ def plot_loads(loads: Loads, moment: int | None, labels: bool | None, positions:
     colours = _by_load(canvas, heaviest) if by_load else _by_utilisation(canvas, utilisation(*loads.at(None)[:2]))
     canvas.arcs(order, colours(values[order]), canvas.widths(load[order], heaviest))
     if len(order) and not by_load:
-        entries.append((stroke(WITHIN[2], lw=canvas.widest), f"load {number(heaviest, 4)}"))
-    figures = {
-        a: number(load[a], 4) + f"/{number(capacity[a], 4)}" * bool(capacity[a] < np.inf)
-        for a in (np.flatnonzero(load) if len(load) <= 20 or labels else ())
-    }
-    canvas.notes(figures, labels)
+        entries.append((stroke(WITHIN[2], lw=canvas.widest), f"width of a load of {number(heaviest, 4)}"))
+    canvas.notes(
+        np.flatnonzero(load), lambda a: " of ".join(number(x[a], 4) for x in (load, capacity) if x[a] < np.inf), labels
+    )
     canvas.nodes(labels)
     when = f"each arc in its fullest {loads.unit}" if moment is None else f"{loads.unit} {moment}"
     canvas.title(loads.network.name, when if loads.unit else "")

@@ -7,7 +7,7 @@ import numpy as np
 
 from flowdsl.display.layout import extent
 from flowdsl.display.loads import IDLE, Loads
-from flowdsl.display.text import counted, number
+from flowdsl.display.text import counted, number, path_text
 from flowdsl.graph import Floats
 from flowdsl.labelled import Axis
 from flowdsl.network import in_period
@@ -36,9 +36,10 @@ def plot_routes(
 
     canvas, nodes = Canvas(loads.network, ax, positions), Axis("node", loads.network.nodes).positions
     arcs = Axis("arc", loads.network.arcs).positions
+    canvas.focus([nodes[v] for path in order for v in path[1]])
     unused = loads.at(moment)[2].copy()
     unused[[arcs[a] for _, _, own in order for a in own]] = False
-    canvas.arcs(np.flatnonzero(unused), IDLE, 0.2 * canvas.widest)
+    canvas.arcs(np.flatnonzero(unused), IDLE, max(0.2 * canvas.widest, 0.5))
     sharing: dict[Hashable, list[int]] = {}
     for i, (_, _, own) in enumerate(order):
         for a in own:
@@ -54,17 +55,17 @@ def plot_routes(
             for v, a in zip(path[1], path[2], strict=False)
         ]
         canvas.strokes(np.array(lines), colour, width, np.ones(len(lines), bool))
-        entries.append((stroke(colour, lw=width), _caption(paths[path], sent[path], len(loads.names) > 1)))
+        entries.append((stroke(colour, lw=width), _caption(paths[path], path[1], sent[path], len(loads.names) > 1)))
     if len(entries) > len(PALETTE):
         entries[len(PALETTE) - 1 :] = [(stroke(PALETTE[-1]), f"{len(entries) - len(PALETTE) + 1} more paths")]
 
     periods = range(loads.count) if loads.unit == "period" and moment is None else [moment]
-    named = [node for path in order for node in path[1]]
+    named = []
     for end, marker in (("source", "s"), ("target", "D")):
         own = list(dict.fromkeys(in_period(getattr(records[demand], end), t) for t in periods))
         places = canvas.places[[nodes[node] for node in own]]
         entries.append((canvas.ax.scatter(*places.T, marker=marker, s=60, c=INK, zorder=4), end))
-        named = own + (named if len(set(named)) <= 12 or end == "target" else [])
+        named += own
     canvas.nodes(labels, named)
     when = "" if moment is None else f"{'leaving at step' if loads.unit == 'step' else 'period'} {moment}"
     canvas.title(f"demand {demand}", when, "" if paths else "nothing sent")
@@ -75,13 +76,14 @@ def plot_routes(
 def _lane(canvas: Canvas, a: int, lane: int, lanes: int) -> Floats:
     """The line of an arc, moved to one side."""
     line = canvas.lines[a]
-    along, gap = line[-1] - line[0], extent(canvas.places) * min(0.01, 0.05 / lanes)
+    along, gap = line[-1] - line[0], extent(canvas.places) * min(0.01, 0.05 / lanes) / canvas.zoom
     return line + np.array([-along[1], along[0]]) / (np.hypot(*along) or 1) * gap * (lane - (lanes - 1) / 2)
 
 
-def _caption(routes: list[Route], amount: float, with_routing: bool) -> str:
+def _caption(routes: list[Route], nodes: Any, amount: float, with_routing: bool) -> str:
     first = routes[0]
-    text = f"{first.routing}: " * with_routing + f"{number(amount, 4)} on {counted(len(first.arcs), 'arc')}"
+    way = path_text(nodes) if len(path_text(nodes)) <= 30 else counted(len(first.arcs), "arc")
+    text = f"{first.routing}: " * with_routing + f"{number(amount, 4)} on {way}"
     if first.period is None:
         return text
     periods = sorted({route.period or 0 for route in routes})

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flowdsl.display.notebook import path_text
-from flowdsl.display.text import number, printable
+from flowdsl.display.text import number, path_text, printable
 from flowdsl.plots.axes import INK, LITERAL, PALETTE, axes, legend, library, stroke, whole_ticks
 
 if TYPE_CHECKING:
@@ -23,6 +22,7 @@ def plot_schedule(solution: "Solution", demands: Sequence[Hashable], ax: Any) ->
     most = max((amount for row in rows for amount in solution.schedule[row].values()), default=0) or 1.0
     named = len(rows) <= MOST_NAMED
     ax = axes(ax, (8.5, min(1.6 + 0.32 * len(rows), 9.0)))
+    tints = 1 - (1 - library("colors").to_rgba_array(PALETTE)) * (0.55 if named else 1)
     bars, colours, tails = [], [], []
     for y, row in enumerate(rows):
         leaving, arcs = solution.schedule[row], solution._routing(examples[row].routing).network.arcs
@@ -30,10 +30,10 @@ def plot_schedule(solution: "Solution", demands: Sequence[Hashable], ax: Any) ->
         for t, amount in leaving.items():
             half = 0.45 * max(amount / most, 0.08) if named else 0.5
             bars.append([(t - 0.46, y - half), (t + 0.46, y - half), (t + 0.46, y + half), (t - 0.46, y + half)])
-            colours.append(PALETTE[place[row[0]] % len(PALETTE)])
+            colours.append(tints[place[row[0]] % len(PALETTE)])
     last, collections = max((end for _, (end, _) in tails), default=0), library("collections")
     ax.add_collection(collections.LineCollection(tails, colors="#9aa3af", linewidths=1 if named else 0.3, zorder=1))
-    ax.add_collection(collections.PolyCollection(bars, facecolors=colours, linewidths=0, alpha=0.6 if named else 1))
+    ax.add_collection(collections.PolyCollection(bars, facecolors=colours, linewidths=0, zorder=2))
     ax.scatter([end for _, (end, _) in tails], range(len(rows)), marker=">", s=25 if named else 3, c=INK, lw=0)
     for y, row in enumerate(rows) if named and last <= MOST_FIGURES else ():
         for t, amount in solution.schedule[row].items():

@@ -23,7 +23,7 @@ def plot_tree(tree: Sequence[Visit], labels: bool | None, ax: Any) -> Any:
     places, leaves = _places(tree)
     depth = max(y for _, y in places.values())
     worded = leaves <= MOST_LEAVES and depth <= MOST_DEPTH if labels is None else labels
-    ax = axes(ax, (min(max(5.0, 1.15 * leaves + 1), 40), min(1.8 + 0.95 * depth, 40)) if worded else (9.0, 5.5))
+    ax = axes(ax, (min(max(5.0, 1.15 * leaves + 1), 40), min(1.8 + 1.05 * depth, 40)) if worded else (9.0, 5.5))
     edges = [(places[v.parent], places[v.number]) for v in tree if v.parent is not None and v.parent in places]
     ax.add_collection(library("collections").LineCollection(edges, colors="#9aa3af", linewidths=0.7, zorder=1))
     counts, entries = Counter(visit.outcome for visit in tree), []
@@ -40,9 +40,9 @@ def plot_tree(tree: Sequence[Visit], labels: bool | None, ax: Any) -> Any:
         box = {"boxstyle": "round,pad=0.35", "fc": OUTCOMES[visit.outcome][0], "ec": INK, "lw": 0.5}
         ax.text(x, y, f"#{visit.number}{bound}", ha="center", va="center", fontsize=8, bbox=box, zorder=4)
         if visit.parent is not None and visit.parent in places:
-            words = textwrap.fill(printable(visit.branch, 54), 18, break_on_hyphens=False)
-            style = {"ha": "center", "va": "center", "fontsize": 7, "bbox": {"fc": "white", "ec": "none", "pad": 1}}
-            ax.text(x + 0.1 * (places[visit.parent][0] - x), y - 0.43, words, **style, **LITERAL)
+            words = textwrap.fill(printable(visit.branch, 60), 18, break_on_hyphens=False)
+            place, box = (x + 0.1 * (places[visit.parent][0] - x), y - 0.47), {"fc": "white", "ec": "none", "pad": 1}
+            ax.text(*place, words, ha="center", va="center", fontsize=7, bbox=box, **LITERAL)
     pad = max(0.6, 0.02 * leaves)
     ax.set(xlim=(-pad, leaves - 1 + pad), ylim=(1.02 * depth + 0.4, -0.02 * depth - 0.4), xticks=[], ylabel="depth")
     ax.spines["bottom"].set_visible(False)
