@@ -23,7 +23,9 @@ from flowdsl.blocks import (
     TimedRouting,
 )
 from flowdsl.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported
+from flowdsl.experiments import bench, compare
 from flowdsl.files import read
+from flowdsl.front.describe import describe
 from flowdsl.front.formulate import formulate, register
 from flowdsl.front.ready_made import above_least_congestion, model, next_routes
 from flowdsl.front.solve import solve
@@ -62,7 +64,10 @@ __all__ = [
     "Unsupported",
     "__version__",
     "above_least_congestion",
+    "bench",
+    "compare",
     "costs",
+    "describe",
     "examples",
     "formulate",
     "generators",

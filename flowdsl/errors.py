@@ -20,7 +20,9 @@ class Unsupported(InputError):
 
 
 class SolverError(FlowdslError, RuntimeError):
-    """A solver is missing, crashed, or refused the model."""
+    """A solver is missing, crashed, or refused the model. From `fd.solve`, `solution` holds what was found before."""
+
+    solution: Any = None
 
 
 class CheckError(FlowdslError):

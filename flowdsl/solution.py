@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from flowdsl.blocks import Routing
 from flowdsl.checker import Verdict, check
 from flowdsl.errors import CheckError, InputError, listing
+from flowdsl.explanation import Explanation
 from flowdsl.network import in_period
 from flowdsl.problem import Problem
 from flowdsl.progress import Progress, Visit, relative_gap
@@ -29,7 +30,7 @@ class Solution:
     """A checked answer, or the reason why there is none. `objective` and `bound` are None when unknown."""
 
     status: Status
-    stopped_by: str  # "finished", "time_limit", "node_limit", "iteration_limit", "callback" or "interrupt"
+    stopped_by: str  # "finished", "time_limit", "node_limit", "iteration_limit", and so on
     objective: float | None
     bound: float | None
     routes: list[Route]
@@ -127,6 +128,14 @@ class Solution:
             raise CheckError(verdict.violations)
         return True
 
+    def explain(self, time_limit: float | None = 30) -> Explanation:
+        """Say why the model is infeasible. This solves looser copies of it, as it now stands."""
+        from flowdsl.front.why.inquiry import explain
+
+        if self.objective is not None or self.status == "unbounded":
+            raise InputError(f"there is no infeasibility to explain: the status is {self.status}")
+        return explain(self._problem.model, self.solver, time_limit)
+
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-solution JSON. `.gz` gzips it."""
         from flowdsl.files.solution import write_solution
@@ -179,6 +188,8 @@ class Solution:
             lines["variables"] = _named({name: value for name, value in self.values.items() if value})
             lines["ratios"] = ", ".join(f"{name.replace('_', ' ')} {x:.6g}" for name, x in self.ratios.items())
             lines["routes"] = _describe_routes(list(self._verdict.traffics.values()))
+        if self.status == "infeasible" and not self.notes:
+            lines["why"] = "ask solution.explain()"
         formulation = f" on {self.formulation}" if self.formulation else ""
         lines["method"] = f"{self.method}{formulation}, with {self.solver}"
         lines["seconds"] = f"{self.build_seconds:.2f} to build, {self.solve_seconds:.2f} to solve"

@@ -8,12 +8,13 @@ import numpy as np
 
 from flowdsl.errors import SolverError
 from flowdsl.graph import Bools, Floats, Ints
-from flowdsl.solvers.adapters import Answer, Settings, Solver, Watch
+from flowdsl.solvers.adapters import Answer, Found, Settings, Solver, Watch
+from flowdsl.solvers.adapters.detached import solve_once
 from flowdsl.solvers.program import Program
-from flowdsl.solvers.scaling import fit_scaling, oversized_switches, tighten, upper_bounds
+from flowdsl.solvers.scaling import Scaling, fit_scaling, oversized_switches, tighten, upper_bounds
 from flowdsl.solvers.tracker import Tracker
 
-GRACE = 2.0  # seconds for cleaning a solution that was found at the time limit
+GRACE = 1.0  # seconds for cleaning a solution that was found at the time limit
 TOLERANCE = 2e-6  # the share of its objective that a solver's answer can owe to its tolerances, without harm
 
 
@@ -27,13 +28,15 @@ def solve_program(
     gap: float | None = None,
     node_limit: int | None = None,
     watch: Watch | None = None,
+    found: Found | None = None,
 ) -> Answer:
     """Solve within the tracker's time, and answer in the program's own units.
 
     A solver counts 1e-6 as the integer 0, and a large coefficient can turn that into a solution that does not exist.
     So integers are rounded and the rest is solved again. If that loses, the solve is repeated with strict tolerances,
     and from then on the search is split on the variable at fault. A row whose big-M is so large that it would mislead
-    the solver's proofs is left out, until the search has been split on its binary.
+    the solver's proofs is left out, until the search has been split on its binary. `found` gets the solver's
+    solutions as they come, with integers rounded and nothing more.
     """
     gap = tracker.gap if gap is None else gap
     if program.integer.any():
@@ -47,8 +50,12 @@ def solve_program(
         return min([bound, own_bound, *(inherited for _, inherited in waiting)])
 
     def scaled_watch(factor: float, noise: float, objective: float, own_bound: float) -> bool:
-        found = best.objective if len(switches) else objective / factor
-        return watch is not None and watch(found, overall(own_bound / factor - noise))
+        shown = best.objective if len(switches) else objective / factor
+        return watch is not None and watch(shown, overall(own_bound / factor - noise))
+
+    def unscaled(scaling: Scaling, values: Floats) -> None:
+        if found is not None:
+            found(scaling.values(np.where(program.integer, np.round(values), values)))
 
     while waiting and ending is None:
         part, inherited = waiting.pop()
@@ -62,12 +69,16 @@ def solve_program(
 
         try:
             first = None if start is None else _completed(scaled, start / scaling.columns, solver, settings, tracker)
-            answer = solver.open(scaled, settings).solve(
+            answer = solve_once(
+                solver,
+                scaled,
+                settings,
                 tracker.time_left,
                 0.999 * gap,
                 start=first,
                 node_limit=node_limit,
                 watch=partial(scaled_watch, factor, noise),
+                found=found and partial(unscaled, scaling),
             )
         except SolverError:
             if inherited == -math.inf or not settings.strict:
@@ -125,8 +136,8 @@ def _completed(program: Program, start: Floats, solver: Solver, settings: Settin
     if not solver.native or not known.any() or (start < program.lower).any() or (start > program.upper).any():
         return None
     lower, upper = np.where(known, start, program.lower), np.where(known, start, program.upper)
-    rest = solver.open(dataclasses.replace(program, lower=lower, upper=upper), settings)
-    answer = rest.solve(tracker.time_left / 10, 0.01, node_limit=50)
+    rest = dataclasses.replace(program, lower=lower, upper=upper)
+    answer = solve_once(solver, rest, settings, tracker.time_left / 10, 0.01, node_limit=50)
     if answer.ending == "interrupted":
         raise KeyboardInterrupt
     return answer.values

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import math
+import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +19,7 @@ from flowdsl.models.formulation import Formulation
 from flowdsl.problem import Problem
 from flowdsl.solvers.adapters import Settings, Solver
 from flowdsl.solvers.completion import complete
+from flowdsl.solvers.overtime import protected
 from flowdsl.solvers.tracker import Tracker
 from flowdsl.trace import Iteration
 from flowdsl.usage import Route
@@ -47,6 +50,7 @@ class Run:
     trace: list[Iteration] = field(default_factory=list)
     build_seconds: float = 0.0
     master: Any = None  # makes the last master of branch-and-price as a Pyomo model
+    wants_saving: Callable[[], bool] = bool  # whether a better solution would go to disk now
 
     def begin(self, method: str, formulation: Formulation | None = None) -> None:
         entry = (method, formulation.name if formulation else None)
@@ -63,33 +67,48 @@ class Run:
 
     @contextmanager
     def building(self) -> Iterator[None]:
-        started = time.perf_counter()
+        started, logger = time.perf_counter(), logging.getLogger("pyomo.core")
+
+        def is_news(record: logging.LogRecord) -> bool:  # Pyomo logs each exception that passes through a rule
+            return not isinstance(sys.exception(), KeyboardInterrupt)
+
+        logger.addFilter(is_news)
         try:
             with collector_paused():
                 yield
         finally:
+            logger.removeFilter(is_news)
             self.build_seconds += time.perf_counter() - started
 
+    @protected()
     @collector_paused()
-    def offer(self, shares: Shares, values: Mapping[int, float] | None = None) -> float:
+    def offer(self, shares: Shares, values: Mapping[int, float] | None = None, completing: bool = True) -> float:
         """Check a solution, keep it if it is the best, and return its objective, or infinity if it is not valid.
 
         If `values` for the user's own variables are missing or do not fit the routes, the best that do are found.
+        That takes a solver, so from inside one's callback `completing` must be off.
         """
-        return self.offer_routes(self._routes(shares), values, shares)
+        return self.offer_routes(self._routes(shares), values, shares, completing)
 
+    @protected()
     def offer_routes(
-        self, routes: Sequence[Route], values: Mapping[int, float] | None = None, shares: Shares | None = None
+        self,
+        routes: Sequence[Route],
+        values: Mapping[int, float] | None = None,
+        shares: Shares | None = None,
+        completing: bool = True,
     ) -> float:
         problem = self.problem
         measured = measure(problem, routes)
         verdict = judge_rows(measured, values or {})
-        if verdict.violations and not measured.violations and problem.variables and not problem.nonlinear_parts:
+        completing = completing and bool(problem.variables) and not problem.nonlinear_parts
+        if completing and verdict.violations and not measured.violations:
             completed = complete(measured, self.solver, self.settings, self.tracker.time_left / 4)
             verdict = verdict if completed is None else judge_rows(measured, completed)
         self.rejected = verdict.violations
         return math.inf if verdict.violations else self._keep(verdict, shares)
 
+    @protected()
     def offer_built(self, builder: Builder, objective: float) -> float:
         """Offer the solution that a formulation's variables hold. A relaxation keeps the solver's `objective`."""
         shares, values = builder.read(), builder.read_values()

@@ -10,6 +10,7 @@ from flowdsl.collector import collector_paused
 from flowdsl.layer import Layer, Share
 from flowdsl.solvers.appraisal import Appraisal, Paths
 from flowdsl.solvers.corner import Corners
+from flowdsl.solvers.overtime import protected
 from flowdsl.solvers.run import Run, Shares
 from flowdsl.solvers.search import Search
 from flowdsl.solvers.structure import Reading
@@ -76,6 +77,7 @@ class BaseSearcher:
             self.offer()
         return search.iterations >= until
 
+    @protected()
     @collector_paused()
     def offer(self) -> None:
         """Have the search's best checked, if it is new."""

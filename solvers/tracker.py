@@ -9,6 +9,7 @@ from typing import Any, TextIO
 from flowdsl.errors import InputError, non_negative
 from flowdsl.progress import Progress, Visit
 from flowdsl.solvers.log import Log
+from flowdsl.solvers.overtime import Overtime
 
 Callback = Callable[[Progress], Any]
 """Called at each event of a solve. A true result stops it."""
@@ -137,8 +138,10 @@ class Tracker:
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
-        """Turn Ctrl-C into a reason for stopping."""
+        """Turn Ctrl-C, or the watchdog's interruption, into a reason for stopping."""
         try:
             yield
+        except Overtime:
+            self.stop("time_limit")
         except KeyboardInterrupt:
             self.stop("interrupt")

@@ -3,22 +3,31 @@
 import argparse
 import dataclasses
 import math
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from flowdsl.cli import problem, status, values
 from flowdsl.cli.output import check_writable
 from flowdsl.cli.progress import showing_progress
-from flowdsl.cli.wording import print_lines, with_flags
-from flowdsl.files.solution import Reading, write_solution
+from flowdsl.cli.wording import complain, print_lines, with_flags
+from flowdsl.errors import InputError, SolverError
+from flowdsl.files import disk
+from flowdsl.files.solution import write_solution
 from flowdsl.front.ready_made import OBJECTIVES, above_least_congestion, model
 from flowdsl.front.solve import solve
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.network import Network, in_period
+from flowdsl.solution import Solution
 from flowdsl.solvers.methods.catalogue import METHODS
 
 EXIT_STATUS = {"optimal": status.DONE, "feasible": status.DONE, "infeasible": status.INFEASIBLE}
 SOLVER_SETTINGS = ("solver", "time_limit", "seed", "threads", "solver_options")
-METHOD_SETTINGS = ("formulation", "method", "gap", "relax", "window", "options")
+METHOD_SETTINGS = ("formulation", "method", "gap", "relax", "window", "start", "options")
+EXPLAINING = 30.0  # seconds, at most
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -38,36 +47,88 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--threads", metavar="N", type=values.count, help="the most threads to use")
     add("--relax", action="store_true", help="solve the linear relaxation")
     add("--window", metavar="N", type=values.count, help="a rolling horizon that sees N periods at a time")
+    add("--start", metavar="FILE.json", help="begin from the solution in this file, which may be the output too")
     repeated: dict[str, Any] = {"metavar": "NAME=VALUE", "type": values.option, "action": "append", "default": []}
     add("--option", dest="options", help="a parameter of the method or formulation; may be repeated", **repeated)
     add("--solver-option", dest="solver_options", help="an option in the solver's names; may be repeated", **repeated)
 
     add = parser.add_argument_group("output").add_argument
-    add("--output", metavar="FILE.json", help="write the solution, gzipped if the name ends in .gz")
+    add("--output", metavar="FILE", help="write the solution as .json, .csv or .xlsx, and keep it there during the run")
+    add("--report", metavar="FILE.html", help="write one page with a map, tables and convergence")
     add("--quiet", action="store_true", help="show no progress")
 
 
 def run(arguments: argparse.Namespace) -> int:
     _check_names(arguments)
     keywords = problem.routing_arguments(arguments) | problem.objective_arguments(arguments)
-    if arguments.output is not None:
-        check_writable(arguments.output, arguments.files)
-    reading = Reading(arguments.links, arguments.encoding, arguments.scale_capacity or 1.0)
+    _check_outputs(arguments)
+    reading = problem.reading(arguments)
     network = problem.read_network(arguments.files, reading)
     if arguments.above_least_congestion is not None:
         reading = dataclasses.replace(reading, capacity_scale=_tight_scale(network, arguments))
         network = network.scaled(capacity=reading.capacity_scale)
 
-    with showing_progress("solving", arguments.quiet) as callback:
-        declared = model(network, arguments.objective, **keywords)
-        solution = solve(declared, callback=callback, **_settings(arguments, SOLVER_SETTINGS + METHOD_SETTINGS))
-    try:
+    def save(solution: Solution) -> None:
         if arguments.output is not None:
             write_solution(solution, arguments.output, reading)
+
+    def checkpoint(solution: Solution) -> None:
+        if solution.stopped_by == "checkpoint":
+            save(solution)
+
+    settings = _settings(arguments, SOLVER_SETTINGS + METHOD_SETTINGS)
+    if arguments.output is not None and (os.path.isfile(arguments.output) or not os.path.exists(arguments.output)):
+        settings["checkpoint"] = checkpoint  # but not to a pipe, which would get every version
+    with _terminating_gently():
+        solution = _solve(model(network, arguments.objective, **keywords), arguments, settings)
+    try:
+        save(solution)
+        if arguments.report is not None:
+            solution.report(arguments.report)
     finally:  # a full disk must not lose the report too
         print_lines([("network", problem.describe_network(network, reading))])
         print(with_flags(str(solution)))
     return EXIT_STATUS.get(solution.status, status.UNDECIDED)
+
+
+def _solve(declared: Any, arguments: argparse.Namespace, settings: dict[str, Any]) -> Solution:
+    try:
+        with showing_progress("solving", arguments.quiet) as callback:
+            solution = solve(declared, callback=callback, **settings)
+    except SolverError as error:
+        if error.solution is None or error.solution.objective is None:
+            raise
+        complain("error", error)
+        error.solution.notes.append(f"The solve ended early: {error}")
+        return error.solution
+    if solution.status == "infeasible":
+        left = math.inf if arguments.time_limit is None else arguments.time_limit - solution.seconds
+        with showing_progress("explaining", arguments.quiet):
+            explanation = solution.explain(min(max(left, 1.0), EXPLAINING))
+        solution.notes[:] = [note for note in solution.notes if not explanation.no_path] + explanation.sentences
+    return solution
+
+
+@contextmanager
+def _terminating_gently() -> Iterator[None]:
+    """Treat a request to terminate, as from a batch system, like Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    if arguments.output is not None:
+        check_writable(arguments.output, arguments.files)
+    if arguments.report is not None:
+        disk.check_writable(arguments.report, [*arguments.files, *filter(None, [arguments.start])])
+        if arguments.output is not None and os.path.realpath(arguments.output) == os.path.realpath(arguments.report):
+            raise InputError("--output and --report name the same file")
 
 
 def _check_names(arguments: argparse.Namespace) -> None:

@@ -22,7 +22,6 @@ def make_solution(problem: Problem, run: Run, status: Status, settings: dict[str
     if tracker.objective - bound <= tracker.resolution + 1e-12 * abs(bound) < math.inf:
         bound = tracker.objective
     has_bound = math.isfinite(bound) and tracker.level == len(problem.levels) - 1
-    tracker.record("end")
     methods = dict.fromkeys(method for method, _ in run.used if method != "start")
     formulations = dict.fromkeys(formulation for _, formulation in run.used if formulation)
     return Solution(

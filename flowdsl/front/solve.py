@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 import pyomo.environ as pyo
 
 from flowdsl.deferred import load_scipy
-from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing, whole_number
+from flowdsl.errors import FlowdslWarning, InputError, SolverError, Unsupported, listing, whole_number
+from flowdsl.front.checkpoint import Checkpoint, Saver
 from flowdsl.front.formulate import check_options, find_formulation
 from flowdsl.front.report import load_values, make_solution
 from flowdsl.front.rolling import roll
@@ -21,6 +22,7 @@ from flowdsl.reach import stranded
 from flowdsl.solution import Solution, Status
 from flowdsl.solvers.methods.catalogue import METHODS
 from flowdsl.solvers.methods.method import Method
+from flowdsl.solvers.overtime import watchdog
 from flowdsl.solvers.tracker import Callback, Tracker
 from flowdsl.usage import ROUNDING, SOLVER_PRECISION
 
@@ -47,13 +49,15 @@ def solve(
     solver_options: Mapping[str, Any] | None = None,
     log: bool | TextIO = False,
     callback: Callback | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Solution:
     """Solve `model`, load the values into its variables, and return the checked `Solution`.
 
-    `time_limit` is in wall-clock seconds, building included; `auto` takes 60 if it is None. `start` is a solution, a
-    list of routes, or a dict from demands to lists of arcs. `options` holds the parameters of the method and of the
-    formulation. `callback` gets a `Progress` at each event, and stops the solve by returning True. `window` asks for
-    a rolling horizon that sees so many periods at a time.
+    `time_limit` is in wall-clock seconds, building included; `auto` takes 60 if it is None. `start` is a solution or
+    its file, a list of routes, or a dict from demands to lists of arcs. `options` holds the parameters of the method
+    and of the formulation. `callback` gets a `Progress` at each event, and stops the solve by returning True. `window`
+    asks for a rolling horizon that sees so many periods at a time. `checkpoint` is a file in which to keep the best
+    solution as the solve goes on, or a function that is given it.
     """
     load_scipy()
     from flowdsl.solvers.adapters import Settings, find_solver
@@ -83,27 +87,58 @@ def solve(
     width = chosen.window if window is None else whole_number(window, "window", 1)
     if problem.timed and window is not None:
         raise Unsupported("a rolling horizon moves over periods, which a flow over time does not have")
-    if _has_stranded_demands(run):
-        status: Status = "infeasible"
-    elif width is not None and width < max(len(routing.layers) for routing in problem.routings):
-        status = _solve_windows(run, chosen, width, start)
-    else:
-        status = _solve_levels(run, chosen, start)
-    if status == "infeasible" and problem.timed and not run.relax:
-        from flowdsl.solvers.methods.timed import least_horizon
-
-        run.problem = problem
-        least_horizon(run)
-    if by_default and tracker.stopped_by == "time_limit":
-        run.note(f"auto stops after {AUTO_SECONDS:g} s. Give a time_limit to let it run longer.")
-
     asked: dict[str, Any] = {"formulation": written and written.name, "method": chosen.name, "solver": run.solver.name}
     asked |= {"time_limit": time_limit, "gap": tracker.gap, "seed": settings.seed, "threads": threads}
     asked |= {"relax": run.relax, "options": dict(run.options), "solver_options": dict(settings.options)}
     asked |= {} if window is None else {"window": width}
+    saver = None if checkpoint is None else Saver(run, checkpoint, lambda: _so_far(problem, run, asked))
+    if saver is not None:
+        tracker.listeners.append(saver)
+        run.wants_saving = lambda: saver.is_due
+
+    failure = None
+    try:
+        status = _find_status(run, chosen, width, start)
+    except SolverError as error:
+        failure, status = error, "feasible" if run.best else "unknown"
+        tracker.stop("solver_error")
+        _drop_contradicted_bound(run)
+    if by_default and tracker.stopped_by == "time_limit":
+        run.note(f"auto stops after {AUTO_SECONDS:g} s. Give a time_limit to let it run longer.")
+    with tracker.interruptible():
+        tracker.record("end")
     solution = make_solution(problem, run, status, asked)
     load_values(problem, run.best)
+    if saver is not None:
+        saver.save(solution)
+    if failure is not None:
+        failure.solution, solution.stopped_by = solution, "solver_error"
+        if run.best is not None:
+            failure.add_note(f"The best solution so far, of {solution.objective:.10g}, is in this error's `solution`.")
+        raise failure
     return solution
+
+
+def _so_far(problem: Problem, run: Run, asked: dict[str, Any]) -> Solution:
+    solution = make_solution(problem, run, "feasible", asked)
+    solution.stopped_by = "checkpoint"
+    return solution
+
+
+def _find_status(run: Run, method: Method, width: int | None, start: Any) -> Status:
+    problem = run.problem
+    if _has_stranded_demands(run):
+        return "infeasible"
+    if width is not None and width < max(len(routing.layers) for routing in problem.routings):
+        return _solve_windows(run, method, width, start)
+    status = _solve_levels(run, method, start)
+    if status == "infeasible" and problem.timed and not run.relax:
+        from flowdsl.solvers.methods.timed import least_horizon
+
+        run.problem = problem
+        with run.tracker.interruptible():
+            least_horizon(run)
+    return status
 
 
 def _has_stranded_demands(run: Run) -> bool:
@@ -169,7 +204,8 @@ def _solve_levels(run: Run, method: Method, start: Any) -> Status:
 
 def _run(run: Run, method: Method) -> None:
     if run.tracker.stopped_by is None:
-        method(run)
+        with run.tracker.interruptible(), watchdog(run.tracker.time_left):
+            method(run)
 
 
 def _settle_unbounded(run: Run, method: Method) -> Status:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -22,8 +23,10 @@ if TYPE_CHECKING:
 def offer_start(run: Run, start: Any) -> None:
     """Offer `start` as a first solution. Its shares are kept, so it survives a change of amounts."""
     problem = run.problem
-    routes = _routes(problem, start)
     named = start.values if isinstance(start, Solution) else {}
+    if isinstance(start, str | os.PathLike):
+        start, named = _read(problem, start)
+    routes = _routes(problem, start)
     values = {id(variable): named.get(variable.name) for variable in problem.variables}
     shares: dict[Layer, list[Any]] = {layer: [] for layer in problem.layers}
     faults = []
@@ -45,6 +48,26 @@ def offer_start(run: Run, start: Any) -> None:
         run.note(sentence)
 
 
+def _read(problem: Problem, path: str | os.PathLike[str]) -> tuple[list[Route], dict[str, float]]:
+    """The routes and values of a solution file. It holds amounts, which become shares of what each demand sent."""
+    from flowdsl.files.fields import inside
+    from flowdsl.files.routes import routes_from_json
+    from flowdsl.files.solution import read_solution
+
+    file, routes = read_solution(path), list[Route]()
+    for routing in problem.routings:
+        name = problem.names[id(routing)]
+        with inside(str(path)):
+            read = routes_from_json(file.routes, routing.network, name if len(problem.routings) == 1 else None)
+        own = [route for route in read if route.routing == name or len(problem.routings) == 1]
+        sent: dict[Any, float] = {}
+        for route in own:
+            sent[route.demand, route.period] = sent.get((route.demand, route.period), 0.0) + route.share
+        whole = not routing.optional or routing.paths == 1
+        routes += [r._replace(share=r.share / (sent[r.demand, r.period] or 1)) for r in own] if whole else own
+    return routes, file.values
+
+
 def _routes(problem: Problem, start: Any) -> list[Route]:
     by_name = {problem.names[id(routing)]: routing for routing in problem.routings}
     only = next(iter(by_name)) if len(by_name) == 1 else None
@@ -56,7 +79,7 @@ def _routes(problem: Problem, start: Any) -> list[Route]:
     for route in given:
         if not isinstance(route, Route):
             raise InputError(
-                f"start must be a Solution, a list of Routes or a dict of arcs by demand; it holds {route!r}"
+                f"start must be a Solution or its file, Routes, or a dict of arcs by demand; it holds {route!r}"
             )
         route = route._replace(arcs=_arcs(route))
         name = only or route.routing

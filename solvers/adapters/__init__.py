@@ -1,6 +1,6 @@
 """One interface to every solver: `find_solver(name).open(program, settings).solve()`."""
 
-from flowdsl.solvers.adapters.base import Adapter, Algorithm, Answer, Ending, Settings, Watch
+from flowdsl.solvers.adapters.base import Adapter, Algorithm, Answer, Ending, Found, Settings, Watch
 from flowdsl.solvers.adapters.registry import SOLVERS, Solver, find_solver, installed_solvers
 
 __all__ = [
@@ -9,6 +9,7 @@ __all__ = [
     "Algorithm",
     "Answer",
     "Ending",
+    "Found",
     "Settings",
     "Solver",
     "Watch",

@@ -24,6 +24,8 @@ Ending = Literal[
 Algorithm = Literal["primal", "dual", "barrier"]
 Watch = Callable[[float, float], bool]
 """Called now and then during a MIP with its best objective and its bound, infinite if unknown. True stops it."""
+Found = Callable[[Floats], object]
+"""Is given the values of each better solution during a MIP."""
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,11 @@ class Adapter(ABC):
         node_limit: int | None = None,
         algorithm: Algorithm | None = None,
         watch: Watch | None = None,
+        found: Found | None = None,
     ) -> Answer:
         """Solve within `time_limit` wall-clock seconds from now, until `objective - bound <= gap * |objective|`.
 
-        `start`, `node_limit`, `algorithm` (for an LP) and `watch` are hints, which a solver that lacks them skips.
+        `start`, `node_limit`, `algorithm` (for an LP), `watch` and `found` are hints, which a solver may lack.
         NaN in `start` leaves a continuous value open. A crash, licence limit or numerical failure raises `SolverError`.
         """
 

@@ -179,6 +179,7 @@ class _Progress:
 
     def invoke(self, context: Any) -> None:
         objective = context.get_double_info(Context.info.best_solution)
+        self.monitor.hand_over(plain(objective), context.get_incumbent)
         if self.monitor.should_stop(plain(objective), plain(context.get_double_info(Context.info.best_bound))):
             context.abort()
 

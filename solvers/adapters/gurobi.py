@@ -66,7 +66,7 @@ class Gurobi(Tracked):
             model.reset()
             start = np.full(len(self.cost), np.nan) if request.start is None else request.start
             self._put("Start", self._columns, np.where(np.isnan(start), GRB.UNDEFINED, start))
-        ending = _run(model, self.settings, request)
+        ending = _run(model, self.settings, request, self._columns.tolist())
         if not _has_point(model):
             return answer(ending, bound=_bound(model))
         duals = None if model.IsMIP else model.getAttr("Pi", self._rows.tolist())
@@ -182,11 +182,13 @@ def _set(model: Any, settings: Settings, **parameters: Any) -> None:
             model.setParam(name, value)
 
 
-def _run(model: Any, settings: Settings, request: Request) -> Ending:
+def _run(model: Any, settings: Settings, request: Request, columns: Any = None) -> Ending:
     monitor = request.monitor
 
     def poll(model: Any, where: int) -> None:
         monitor.reclaim()  # Gurobi's own handler prints
+        if where == GRB.Callback.MIPSOL:
+            monitor.hand_over(model.cbGet(GRB.Callback.MIPSOL_OBJ), lambda: model.cbGetSolution(columns))
         if where == GRB.Callback.MIP and monitor.watched:
             objective, bound = model.cbGet(GRB.Callback.MIP_OBJBST), model.cbGet(GRB.Callback.MIP_OBJBND)
             monitor.should_stop(plain(objective), plain(bound))

@@ -14,7 +14,7 @@ from scipy import sparse
 from flowdsl.errors import SolverError
 from flowdsl.graph import Floats, Ints
 from flowdsl.solvers.adapters.arrays import canonical, without_columns
-from flowdsl.solvers.adapters.base import Adapter, Algorithm, Answer, Ending, Settings, Watch
+from flowdsl.solvers.adapters.base import Adapter, Algorithm, Answer, Ending, Found, Settings, Watch
 from flowdsl.solvers.adapters.monitor import Monitor
 from flowdsl.solvers.adapters.outcome import bad_option
 from flowdsl.solvers.program import Program
@@ -80,8 +80,9 @@ class Highs(Adapter):
         node_limit: int | None = None,
         algorithm: Algorithm | None = None,
         watch: Watch | None = None,
+        found: Found | None = None,
     ) -> Answer:
-        monitor = Monitor(time_limit, watch)
+        monitor = Monitor(time_limit, watch, found)
         if not len(self._integer):
             lp = self._highs.getLp()
             return without_columns(np.array(lp.row_lower_), np.array(lp.row_upper_), self._offset)
@@ -128,12 +129,14 @@ class Highs(Adapter):
         if start is not None and not np.isnan(start[self._integer]).any():
             known = np.flatnonzero(~np.isnan(start))
             highs.setSolution(len(known), known, start[known])
-        status = self._run_monitored(monitor, Callback.kCallbackMipInterrupt)
+        status = self._run_monitored(monitor, Callback.kCallbackMipInterrupt, Callback.kCallbackMipImprovingSolution)
         ending = self._ending(status, monitor)
         return self._best(ending, highs.getInfo().mip_dual_bound)
 
     def _run_monitored(self, monitor: Monitor, *kinds: Any) -> Any:
         def poll(kind: int, message: str, report: Any, reply: Any, data: object) -> None:
+            if kind == Callback.kCallbackMipImprovingSolution:
+                return monitor.hand_over(report.objective_function_value, lambda: report.mip_solution)
             progress = (report.mip_primal_bound, report.mip_dual_bound) if self._is_mip else ()
             reply.user_interrupt = monitor.should_stop(*progress)
 

@@ -4,10 +4,14 @@ import math
 import signal
 import threading
 import time
+from collections.abc import Callable
 from types import FrameType
 from typing import Any, Self
 
-from flowdsl.solvers.adapters.base import Ending, Watch
+import numpy as np
+
+from flowdsl.solvers.adapters.base import Ending, Found, Watch
+from flowdsl.solvers.overtime import protected
 
 
 class Monitor:
@@ -17,16 +21,17 @@ class Monitor:
     sets a flag, and whatever `watch` raises is kept for `raise_kept`.
     """
 
-    def __init__(self, time_limit: float = math.inf, watch: Watch | None = None) -> None:
+    def __init__(self, time_limit: float = math.inf, watch: Watch | None = None, found: Found | None = None) -> None:
         self.ending: Ending | None = None
         self._deadline = time.monotonic() + time_limit
-        self._watch = watch
+        self._watch, self._found, self._objective = watch, found, math.inf
         self._error: BaseException | None = None
         self._previous: Any = None
         self._reclaimed = False
 
     def __enter__(self) -> Self:
-        self._reclaimed = False
+        self._reclaimed, self._protection = False, protected()
+        self._protection.__enter__()
         if threading.current_thread() is threading.main_thread() and callable(signal.getsignal(signal.SIGINT)):
             self._previous = signal.signal(signal.SIGINT, self._on_interrupt)
         return self
@@ -35,6 +40,7 @@ class Monitor:
         if self._previous is not None:
             signal.signal(signal.SIGINT, self._previous)
             self._previous = None
+        self._protection.__exit__(None, None, None)
 
     def reclaim(self) -> None:
         """Take Ctrl-C back from a solver that seizes it on starting. Call this from the solver's callback."""
@@ -55,7 +61,7 @@ class Monitor:
 
     @property
     def watched(self) -> bool:
-        return self._watch is not None
+        return self._watch is not None or self._found is not None
 
     @property
     def seconds_left(self) -> float:
@@ -72,6 +78,15 @@ class Monitor:
         if self.ending is None and time.monotonic() >= self._deadline:
             self.ending = "time_limit"
         return self.ending is not None
+
+    def hand_over(self, objective: float, values: Callable[[], Any]) -> None:
+        """Tell of a solution. Its `values` are fetched only if it is better, and wanted."""
+        if self._found is not None and objective < self._objective:
+            self._objective = objective
+            try:
+                self._found(np.array(values(), dtype=float))
+            except BaseException as error:
+                self._keep(error)
 
     def _on_interrupt(self, number: int, frame: FrameType | None) -> None:
         self.ending = "interrupted"

@@ -30,6 +30,7 @@ class Solver:
     quadratic: bool = False  # in the objective and in rows, also with integer variables
     nonlinear: bool = False
     local: bool = False  # proves no bound and no infeasibility
+    overruns: bool = False  # looks at the clock too seldom on a large program
 
     @property
     def family(self) -> str:
@@ -77,7 +78,7 @@ class Solver:
 SOLVERS: dict[str, Solver] = {
     solver.name: solver
     for solver in (
-        Solver("highs", "pip install highspy", "Highs", "highspy", native=True),
+        Solver("highs", "pip install highspy", "Highs", "highspy", native=True, overruns=True),
         Solver(
             "scip", "pip install pyscipopt", "Scip", "pyscipopt", native=True, sos=True, quadratic=True, nonlinear=True
         ),

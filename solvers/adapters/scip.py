@@ -210,12 +210,15 @@ def _configure(model: Any, settings: Settings, parameters: dict[str, Any]) -> No
 
 def _run(model: Any, settings: Settings, monitor: Monitor, columns: list[Any]) -> Answer:
     def poll(model: Any, event: Any) -> None:
-        if monitor.should_stop(
+        if event.getType() == Event.BESTSOLFOUND:
+            best = model.getBestSol()
+            monitor.hand_over(model.getSolObjVal(best), lambda: [model.getSolVal(best, column) for column in columns])
+        elif monitor.should_stop(
             *((plain(model.getPrimalbound()), plain(model.getDualbound())) if monitor.watched else ())
         ):
             model.interruptSolve()
 
-    model.attachEventHandlerCallback(poll, [Event.PRESOLVEROUND, Event.LPEVENT, Event.NODESOLVED])
+    model.attachEventHandlerCallback(poll, [Event.PRESOLVEROUND, Event.LPEVENT, Event.NODESOLVED, Event.BESTSOLFOUND])
     if "limits/time" not in settings.options:
         model.setParam("limits/time", min(monitor.seconds_left, INFINITY))
     with monitor:

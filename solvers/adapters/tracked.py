@@ -10,7 +10,7 @@ from scipy import sparse
 
 from flowdsl.graph import Bools, Floats, Ints
 from flowdsl.solvers.adapters.arrays import TOLERANCE, canonical, without_columns
-from flowdsl.solvers.adapters.base import Adapter, Algorithm, Answer, Settings, Watch
+from flowdsl.solvers.adapters.base import Adapter, Algorithm, Answer, Found, Settings, Watch
 from flowdsl.solvers.adapters.monitor import Monitor
 from flowdsl.solvers.adapters.outcome import reported
 from flowdsl.solvers.program import Program
@@ -80,6 +80,7 @@ class Tracked(Adapter):
         node_limit: int | None = None,
         algorithm: Algorithm | None = None,
         watch: Watch | None = None,
+        found: Found | None = None,
     ) -> Answer:
         if (self.lower > self.upper + TOLERANCE).any() or (self.row_lower > self.row_upper + TOLERANCE).any():
             return Answer("infeasible")
@@ -87,7 +88,7 @@ class Tracked(Adapter):
             return without_columns(self.row_lower, self.row_upper, self.offset)
         if time_limit <= 0:
             return Answer("time_limit")
-        monitor = Monitor(time_limit, watch)
+        monitor = Monitor(time_limit, watch, found)
         answer = self._call(self._solve, Request(monitor, gap, start, node_limit, algorithm))
         if answer.ending in ("infeasible", "unbounded"):
             answer = self._confirmed(answer, monitor)

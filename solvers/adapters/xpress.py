@@ -136,10 +136,14 @@ def _run(problem: Any, settings: Settings, request: Request, priced: bool = Fals
         if monitor.ending:
             problem.interrupt()
 
+    def on_solution(problem: Any, data: object) -> None:
+        monitor.hand_over(problem.attributes.lpobjval, problem.getCallbackSolution)
+
     seconds = min(max(monitor.seconds_left, 1e-6), 1e20)  # zero means no limit
     nodes = MOST if request.nodes is None else request.nodes
     _set(problem, settings, timelimit=seconds, miprelstop=request.gap_of_larger, maxnode=nodes)
     problem.addCheckTimeCallback(poll)
+    problem.addIntsolCallback(on_solution)
     try:
         with monitor:
             # Unlike `optimize`, these two never pass a problem that is not convex to a local solver.
@@ -149,6 +153,7 @@ def _run(problem: Any, settings: Settings, request: Request, priced: bool = Fals
                 problem.lpOptimize(FLAGS[request.algorithm])
     finally:
         problem.removeCheckTimeCallback(poll)
+        problem.removeIntsolCallback(on_solution)
 
     found, stop, bound = state.solstatus, state.stopstatus, _bound(state) if is_mip else -math.inf
     ending = PROOFS.get(found) or STOPS.get(stop)

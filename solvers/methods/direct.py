@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from flowdsl.errors import SolverError
+from flowdsl.graph import Floats
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation
@@ -79,9 +81,33 @@ def _solve_linear(run: Run, builder: Builder, compiled: Compiled, strict: bool) 
     start = compiled.vector(_start(run, builder), math.nan) if run.best and program.integer.any() else None
     settings = dataclasses.replace(run.settings, strict=strict)
     gap = run.tracker.gap / (2 if builder.tangents else 1)
-    answer = solve_program(program, run.solver, settings, run.tracker, start=start, gap=gap, watch=_watch(run, builder))
+    latest: list[Floats] = []  # the solver's best solution, until it is offered
+    report = _watch(run, builder)
+
+    def found(values: Floats) -> None:
+        latest[:] = [values]
+
+    def offer_latest() -> None:
+        if latest:
+            compiled.load(latest.pop())
+            run.offer(builder.read(), builder.read_values(), completing=False)
+
+    def watch(objective: float, bound: float) -> bool:
+        if run.wants_saving():
+            offer_latest()
+        return report(objective, bound)
+
+    try:
+        answer = solve_program(
+            program, run.solver, settings, run.tracker, start=start, gap=gap, watch=watch, found=found
+        )
+    except (SolverError, KeyboardInterrupt):
+        offer_latest()
+        raise
     if answer.values is not None:
         compiled.load(answer.values)
+    else:
+        offer_latest()
     return answer
 
 

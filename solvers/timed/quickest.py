@@ -34,8 +34,9 @@ class Quickest:
         """Raise `low` to the free-flow bound. With `limited`, to what the limit on paths adds without branching."""
         if not self.has_paths:
             return self._run.tracker.prove(math.inf)
-        if limited:
-            self._exclude(alone(self._setting, self._enough) - 1)
+        self._exclude(alone(self._setting, self._enough) - 1 if limited else -1)
+        if not self._setting.demands:
+            self.free = Plan(0.0, {}, {}, {}, self._setting.no_tolls(0))
         ways, top, step = self._best, self._enough, 0
         with contextlib.suppress(OutOfTime):
             while self._setting.demands and (self.low < top or self.free is None):

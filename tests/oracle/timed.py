@@ -78,7 +78,7 @@ class TimedCase:
         """Of the last level, or None if there is no solution."""
         horizon = self.horizon
         if self.goal in ("makespan", "curfew", "makespan, then cost"):
-            enough = sum(amount for *_, amount in self.demands) + sum(arc[4] for arc in self.arcs) * len(self.demands)
+            enough = sum(math.ceil(amount) + sum(arc[4] for arc in self.arcs) for *_, amount in self.demands)
             last = enough if horizon is None else horizon
             if self.within(last) is None:
                 return None

@@ -190,3 +190,12 @@ def test_ctrl_c_keeps_the_best_solution_and_a_fresh_process_prints_no_banner():
         assert (name, ending, restored) == (name, "interrupted", True)
         assert bound <= 3 + 1e-6 <= objective + 2e-6
         assert objective < INF or name == "glpk", name  # glpsol dies without writing its solution
+
+
+def test_solutions_are_handed_over_as_they_are_found(native):
+    seen = []
+    answer = native.open(HARD, Settings()).solve(PATIENCE, found=seen.append, watch=lambda *_: len(seen) > 1)
+    objectives = [HARD.cost @ values + HARD.offset for values in seen]
+    assert len(seen) > 1 and objectives == sorted(objectives, reverse=True)
+    assert objectives[-1] >= answer.objective - 1e-6
+    assert all(np.allclose(HARD.matrix @ values, HARD.row_upper, atol=1e-3) for values in seen)
