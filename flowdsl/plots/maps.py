@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flowdsl.display.layout import extent
 from flowdsl.display.loads import IDLE, OVER, UNLIMITED, WITHIN, Loads, checked_moment, utilisation
 from flowdsl.display.text import number
 from flowdsl.graph import Floats
@@ -13,6 +14,7 @@ from flowdsl.plots.axes import legend, library, stroke
 from flowdsl.plots.canvas import Canvas
 
 PLAIN = "#5f7896"
+MOST_INK = 220  # the most of width in points times length in pictures, so that a dense network is no blot
 FULL = 0.75  # the share of the colour bar that runs up to capacity, if some arc is over it
 
 
@@ -34,6 +36,8 @@ def plot_network(
         ]
     )
     canvas, entries = Canvas(network, ax, positions), []
+    length = np.linalg.norm(canvas.lines[:, -1] - canvas.lines[:, 0], axis=1).sum() / extent(canvas.places)
+    canvas.widest = min(canvas.widest, max(MOST_INK / (length or 1), 0.4))
     limited, unlimited = np.flatnonzero((capacity > 0) & (capacity < np.inf)), np.flatnonzero(capacity == np.inf)
     canvas.arcs(unlimited, UNLIMITED if len(limited) else PLAIN, 0.35 * canvas.widest)
     if len(limited):
