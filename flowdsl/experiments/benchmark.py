@@ -72,13 +72,14 @@ def bench(
             experiment.add_method(way, seed, measure)
     if not isinstance(baselines or {}, Mapping):
         raise InputError(f"baselines must be a dict from labels to functions or figures, not {baselines!r}")
+    longest = max((way.time_limit for way in ways if way.time_limit is not None), default=None)
     for label, baseline in (baselines or {}).items():
         if not isinstance(label, str) or any(label == way.label for way in ways):
             raise InputError(f"the label of a baseline must be text, and not that of a method: {label!r}")
         if isinstance(baseline, Mapping):
             experiment.add_published(label, baseline, settings["gap"])
         elif callable(baseline):
-            limit = ways[0].time_limit if settings.get("time_limit") is None else settings["time_limit"]
+            limit = longest if settings.get("time_limit") is None else settings["time_limit"]
             shared = {"time_limit": limit, "gap": settings["gap"], "threads": settings["threads"]}
             experiment.add_baseline(label, baseline, list(dict.fromkeys(way.solver for way in ways)), seeds, shared)
         else:

@@ -22,7 +22,6 @@ from flowdsl.front.choices import Choice
 from flowdsl.network import Network
 
 SPARE_SECONDS = 120  # for starting, reading and compiling, beyond twice the time limit
-COMPILING = "compiling kernels"  # what a process prints when it does
 
 
 @dataclass(frozen=True)
@@ -112,7 +111,9 @@ class Experiment:
                 number = waiting.popleft()
                 pool.start(number, self._job(missing[number], timeout, megabytes))
             for number, outcome in pool.wait():
-                if COMPILING in outcome.output and number not in repeated:  # its seconds would mislead
+                if not outcome.ended:
+                    continue
+                if outcome.compiled and number not in repeated:  # its seconds would mislead
                     repeated.add(number)
                     waiting.appendleft(number)
                 else:
@@ -154,7 +155,7 @@ def _pack_instance(instance: Instance) -> bytes:
 
 def _found(outcome: Outcome) -> dict[str, Any]:
     found = pickle.loads(outcome.value) if outcome.value else {"seconds": outcome.seconds, **(outcome.failure or {})}
-    if COMPILING in outcome.output:
+    if outcome.compiled:
         found["note"] = " ".join(filter(None, [found.get("note"), "Its seconds include compiling kernels."]))
     return {"megabytes": outcome.megabytes} | found
 

@@ -25,6 +25,8 @@ START = (
     "from flowdsl.experiments.child import main; main(*sys.argv[1:])"
 )
 POLL = 0.1  # seconds
+COMPILING = b"compiling kernels"  # what a process prints when it does, and what its caller is then told
+COMPILING_SECONDS = 120.0  # by which it may then overrun, or else every process would begin the same work again
 
 
 class Line(NamedTuple):
@@ -52,7 +54,7 @@ class Outcome:
     error: FlowdslError | None = None  # the cause of the failure, if it is one of flowdsl's own
     seconds: float | None = None  # of the whole process
     megabytes: float | None = None
-    output: str = ""  # the start of what it printed
+    compiled: bool = False
     ended: bool = True  # or else `value` is what it sent on the way
 
 
@@ -83,14 +85,13 @@ def run_isolated(job: Job, line: Line) -> Outcome:
             process.wait()
         _pass_on(folder, line)
 
-        with (folder / child.OUTPUT).open("rb") as printed:
-            text = printed.read(1_000_000).decode(errors="replace")
+        printed = _printed(folder)
         if (folder / child.REPLY).exists():
             reply = pickle.loads((folder / child.REPLY).read_bytes())
         else:
-            reply = {"failure": ended or {"status": "crashed", "note": _last_words(process.returncode, text)}}
+            reply = {"failure": ended or {"status": "crashed", "note": _last_words(process.returncode, printed)}}
         reply["megabytes"] = max(peak, reply.get("megabytes", 0.0))
-        return Outcome(**reply, seconds=time.perf_counter() - started, output=text[:4000])
+        return Outcome(**reply, seconds=time.perf_counter() - started, compiled=COMPILING in printed)
 
 
 def _watch(
@@ -101,7 +102,7 @@ def _watch(
 
     limit = 0.8 * memory() / 1e6 if job.megabytes is None else job.megabytes
     deadline, peak, polls = time.perf_counter() + job.timeout, 0.0, 0
-    family = [watched]
+    family, compiling = [watched], False
     while True:
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(POLL)
@@ -110,6 +111,9 @@ def _watch(
             if polls % 10 == 0 or not all(each.is_running() for each in family):  # the search reads every process
                 family = [watched, *watched.children(recursive=True)]
             peak = max(peak, sum(each.memory_info().rss for each in family) / 1e6)
+        if polls % 10 == 0 and not compiling and (compiling := COMPILING in _printed(folder)):
+            deadline += COMPILING_SECONDS
+            line.tell(COMPILING)
         polls += 1
         _pass_on(folder, line)
         if peak > limit:
@@ -130,10 +134,18 @@ def _pass_on(folder: Path, line: Line) -> None:
     line.tell(news)
 
 
-def _last_words(code: int, output: str) -> str:
+def _printed(folder: Path) -> bytes:
+    """The start and the end of it."""
+    with (folder / child.OUTPUT).open("rb") as stream:
+        start = stream.read(100_000)
+        stream.seek(max(len(start), stream.seek(0, os.SEEK_END) - 100_000))
+        return start + stream.read()
+
+
+def _last_words(code: int, output: bytes) -> str:
     names = {-each.value: each.name for each in signal.Signals}
     cause = f"was killed by {names[code]}" if code in names else f"exited with status {code}"
     hint = " The system may have run out of memory." if names.get(code) == "SIGKILL" else ""
-    before, _, dump = output.partition("Fatal Python error")
+    before, _, dump = output.decode(errors="replace").partition("Fatal Python error")
     lines = before.strip().splitlines()[-1:] + [each for each in dump.splitlines() if each.startswith("  File")][:1]
     return " ".join([f"The process {cause}.{hint}", *(each.strip()[:300] for each in lines)])

@@ -34,7 +34,7 @@ class Pool(ABC):
     def wait(self, seconds: float = 0.25) -> Iterator[tuple[int, Outcome]]:
         """What jobs have sent, and then those that have ended. On Windows only a wait with a limit hears Ctrl-C."""
         done = futures.wait(self.running.values(), seconds, futures.FIRST_COMPLETED).done
-        for number, value in dict(self._news()).items():
+        for number, value in self._news():
             yield number, Outcome(value, ended=False)
         for number in [number for number, future in self.running.items() if future in done]:
             yield number, self._outcome(self.running.pop(number))

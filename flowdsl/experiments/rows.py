@@ -109,5 +109,5 @@ def _text(column: str, value: Any) -> str:
     if value is None:
         return "-"
     if isinstance(value, float):
-        return FORMATS.get(column, "{:.7g}").format(value)
+        return FORMATS.get(column, "{:.0f}" if 1e6 <= abs(value) < 1e12 else "{:.7g}").format(value)
     return printable(value)

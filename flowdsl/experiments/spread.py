@@ -10,7 +10,7 @@ from typing import Any
 from flowdsl.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported, listing
 from flowdsl.experiments.child import Context
 from flowdsl.experiments.instances import Files
-from flowdsl.experiments.isolation import Job, Outcome
+from flowdsl.experiments.isolation import COMPILING, COMPILING_SECONDS, Job, Outcome
 from flowdsl.experiments.packing import pack
 from flowdsl.experiments.pool import Pool, open_pool
 from flowdsl.front.best import Best, Portable, detached, portable
@@ -82,7 +82,7 @@ class Race:
 
     def __init__(self, best: Best, model: bytes, runs: list[tuple[Choice, int]]) -> None:
         self.best, self.runs, self._model = best, runs, model
-        self._started, self._ended = 0, set[int]()
+        self._started, self._ended, self._compiling = 0, set[int](), set[int]()
         self._failed: dict[int, FlowdslError] = {}
         # With a limit on iterations the answer must not depend on which run ends first.
         self._to_the_end = any(way.settings["options"].get(name) is not None for way, _ in runs for name in COUNTED)
@@ -93,7 +93,7 @@ class Race:
 
     def run(self, pool: Pool) -> None:
         tracker = self.best.tracker
-        grace = GRACE + (0.1 * tracker.time_left if tracker.time_left < math.inf else 0.0)
+        grace = GRACE + (0.05 * tracker.time_left if tracker.time_left < math.inf else 0.0)
         with tracker.interruptible():
             while (pool.running or self._started < len(self.runs)) and (self._to_the_end or not self.settled):
                 if not tracker.time_left:
@@ -104,8 +104,11 @@ class Race:
                     self._start(pool)
                 self._listen(pool)
         pool.finish()
-        end = tracker.seconds + (grace if tracker.stopped_by == "time_limit" else 2 * GRACE)
-        while pool.running and not self.settled and tracker.seconds < end:
+        late = tracker.stopped_by == "time_limit"
+        end = tracker.seconds + (grace if late else 2 * GRACE)
+        while pool.running and not self.settled:
+            if tracker.seconds > end + COMPILING_SECONDS * bool(late and self._compiling - self._ended):
+                break
             self._listen(pool)
 
     def tell(self) -> None:
@@ -131,6 +134,10 @@ class Race:
 
     def _listen(self, pool: Pool) -> None:
         for rank, outcome in pool.wait(0.1):
+            if outcome.value == COMPILING:
+                self._compiling.add(rank)
+                self.best.note("Kernels had to be compiled first, which the time limit does not stop.")
+                continue
             if outcome.ended:
                 self._ended.add(rank)
             try:

@@ -12,7 +12,8 @@ DASHES = ("-", "--", "-.")  # three, so that ten colours give thirty different l
 
 def plot_profile(curves: Mapping[str, Sequence[tuple[float, float]]], of: str, ax: Any = None) -> Any:
     """Each curve lists its steps, as a ratio to the best and a share of the problems."""
-    ax, ticker = axes(ax, (8.5, max(4.2, 0.8 + 0.21 * len(curves)))), library("ticker")
+    width = 6.4 + 0.07 * min(60, max(map(len, curves), default=0))
+    ax, ticker = axes(ax, (width, max(4.2, 0.8 + 0.21 * len(curves)))), library("ticker")
     largest = max((ratio for curve in curves.values() for ratio, _ in curve), default=1.0)
     end = largest**1.08 if largest > 1 else 2.0
 

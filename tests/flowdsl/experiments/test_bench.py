@@ -11,6 +11,7 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.experiments.instances import Files, named_instances
+from flowdsl.experiments.isolation import COMPILING
 from tests.flowdsl.experiments.helpers import is_gone, leased, until
 from tests.flowdsl.small import diamond
 
@@ -38,7 +39,15 @@ def test_a_fault_costs_one_row():
 def test_a_hang_costs_one_row_which_can_be_tried_again(tmp_path):
     keywords = {"methods": "direct", "file": tmp_path / "runs"}
     assert fd.bench({"net": lambda: time.sleep(1000)}, "linear", timeout=0.2, **keywords)["status"] == ["timeout"]
-    mended = {"net": lambda: diamond()}
+
+    def compiles_the_first_time():
+        if (tmp_path / "compiled").exists():
+            return diamond()
+        (tmp_path / "compiled").touch()
+        print("flowdsl: compiling kernels for this machine", flush=True)
+        os._exit(1)
+
+    mended = {"net": compiles_the_first_time}
     assert fd.bench(mended, "linear", **keywords)["status"] == ["timeout"]
     assert fd.bench(mended, "linear", retry=True, **keywords)["objective"] == [32]
 
@@ -110,6 +119,10 @@ def test_a_script_needs_no_guard_and_its_runs_die_with_it(tmp_path):
         script.wait()
     until(lambda: is_gone(int((tmp_path / "pid").read_text())))
     assert (tmp_path / "log").read_text() == "started\n"
+
+
+def test_the_announcement_of_compiling_is_the_one_listened_for():
+    assert COMPILING in (ROOT / "solvers" / "kernels" / "compiled.py").read_bytes()
 
 
 def test_files_travel_to_a_machine_that_lacks_them(tmp_path):
