@@ -1,13 +1,13 @@
 """Make a network of tables, or give their demands to a network."""
 
-import unicodedata
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from flowdsl.errors import listing, non_negative
+from flowdsl.errors import non_negative
 from flowdsl.files.idle import Idle
 from flowdsl.files.long_form import folded, periods_of
 from flowdsl.files.matrix import read_matrix
+from flowdsl.files.node_names import implied_nodes, match_nodes
 from flowdsl.files.records import Listed, Options, read_records
 from flowdsl.files.sheet import Sheet
 from flowdsl.files.sorting import sort_tables
@@ -24,7 +24,7 @@ def assemble(sheets: Sequence[Sheet], options: Options, name: str | None = None)
     if not arcs.records:
         raise arcs.sheet.error("the table of arcs has no rows")
     nodes = [read_records(sheet, options) for sheet in kinds["nodes"]]
-    labels = [record.fields["id"] for table in nodes for record in table.records] or _implied_nodes(arcs)
+    labels = [record.fields["id"] for table in nodes for record in table.records] or implied_nodes(arcs)
     demands = _read_demands(kinds, labels, options)
     periods = periods_of([arcs, *demands])
     listed = any(table.records for table in nodes)
@@ -35,6 +35,10 @@ def assemble(sheets: Sequence[Sheet], options: Options, name: str | None = None)
                 network.add_node(**fields)
     _add_arcs(network, arcs, periods, options.links)
     _add_demands(network, demands, periods)
+    if options.links is None and _seems_two_way(network):
+        arcs.sheet.warn(
+            "each link is one arc, so some demands have no path. If they go both ways, pass links='duplex'."
+        )
     if demands and arcs.unit and demands[0].unit and _unit(arcs.unit) != _unit(demands[0].unit):
         demands[0].sheet.warn(f"amounts are in {demands[0].unit} and capacities in {arcs.unit}. Neither is converted.")
     return network
@@ -58,18 +62,6 @@ def with_demands(base: Network, sheets: Sequence[Sheet], options: Options) -> Ne
     return network
 
 
-def _implied_nodes(arcs: Listed) -> list[Hashable]:
-    """With no list of nodes, a slip in a name would pass for a new node."""
-    nodes = list(dict.fromkeys(record.fields[end] for record in arcs.records for end in ("tail", "head")))
-    alike: dict[str, list[Hashable]] = {}
-    for node in nodes:
-        key = "".join(unicodedata.normalize("NFKC", str(node)).casefold().split()).rstrip(".").lstrip("0")
-        alike.setdefault(key, []).append(node)
-    if groups := [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]:
-        arcs.sheet.warn(f"names that look alike are different nodes: {listing(groups, quote=False, joint='; ')}")
-    return sorted(nodes) if all(type(node) is int for node in nodes) else nodes
-
-
 def _read_demands(kinds: dict[str, list[Sheet]], nodes: Sequence[Hashable], options: Options) -> list[Listed]:
     """At most one table. Several matrices are periods, in the order given."""
     tables = [read_records(sheet, options) for sheet in kinds["demands"]]
@@ -83,31 +75,18 @@ def _read_demands(kinds: dict[str, list[Sheet]], nodes: Sequence[Hashable], opti
         table.records[:] = [record for record in table.records if _is_kept(record.fields, idle)]
         idle.report(table.sheet.place)
     tables += [read_matrix(sheet, nodes, options) for sheet in kinds["matrix"]]
-    _match_nodes(tables, nodes)
+    match_nodes(tables, nodes)
     if len(tables) < 2:
         return tables
     for t, table in enumerate(tables):
         for record in table.records:
             record.fields["period"] = t
-    if empty := [table for table in tables if not table.records]:
-        raise empty[0].sheet.error("the matrix holds no demand, so it cannot be a period")
-    return [Listed(tables[0].sheet, [record for table in tables for record in table.records])]
+    return [Listed(tables[0].sheet, [record for table in tables for record in table.records], periods=len(tables))]
 
 
 def _is_kept(fields: dict[str, Any], idle: Idle) -> bool:
     """A row with an id may be referred to, and one with a period may be all that there is of that period."""
     return "id" in fields or "period" in fields or not idle.drops(fields["source"], fields["target"], fields["amount"])
-
-
-def _match_nodes(tables: Sequence[Listed], nodes: Sequence[Hashable]) -> None:
-    """A cell cannot say whether 7 is a number or text, so it names whichever the network has."""
-    known, by_text = Network(nodes=dict.fromkeys(nodes)), {str(node): node for node in nodes}
-    for table in tables:
-        for line, fields in table.records:
-            for end in ("source", "target"):
-                if fields[end] not in known.nodes:
-                    with table.sheet.at(line):
-                        fields[end] = known._known_node(by_text.get(str(fields[end]), fields[end]), f"the {end}")
 
 
 def _add_arcs(network: Network, table: Listed, periods: Sequence[Hashable], links: str | None) -> None:
@@ -118,7 +97,8 @@ def _add_arcs(network: Network, table: Listed, periods: Sequence[Hashable], link
         with table.sheet.at(line):
             arc = network.add_arc(**fields)
             if kind == "duplex" and arc.tail != arc.head:
-                network.add_arc(**fields | {"id": f"{arc.id}:rev", "tail": arc.head, "head": arc.tail})
+                fields.update(id=f"{arc.id}:rev", tail=arc.head, head=arc.tail)
+                network.add_arc(**fields)
 
 
 def _add_demands(network: Network, tables: Sequence[Listed], periods: Sequence[Hashable]) -> None:
@@ -132,6 +112,17 @@ def _add_demands(network: Network, tables: Sequence[Listed], periods: Sequence[H
                         by_text.get(a, by_text.get(str(a), a)) if type(a) is int else a for a in path
                     ]
                 network.add_demand(**fields)
+
+
+def _seems_two_way(network: Network) -> bool:
+    """Whether no link is listed in both directions, and a demand could not leave its source or enter its target."""
+    ends = {(arc.tail, arc.head) for arc in network.arcs.values() if arc.tail != arc.head}
+    if any(arc.undirected for arc in network.arcs.values()) or any((head, tail) in ends for tail, head in ends):
+        return False
+    tails, heads = {tail for tail, _ in ends}, {head for _, head in ends}
+    only_in, only_out = heads - tails, tails - heads
+    moving = (demand for demand in network.demands.values() if demand.source != demand.target)
+    return any(demand.source in only_in or demand.target in only_out for demand in moving)
 
 
 def _unit(text: str) -> str:

@@ -22,6 +22,8 @@ def tables_in(file: TextFile, headers: Headers) -> list[Sheet]:
     """The separator is the first with which a header is found."""
     announced = _ANNOUNCED.match(file.text)
     separators = [each for each in _SEPARATORS if each in file.text] or [","]
+    if file.text.lstrip().startswith("<"):
+        return []
     if announced and announced[1] != '"':
         separators = [announced[1]]
     # Spaces come after every other try, or the words of a title would pass for a header.

@@ -8,14 +8,14 @@ from flowdsl.files.graphs import Drawing, Items
 from flowdsl.files.limits import check_nesting
 from flowdsl.files.text import TextFile, excerpt
 
-_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
+_START = re.compile(r"\bgraph\s*\[\s*[#A-Za-z]")
 _STRING_OR_COMMENT = re.compile(r'"[^"]*"|#.*')
 _BARE_EXPONENT = re.compile(rf"{_STRING_OR_COMMENT.pattern}|(?<![\w.])(\d+)(?=[eE][+-]?\d)")
 _PLACE = re.compile(r" at \((\d+), \d+\)$")
 
 
 def recognises(file: TextFile) -> bool:
-    return bool(_START.search(file.text))
+    return "node" in file.text and bool(_START.search(file.text))
 
 
 def drawing(file: TextFile) -> Drawing:

@@ -9,6 +9,7 @@ from typing import Any
 from flowdsl.errors import InputError, listing, suggestion
 from flowdsl.files.cells import read_label
 from flowdsl.files.decimals import is_number
+from flowdsl.files.limits import check_cells
 from flowdsl.files.records import Options
 from flowdsl.files.sheet import Sheet, present
 from flowdsl.files.text import TextFile, warn
@@ -32,6 +33,8 @@ class Drawing:
 
     def sheet(self, kind: str, item: str, items: Items) -> Sheet:
         header = list(dict.fromkeys(key for _, data in items for key in data))
+        with self.file.at():
+            check_cells(len(items), len(header))
         rows = [(line, [None if (v := data.get(key)) == "" else present(v) for key in header]) for line, data in items]
         counted_in = "line" if self.has_lines else item
         return Sheet(str(self.file.path), "", header, list(rows), kind, counted_in, typed=True)

@@ -10,7 +10,7 @@ from flowdsl.tables import ATTRIBUTE
 
 _FROM = "tail source from src origin orig start u o node1 nodea aend init"
 _TO = "head target to dst dest destination sink end v d node2 nodeb bend zend nodez term"
-_RATES = "bandwidth bw rate mbps gbps kbps bps"
+_RATES = "bandwidth bw mbps gbps kbps bps"
 _PERIOD = "period periods timeperiod timeslot"
 
 # For each kind of table and each field, the headers that mean it.
@@ -31,7 +31,7 @@ SYNONYMS = {
         "transit": "transit transittime traveltime",
         "undirected": "undirected shared",
         "duplex": "duplex bidirectional twoway",
-        "directed": "directed oneway",
+        "directed": "directed",
         "active": "active enabled",
     },
     "demands": {
@@ -39,7 +39,7 @@ SYNONYMS = {
         "source": _FROM,
         "target": _TO,
         "period": _PERIOD,
-        "amount": f"amount demand demands demandvalue volume traffic flow quantity qty trips value size {_RATES}",
+        "amount": f"amount demand demands demandvalue volume traffic flow quantity qty trips value size rate {_RATES}",
         "initial_path": "initialpath",
     },
 }
@@ -81,8 +81,10 @@ class Headers:
             ranks = (
                 chosen[name],
                 [i for i, key in free if key[1] == name],
-                sorted((i for i, key in free if key[1] in synonyms), key=lambda i: synonyms.index(keys[i][1])),
+                [i for i, key in free if key[1] == _TWINS.get(name)],
+                [i for word in synonyms if len(word) > 1 for i, key in free if key[1] == word],
                 [i for i, key in free if key[2] in synonyms and len(key[2]) > 1 and name != "id"],
+                [i for i, key in free if key[1] in synonyms],  # a single letter
             )
             if best := next(filter(None, ranks), None):
                 found[name] = best

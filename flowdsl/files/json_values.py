@@ -42,6 +42,7 @@ def parse_json(file: TextFile) -> Any:
     except json.JSONDecodeError as error:
         cut_short = not file.text.rstrip().endswith(("}", "]")) or error.pos >= len(file.text.rstrip())
         hint = " The file may be truncated." if cut_short and error.msg != "Extra data" else ""
+        hint = " JSON has no comments." if file.text.startswith(("//", "/*"), error.pos) else hint
         cause = f"invalid JSON at column {error.colno}: {error.msg.removesuffix(' at')}.{hint}"
         raise file.error(cause, error.lineno) from None
     except ValueError as error:

@@ -6,7 +6,7 @@ from flowdsl.errors import InputError
 
 MOST_BYTES = 500_000_000  # of a file, and of what it unpacks to
 DEEPEST = 100  # levels of nesting
-MOST_CELLS = 50_000_000  # of a workbook, and arcs and demands times periods
+MOST_CELLS = 50_000_000  # of a table or a workbook, and arcs and demands times periods
 
 JSON_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?')
 _AS_SQUARE = bytes.maketrans(b"{}", b"[]")
@@ -16,6 +16,11 @@ _NO_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 def check_bytes(count: int, what: str) -> None:
     if count > MOST_BYTES:
         raise InputError(f"{what} more than the limit of {MOST_BYTES / 1e6:g} MB")
+
+
+def check_cells(rows: int, columns: int) -> None:
+    if rows * columns > MOST_CELLS:
+        raise InputError(f"{rows:,} rows of {columns:,} columns are more than the limit of {MOST_CELLS:,} cells")
 
 
 def check_records(records: int, periods: int | None) -> None:

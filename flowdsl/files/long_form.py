@@ -5,19 +5,20 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from flowdsl.errors import InputError, listing
+from flowdsl.errors import listing
 from flowdsl.files.limits import check_records
 from flowdsl.files.records import ENDS, Listed, Record
 from flowdsl.periods import varying
 
 _CHANGING = {"arcs": ("capacity", "active"), "demands": ("source", "target", "amount")}
-_WHERE_ABSENT = {"arcs": {"active": False}, "demands": {"amount": 0.0}}
+_WHERE_ABSENT: dict[str, dict[str, Any]] = {"arcs": {"active": False}, "demands": {"amount": 0.0}}
 
 
 def periods_of(tables: Sequence[Listed]) -> list[Hashable]:
     """Numbers are sorted. Names come in the order in which they first appear."""
-    own = [table for table in tables if any("period" in record.fields for record in table.records)]
-    labels = list(dict.fromkeys(r.fields["period"] for table in own for r in table.records if "period" in r.fields))
+    own = [table for table in tables if table.periods or any("period" in record.fields for record in table.records)]
+    named = (record.fields["period"] for table in own for record in table.records if "period" in record.fields)
+    labels = list(dict.fromkeys([*named, *(t for table in own for t in range(table.periods))]))
     if all(isinstance(label, numbers.Real) for label in labels):
         labels.sort()
     if labels != list(range(len(labels))):
@@ -55,11 +56,11 @@ def _joined(table: Listed, kind: str, group: dict[int | None, Record], count: in
     for record in group.values():
         for name in (record.fields.keys() | first.fields.keys()) - {"attributes", "initial_path", *_CHANGING[kind]}:
             if record.fields.get(name) != first.fields.get(name):
-                with table.sheet.at(record.line):
-                    raise InputError(
-                        f"the {name} differs from that in {table.sheet.counted_in} {first.line}, "
-                        f"but only {listing(_CHANGING[kind])} can change between periods"
-                    )
+                raise table.sheet.error(
+                    f"the {name} differs from that in {table.sheet.counted_in} {first.line}, "
+                    f"but only {listing(_CHANGING[kind])} can change between periods",
+                    record.line,
+                )
     last, each = first.fields, []
     for t in range(count):
         own = group.get(t) or group.get(None)

@@ -6,7 +6,7 @@ from typing import Any
 
 from flowdsl.errors import InputError, listing, non_negative
 from flowdsl.files.cells import read_label
-from flowdsl.files.decimals import Decimals
+from flowdsl.files.decimals import Decimals, is_number
 from flowdsl.files.idle import Idle
 from flowdsl.files.records import Listed, Options, Record, is_total
 from flowdsl.files.sheet import Row, Sheet, cell_at, filled
@@ -44,13 +44,20 @@ def _named(sheet: Sheet, nodes: set[Hashable]) -> tuple[list[Any], list[Any], li
     header = sheet.header[1 : filled(sheet.header)[-1] + 1]
     with sheet.at():
         sources, targets = labels([cells[0] for _, cells in rows], "row"), labels(header, "column")
-    end = None
     if sources and is_total(sources[-1]) and sources[-1] not in nodes:
         sheet.warn(f"the row {sources.pop()!r} is taken for totals, and is not read", rows.pop()[0])
-    if targets and is_total(targets[-1]) and targets[-1] not in nodes:
-        end = len(targets)
-        sheet.warn(f"the column {targets.pop()!r} is taken for totals, and is not read")
-    return sources, targets, [(line, cells[1:end]) for line, cells in rows]
+    body = [(line, list(cells[1:])) for line, cells in rows]
+    for column, target in enumerate(targets):
+        if target is None or target in nodes:
+            continue
+        own = [cell for _, cells in body if (cell := cell_at(cells, column)) not in _NOTHING]
+        if is_total(target) or (own and not any(map(is_number, own))):
+            sheet.warn(
+                f"the column {target!r} is taken for {'totals' if is_total(target) else 'notes'}, and is not read"
+            )
+            for _, cells in body:
+                cells[column : column + 1] = [None]
+    return sources, targets, list(body)
 
 
 def _unnamed(sheet: Sheet, nodes: Sequence[Hashable]) -> tuple[Sequence[Any], Sequence[Any], list[Row]]:

@@ -42,7 +42,7 @@ _LIST_KEYS = ("source", "target", "initial_path")
 
 
 def recognises(file: TextFile) -> bool:
-    return file.text.lstrip().startswith(("{", "["))
+    return file.text.lstrip().startswith(("{", "[", "// ", "/*"))
 
 
 def read(files: Sequence[TextFile]) -> Network:

@@ -54,4 +54,6 @@ def _label(value: Any) -> Any:
     """A tuple is written as a list."""
     if isinstance(value, dict):
         raise InputError(f"an id must be text, a number or a list of those, not {value!r:.80}")
-    return tuple(map(_label, value)) if isinstance(value, list) else value
+    if isinstance(value, list):
+        return tuple(map(_label, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -15,6 +15,13 @@ def recognises(file: TextFile) -> bool:
     return len(header) == len(_COUNTS) and all(word.isdecimal() and len(word) < 20 for word in header)
 
 
+def could_be_matrix(file: TextFile) -> bool:
+    """Whether it starts with three counts only because it is a matrix of three nodes."""
+    rows = [line.split() for _, line in itertools.islice(file.lines(), 5)]
+    widths = [len(row) for row in rows]
+    return widths == [3, 3, 3] or (widths == [3, 4, 4, 4] and rows[0] == [row[0] for row in rows[1:]])
+
+
 def read(files: Sequence[TextFile]) -> Network:
     file = only_file(files, "planar or grid file")
     lines = file.lines()

@@ -109,7 +109,7 @@ def _load(
             sheets += workbook.tables_in(path, data, headers)
             continue
         reader = next((reader for reader in READERS if reader.recognises(file)), None)
-        if reader is None or (not with_tntp and tntp.is_plain_table(file)):
+        if reader is None or (not with_tntp and tntp.is_plain_table(file)) or _is_small_matrix(file, reader, paths):
             sheets += delimited.tables_in(file, headers) or _refuse(file)
         elif chosen is None or reader is chosen:
             chosen = reader
@@ -117,6 +117,10 @@ def _load(
         else:
             raise file.error(f"the format is {reader.name}, which cannot be combined with {chosen.name}")
     return chosen, files, sheets, stem(loaded[0][0])
+
+
+def _is_small_matrix(file: TextFile, reader: Reader | GraphReader, paths: Sequence[FilePath]) -> bool:
+    return len(paths) > 1 and reader.recognises is planar_grid.recognises and planar_grid.could_be_matrix(file)
 
 
 def _beside(graph: list[Sheet], tables: list[Sheet]) -> list[Sheet]:

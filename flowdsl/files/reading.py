@@ -9,6 +9,7 @@ from typing import Any
 from flowdsl.files.disk import FilePath
 from flowdsl.files.fields import field, typed
 from flowdsl.files.readers import read
+from flowdsl.files.text import warn
 from flowdsl.network import Network
 
 _OPTIONS = ("links", "encoding", "columns", "default_capacity", "decimal")  # of `read`
@@ -31,6 +32,8 @@ class Reading:
     def network(self, *paths: FilePath) -> Network:
         network = read(*paths, **{name: value for name in _OPTIONS if (value := getattr(self, name)) is not None})
         if self.gravity is not None:
+            if network.demands:
+                warn(f"the demands of the gravity model replace the network's own {len(network.demands)}")
             network = network.with_gravity(self.gravity, self.gravity_demands, seed=self.gravity_seed or 0)
         return network if self.capacity_scale == 1 else network.scaled(capacity=self.capacity_scale)
 

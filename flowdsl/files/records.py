@@ -10,6 +10,7 @@ from flowdsl.errors import InputError, listing, non_negative
 from flowdsl.files.cells import read_flag, read_label, read_path, read_value
 from flowdsl.files.decimals import Decimals, is_number
 from flowdsl.files.headers import Headers, plain, unit_of
+from flowdsl.files.limits import check_cells
 from flowdsl.files.sheet import Row, Sheet, cell_at, filled
 from flowdsl.files.sndlib import check_links
 from flowdsl.files.spelling import misspelling
@@ -20,6 +21,7 @@ _NUMBERS = ("capacity", "cost", "transit", "amount", "x", "y")
 _FLAGS = ("through", "undirected", "duplex", "directed", "active")
 _NEVER_EMPTY = ("tail", "head", "source", "target", "amount", "cost", "transit")
 _LIKE_COSTS = ("weight", "length", "distance", "dist", "km", "metric")
+_OF_TOTALS = "the row is taken for totals, and is not read"
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum)\b", re.IGNORECASE)
 
 
@@ -52,11 +54,13 @@ class Listed(NamedTuple):
     sheet: Sheet
     records: list[Record]
     unit: str = ""
+    periods: int = 0  # how many it stands for, even if some have no record
 
 
 def read_records(sheet: Sheet, options: Options) -> Listed:
     kind, header = str(sheet.kind), sheet.header
     with sheet.at():
+        check_cells(len(sheet.rows), len(header))
         columns = options.headers.find(header, kind)
         _check_columns(sheet, columns, options)
     rows, units = _data_rows(sheet, columns)
@@ -77,6 +81,8 @@ def read_records(sheet: Sheet, options: Options) -> Listed:
             values = ((name, cell) for name, i in extras.items() if (cell := cell_at(cells, i)) is not None)
             fields["attributes"] = {name: cell if sheet.typed else read_value(cell, decimals) for name, cell in values}
         records.append(Record(line, fields))
+    if kind == "nodes" and _ends_in_sums(records):
+        sheet.warn(_OF_TOTALS, records.pop().line)
     if kind == "arcs":
         _fill_capacities(sheet, records, "capacity" in columns, list(extras), options)
     measured = columns.get("capacity", columns.get("amount"))
@@ -132,8 +138,15 @@ def _data_rows(sheet: Sheet, columns: Mapping[str, int]) -> tuple[list[Row], dic
         units = {i: unit_of(cells[i]) or str(cells[i]) for i in filled(cells)}
         sheet.warn("the row is taken for units, and is not read", line)
     if rows and any(map(is_total, rows[-1][1])) and any(cell_at(rows[-1][1], end) is None for end in ends):
-        sheet.warn("the row is taken for totals, and is not read", rows.pop()[0])
+        sheet.warn(_OF_TOTALS, rows.pop()[0])
     return rows, units
+
+
+def _ends_in_sums(nodes: list[Record]) -> bool:
+    """A node may be called Total, but hardly lies at the sum of the others."""
+    if len(nodes) < 2 or not is_total(nodes[-1].fields["id"]) or "x" not in nodes[-1].fields:
+        return False
+    return math.isclose(nodes[-1].fields["x"], sum(node.fields.get("x", 0) for node in nodes[:-1]), rel_tol=1e-3)
 
 
 def _are_ids(sheet: Sheet, rows: list[Row], columns: Mapping[str, int], options: Options) -> bool:
@@ -146,14 +159,14 @@ def _are_ids(sheet: Sheet, rows: list[Row], columns: Mapping[str, int], options:
 
 def _attribute_columns(sheet: Sheet, rows: list[Row], taken: Iterable[int]) -> dict[Hashable, int]:
     extras: dict[Hashable, int] = {}
-    named = filled(sheet.header)
-    for column in sorted(set(named) - set(taken)):
+    named = set(filled(sheet.header))
+    for column in sorted(named - set(taken)):
         name = sheet.header[column]
         name = name.removeprefix(ATTRIBUTE) if isinstance(name, str) else str(name)
         extras[f"{name} ({column + 1})" if name in extras else name] = column
     # Cells to the left of the header are the index that pandas writes.
-    unnamed = [i for i in range(named[0], max((len(cells) for _, cells in rows), default=0)) if i not in named]
-    if stray := [line for line, cells in rows for i in unnamed if cell_at(cells, i) is not None]:
+    first = min(named)
+    if stray := [line for line, cells in rows for i in filled(cells) if i > first and i not in named]:
         sheet.warn(f"cells under no header are not read: {len(stray)}", stray[0])
     return extras
 

@@ -117,6 +117,9 @@ def test_errors_name_the_line_and_the_cause(read, text, options, cause):
         ("from,to,cap\na,b,4\nb,c,\n", {"default_capacity": 9}, "1 of 2 links have no capacity, and get 9", [4, 9]),
         ("from,to,cap,weight\na,b,4,2\n", {}, "every cost is 1. To use 'weight'", [4]),
         ("from,to,cap\na,b,4\nTotal,,4\n", {}, "line 3: the row is taken for totals", [4]),
+        ("from,to,cap\na,b,4\n\nid,x,y\na,1,1\nb,2,2\nTotal,3,3\n", {}, "line 7: the row is taken for totals", [4]),
+        ("from,to,cap\na,b,4\n\nfrom,to,demand\nb,a,1\n", {}, "If they go both ways, pass links='duplex'", [4]),
+        ("from,to,rate,d,cost\na,b,4,5,1\n", {}, "every arc is unlimited", [math.inf]),
         ("from,to,cap\n,,Mbps\na,b,4\n", {}, "line 2: the row is taken for units", [4]),
         ("from,to,cap,\na,b,4,old\n", {}, "line 2: cells under no header are not read: 1", [4]),
         ("x,y,3\nfrom,to,cap\na,b,4\n", {}, "line 1: rows above the header are not read: 1", [4]),
@@ -190,12 +193,27 @@ def test_a_matrix_says_what_it_drops(read):
 
 def test_a_matrix_without_names_follows_the_nodes(read):
     with pytest.warns(fd.FlowdslWarning, match="taken to be 1, 2|2 of zero"):
-        assert demands_of(read("from,to,cap\n2,1,9\n", "0 5\n7 0\n")) == [(1, 2, 5), (2, 1, 7)]
+        assert demands_of(read("from,to,cap\n2,1,9\n", "0 5\n7 0\n", links="duplex")) == [(1, 2, 5), (2, 1, 7)]
     with pytest.raises(fd.InputError, match="2 rows of numbers alone, but the network has 3 nodes"):
         read(ARCS, "0,5\n7,0\n")
 
 
+def test_names_that_resemble_a_node_and_a_column_of_notes(read):
+    with pytest.warns(fd.FlowdslWarning) as said:
+        assert demands_of(read(ARCS, ",Remarks,1\nŁÓDŹ,checked,1200.75\nNA,,4\n,,\nŁódź,,\n")) == THE_DEMANDS
+    assert "'Remarks' is taken for notes" in str(said[0].message)
+    assert "'ŁÓDŹ' for 'Łódź', 1 for '001'" in str(said[1].message)
+
+
+def test_a_matrix_of_three_nodes_is_no_planar_file(read):
+    with pytest.warns(fd.FlowdslWarning, match="8 of zero"):
+        network = read("from,to,cap\n1,2,9\n2,3,9\n", "\t1\t2\t3\n1\t0\t0\t5\n2\t0\t0\t0\n3\t0\t0\t0\n")
+    assert demands_of(network) == [(1, 3, 5)]
+
+
 def test_several_matrices_are_periods(read):
+    with pytest.warns(fd.FlowdslWarning, match="1 of zero"):
+        assert demands_of(read(ARCS, ",001\nNA,6\n", ",001\nNA,0\n")) == [("NA", "001", (6, 0))]
     assert demands_of(read(ARCS, MATRIX, ",001\nNA,6\n")) == [("Łódź", "001", (1200.75, 0)), ("NA", "001", (4, 6))]
     with pytest.raises(fd.InputError, match=r"2.txt, line 2: the source is 'N', which is not a node"):
         read(ARCS, MATRIX, ",001\nN,6\n")

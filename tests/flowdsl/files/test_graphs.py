@@ -70,9 +70,14 @@ def test_graphml_defaults_groups_and_mixed_directions(read):
     assert arcs_of(network) == [("in", "a", "b", 8, 1), ("in:rev", "b", "a", 8, 1), ("out", "b", "g", 2, 1)]
 
 
+def test_a_two_way_street_that_has_both_its_edges_gets_no_more(read):
+    edges = "".join(f"edge [ source {u} target {1 - u} oneway 0 capacity 5 ]" for u in (0, 1))
+    assert list(read(f'Creator "me" graph [ directed 1 node [ id 0 ] node [ id 1 ] {edges} ]').arcs) == [0, 1]
+
+
 def test_node_link_with_tuples_or_positions(read):
     text = '{"directed": true, "nodes": %s, "links": [{"source": %s, "target": %s, "capacity": 2}]}'
-    assert arcs_of(read(text % ('[{"id": [0, 1]}, {"id": "b"}]', "[0, 1]", '"b"'))) == [(0, (0, 1), "b", 2, 1)]
+    assert arcs_of(read(text % ('[{"id": [0, 1]}, {"id": "b"}]', "[0.0, 1]", '"b"'))) == [(0, (0, 1), "b", 2, 1)]
     assert arcs_of(read(text % ('[{"name": "a"}, {"name": "b"}]', 1, 0))) == [(0, "b", "a", 2, 1)]
 
 
@@ -84,6 +89,8 @@ def test_node_link_with_tuples_or_positions(read):
         (GRAPHML.replace("2500.5", "fast"), "line 12: 'LinkSpeedRaw' must be a number"),
         (GRAPHML.replace("<edge", "<hyperedge/><edge", 1), "line 11: a hyperedge"),
         (GRAPHML[:-30], "truncated"),
+        ("// exported\n" + NODE_LINK, "line 1: .*JSON has no comments"),
+        ("<gexf>from here to there</gexf>", "the format is not known"),
         (GML[:-3], "truncated"),
         (GML.replace("2500.5", "2500,5"), "line 7: invalid GML"),
         (GML.replace("target 2", ""), "edge 3: each edge needs a target"),

@@ -1,7 +1,9 @@
 import datetime
 import io
 import sys
+import warnings
 import zipfile
+from random import Random
 
 import pytest
 
@@ -88,6 +90,23 @@ def test_bad_parts(read, book, change, cause, monkeypatch):
     monkeypatch.setattr("flowdsl.files.workbook.MOST_ROWS", 1000)
     with pytest.raises(fd.InputError, match=cause):
         read(repacked(book(Links=LINKS), "sheet1.xml", change))
+
+
+def test_any_cell_anywhere_gives_a_network_or_an_input_error(read, book):
+    odd = [None, True, 0, -1.5, 1e300, "=A1", "#REF!", "to", datetime.date(2024, 1, 2), datetime.timedelta(1)]
+    random, outcomes = Random(0), set()
+    for _ in range(30):
+        sheets = {"Links": LINKS, "May": [[None, 7], ["NA", 1]], "Nodes": [["id", "x"], ["NA", 1], [7, 2], ["001", 3]]}
+        sheets = {name: [list(row) for row in rows] for name, rows in sheets.items()}
+        row = random.choice(random.choice(list(sheets.values())))
+        row[random.randrange(len(row))] = random.choice(odd)
+        try:
+            with warnings.catch_warnings(action="ignore", category=fd.FlowdslWarning):
+                outcomes.add(type(read(book(**sheets))))
+        except fd.InputError as error:
+            assert "damaged" not in str(error)
+            outcomes.add(fd.InputError)
+    assert outcomes == {fd.Network, fd.InputError}
 
 
 def test_limits_and_truncation(read, book, monkeypatch):
