@@ -3,6 +3,7 @@
 import re
 import tempfile
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from flowdsl.files.disk import FilePath, suffix_of, write_atomically
 from flowdsl.files.writers import PROGRAMS
 
 LONGEST = 200  # solvers take 255, and Pyomo adds to the name of a row
+_ONE = "ONE_VAR_CONSTANT"  # the variable, of no model, by which Pyomo writes a constant
 _STROKES = str.maketrans({"ß": "ss", "æ": "ae", "Æ": "AE"} | dict(zip("ŁłØøĐđı", "LlOoDdi", strict=True)))
 # What the LP format would take for a number or a keyword.
 _MISTAKABLE = re.compile(
@@ -41,7 +43,7 @@ def write_program(model: pyo.ConcreteModel, path: FilePath) -> None:
         with tempfile.TemporaryDirectory() as folder:
             draft = Path(folder, "model" + suffix)
             model.write(str(draft), io_options={"labeler": _Names()})
-            content = draft.read_bytes()
+            content = draft.read_bytes().replace(b" ^ 2\n", b"^2\n")  # SCIP takes no spaces there
     finally:
         model.name = title
     write_atomically(path, content)
@@ -51,16 +53,18 @@ class _Names:
     """Names as `routing.flow(d1,L1)`. One that another has already, in any case, gets `#2` and so on."""
 
     def __init__(self) -> None:
-        self._counts = {"one_var_constant": 1}  # Pyomo's own
+        self._counts = {_ONE.lower(): 1}
 
     def __call__(self, component: Any) -> str:
+        if component.parent_block() is None:
+            return _ONE
         name = ".".join(_part(each) for each in reversed(list(_lineage(component))))[:LONGEST]
         name = "_" + name if _MISTAKABLE.match(name) else name
         count = self._counts[name.lower()] = self._counts.get(name.lower(), 0) + 1
         return name if count == 1 else f"{name}#{count}"
 
 
-def _lineage(component: Any) -> Any:
+def _lineage(component: Any) -> Iterator[Any]:
     while component.parent_block() is not None:
         yield component
         component = component.parent_block()

@@ -52,6 +52,7 @@ def test_no_name_breaks_the_file(tmp_path, suffix):
     value, names = read_back(tmp_path / f"a.{suffix}")
     assert value == pytest.approx(2 * len(own) - (91 - 6.5) + 100)
     assert {"routing.flow(d_1,Lodz)", "routing.load(a_b)", "routing.load(a_b)#2", "routing.load(x,1)"} <= set(names)
+    assert {"ONE_VAR_CONSTANT", "ONE_VAR_CONSTANT#2"} <= set(names)  # only HiGHS takes a constant with no variable
     assert max(map(len, names)) < 250
     assert formulated.local_name == network.name
 
@@ -59,6 +60,15 @@ def test_no_name_breaks_the_file(tmp_path, suffix):
 def test_the_relaxation_is_written(tmp_path):
     fd.formulate(cheapest(), relax=True, output=tmp_path / "a.lp")
     assert read_back(tmp_path / "a.lp")[0] == pytest.approx(28)
+
+
+def test_a_quadratic_objective(tmp_path):
+    m = cheapest(paths=None)
+    m.z = pyo.Var()
+    m.goal.expr += m.z**2 - 4 * m.z
+    fd.formulate(m, output=tmp_path / "a.lp")
+    assert "z^2" in (tmp_path / "a.lp").read_text()
+    assert read_back(tmp_path / "a.lp")[0] == pytest.approx(28 - 4)
 
 
 def test_refusals(tmp_path, monkeypatch):
