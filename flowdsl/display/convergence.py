@@ -26,13 +26,13 @@ class Scale(NamedTuple):
 
 
 def lines_of(history: Sequence[Progress], x: str, level: int) -> list[Line]:
-    """Those that have any value. The master is the root's. Entries that change nothing are left out."""
+    """Those that have any value, without entries that change nothing. The master is the root's, so not by nodes."""
     entries, lines = [entry for entry in history if entry.level == level], []
     for field in NAMES:
         known = [entry for entry in entries if getattr(entry, field) is not None]
         points = [(getattr(e, x), getattr(e, field)) for e in known if field != "master" or e.nodes == known[0].nodes]
         kept = [p for i, p in enumerate(points) if i in (0, len(points) - 1) or p[1] != points[i - 1][1]]
-        if kept:
+        if kept and (field, x) != ("master", "nodes"):
             lines.append(Line(field, [p[0] for p in kept], [p[1] for p in kept]))
     return lines
 

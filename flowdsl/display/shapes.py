@@ -55,10 +55,11 @@ def label_sides(count: int, ends: Ints, lines: Floats) -> Floats:
     """For each node, the direction of the widest gap between its arcs. It is up wherever there is room."""
     leaving = np.stack([lines[:, 2] - lines[:, 0], lines[:, -3] - lines[:, -1]], axis=1) @ np.array([1, 1j])
     sides = np.exp(0.25j * np.pi * np.array([2, 6, 0, 4, 1, 3, 5, 7]))
-    room = np.full((count, len(sides)), 1.0)  # in radians, of which more is no better
-    np.minimum.at(room, ends.ravel(), np.abs(np.angle(leaving.reshape(-1, 1) / sides)))
+    needed = np.array([1.35, 1.35, 0.8, 0.8, 1, 1, 1, 1])  # in radians to each side, for a name is wider than tall
+    room = np.full((count, len(sides)), 1.0)  # as a share of that, of which more is no better
+    np.minimum.at(room, ends.ravel(), np.abs(np.angle(leaving.reshape(-1, 1) / sides)) / needed)
     loops = ends[:, 0] == ends[:, 1]
     rings = (lines[loops, lines.shape[1] // 2] - lines[loops, 0]) @ np.array([1, 1j])
-    np.minimum.at(room, ends[loops, 0], np.abs(np.angle(rings[:, None] / sides)) / 2)
+    np.minimum.at(room, ends[loops, 0], np.abs(np.angle(rings[:, None] / sides)) / 2 / needed)
     best = sides[room.argmax(axis=1)]
     return np.c_[best.real, best.imag].round(2)

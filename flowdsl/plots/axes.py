@@ -44,5 +44,11 @@ def stroke(colour: str, **style: Any) -> Any:
     return library("lines").Line2D([], [], color=colour, **style)
 
 
+def reach(ax: Any, top: float) -> None:
+    """Show the heights from 0 to `top`. The limits are left free, so that axes which share them hide nothing."""
+    ax.update_datalim([(0, 0), (0, top)], updatex=False)
+    ax.autoscale(axis="y")
+
+
 def whole_ticks(axis: Any) -> None:
     axis.set_major_locator(library("ticker").MaxNLocator(integer=True, min_n_ticks=1))

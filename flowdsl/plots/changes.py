@@ -7,7 +7,7 @@ import numpy as np
 
 from flowdsl.blocks.path_changes import changes_in
 from flowdsl.network import Network, in_period
-from flowdsl.plots.axes import PALETTE, axes, legend, whole_ticks
+from flowdsl.plots.axes import PALETTE, axes, legend, reach, whole_ticks
 from flowdsl.usage import Traffic
 
 
@@ -23,7 +23,8 @@ def plot_changes(traffics: Sequence[Traffic], ax: Any) -> Any:
         (ax.bar(periods, forced, color="#9aa3af"), f"forced ({forced.sum():,})"),
         (ax.bar(periods, chosen, bottom=forced, color=PALETTE[1]), f"chosen ({chosen.sum():,})"),
     ]
-    ax.set(xlabel="period", ylabel="path changes", ylim=(0, 1.2 * max(1, (forced + chosen).max())))
+    ax.set(xlabel="period", ylabel="path changes")
+    reach(ax, 1.15 * max(1, (forced + chosen).max()))
     whole_ticks(ax.xaxis)
     whole_ticks(ax.yaxis)
     legend(ax, entries, loc="upper right", ncols=2)

@@ -12,7 +12,7 @@ from flowdsl.graph import Floats
 from flowdsl.labelled import Axis
 from flowdsl.network import in_period
 from flowdsl.plots.axes import INK, PALETTE, legend, stroke
-from flowdsl.plots.canvas import Canvas
+from flowdsl.plots.canvas import MOST_NOTES, Canvas
 from flowdsl.usage import Route
 
 if TYPE_CHECKING:
@@ -76,13 +76,14 @@ def plot_routes(
 def _lane(canvas: Canvas, a: int, lane: int, lanes: int) -> Floats:
     """The line of an arc, moved to one side."""
     line = canvas.lines[a]
-    along, gap = line[-1] - line[0], extent(canvas.places) * min(0.01, 0.05 / lanes) / canvas.zoom
+    apart = 0.018 if len(canvas.ends) <= MOST_NOTES else 0.01  # a small network is drawn smaller
+    along, gap = line[-1] - line[0], extent(canvas.places) * min(apart, 0.05 / lanes) / canvas.zoom
     return line + np.array([-along[1], along[0]]) / (np.hypot(*along) or 1) * gap * (lane - (lanes - 1) / 2)
 
 
 def _caption(routes: list[Route], nodes: Any, amount: float, with_routing: bool) -> str:
     first = routes[0]
-    way = path_text(nodes) if len(path_text(nodes)) <= 30 else counted(len(first.arcs), "arc")
+    way = path_text(nodes) if len(path_text(nodes)) <= 40 else counted(len(first.arcs), "arc")
     text = f"{first.routing}: " * with_routing + f"{number(amount, 4)} on {way}"
     if first.period is None:
         return text

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flowdsl.display.text import number, path_text, printable
-from flowdsl.plots.axes import INK, LITERAL, PALETTE, axes, legend, library, stroke, whole_ticks
+from flowdsl.plots.axes import INK, LITERAL, PALETTE, axes, legend, library, reach, stroke, whole_ticks
 
 if TYPE_CHECKING:
     from flowdsl.solution import Solution
@@ -64,7 +64,7 @@ def plot_arrivals(arrivals: Mapping[Hashable, Sequence[float]], cumulative: bool
         below = above
     entries = [(ax.axvline(last, color=INK, ls="dashed", lw=1), f"last arrival: step {last}"), *entries[::-1]]
     ax.set(xlabel="step", ylabel="amount arrived so far" if cumulative else "amount arriving")
-    ax.set_ylim(bottom=0)
+    reach(ax, np.max(below))
     whole_ticks(ax.xaxis)
     legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

@@ -45,7 +45,7 @@ def plot_tree(tree: Sequence[Visit], labels: bool | None, ax: Any) -> Any:
             ax.text(*place, words, ha="center", va="center", fontsize=7, bbox=box, **LITERAL)
     pad = max(0.6, 0.02 * leaves)
     ax.set(xlim=(-pad, leaves - 1 + pad), ylim=(1.02 * depth + 0.4, -0.02 * depth - 0.4), xticks=[], ylabel="depth")
-    ax.spines["bottom"].set_visible(False)
+    ax.spines[["top", "right", "bottom"]].set_visible(False)
     whole_ticks(ax.yaxis)
     legend(ax, entries, below=True)
     return ax

@@ -7,7 +7,7 @@ import flowdsl as fd
 from flowdsl.display import layout
 from flowdsl.display.convergence import Line, scale_of
 from flowdsl.display.layout import arc_ends, place_nodes
-from flowdsl.display.shapes import arc_lines
+from flowdsl.display.shapes import arc_lines, label_sides
 from tests.flowdsl.display import cases
 
 
@@ -47,3 +47,8 @@ def test_scales_of_convergence():
     bound = Line("bound", [0, 100], [90, 100])
     assert scale_of([Line("objective", [0, 1, 100], [1e6, 120, 100]), bound]) == (90, 120, True, None)
     assert scale_of([Line("objective", [0, 50, 100], [1e6, 120, 100]), bound]) == (90, 1e6, False, 100)
+
+
+def test_names_stand_outside_a_diamond():
+    places, ends = np.array([[0, 0], [2, 1.2], [2, -1.2], [4, 0]]), np.array([[0, 1], [0, 2], [1, 3], [2, 3]])
+    assert label_sides(4, ends, arc_lines(places, ends)).tolist() == [[-1, 0], [0, 1], [0, -1], [1, 0]]

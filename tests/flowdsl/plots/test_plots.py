@@ -67,7 +67,10 @@ def test_periods_and_steps():
 
 
 def test_routes():
-    assert {f"demand {cases.BROKEN}", "15 on 2 arcs", "5 on 2 arcs"} <= words(cases.awkward().plot.routes(cases.BROKEN))
+    way = "<script> → $x_1$ → [red]t[/red]"
+    assert {f"demand {cases.BROKEN}", f"15 on {way}", f"5 on {way}"} <= words(cases.awkward().plot.routes(cases.BROKEN))
+    chain = fd.Network([(v, v + 1) for v in range(12)], [(0, 12, 5)])
+    assert "5 on 12 arcs" in words(direct(fd.model(chain, "linear", paths=None)).plot.routes(0))
     assert "period 1: 6 on s → t" in words(cases.over_periods().plot.routes("d"))
     assert "6 on s → $x_1$ → t" in words(cases.over_time().plot.routes(cases.BROKEN))
     assert any("nothing sent" in text for text in words(cases.over_time().plot.routes(cases.BROKEN, step=6)))
@@ -157,3 +160,24 @@ def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(fd.FlowdslError, match=r"\[plots\]"):
         cases.awkward().plot()
+
+
+def test_axes_that_share_their_heights_hide_nothing(pyplot):
+    busy = fd.Network([("s", "t")], periods=2)
+    busy.add_arc("s", "u")
+    for _ in range(5):
+        busy.add_demand("s", ["t", "u"], 1)
+    left, right = pyplot.subplots(1, 2, sharey=True)[1]
+    direct(fd.model(busy, "linear")).plot.changes(ax=left)
+    cases.over_periods().plot.changes(ax=right)
+    assert left.get_ylim()[0] == 0 and 5 < left.get_ylim()[1] < 7
+
+    left, right = pyplot.subplots(1, 2, sharey=True)[1]
+    cases.over_time().plot.arrivals(cumulative=False, ax=left)
+    cases.over_time().plot.arrivals(ax=right)
+    assert right.get_ylim()[0] == 0 and right.get_ylim()[1] >= 6
+
+
+def test_the_master_is_not_drawn_by_nodes():
+    plot = fd.solve(cheapest(), "path", "branch-and-price").plot
+    assert "master at the root" in words(plot.bounds("iterations")) - words(plot.bounds("nodes"))
