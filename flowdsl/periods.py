@@ -77,6 +77,8 @@ def window(network: Network, periods: range) -> Network:
 
 def with_initial_paths(network: Network, paths: Any) -> Network:
     given = _last_paths(paths)
+    if hasattr(paths, "_problem"):  # a demand that it rejected throughout has the empty path
+        given = {k: () for routing in paths._problem.routings for k in routing.demands} | dict(given)
     demands = []
     for k, demand in network.demands.items():
         path = given.get(k)

@@ -104,7 +104,8 @@ class Problem:
         for routing in self.routings:
             if any(block.uses_capacity and any(r is routing for r in block.routings) for block in self.blocks):
                 continue
-            in_rows = {routing.load.position(v)[0] for v in routing.load.touched() if id(v) in self.used}
+            loads = routing.load.touched() if routing.slices else ()
+            in_rows = {routing.load.position(v)[0] for v in loads if id(v) in self.used}
             limited = {a for layer in routing.layers for a in (layer.capacity < math.inf).nonzero()[0].tolist()}
             if limited - in_rows:
                 warnings.warn(

@@ -10,6 +10,7 @@ import math
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
+from flowdsl.blocks import Makespan
 from flowdsl.labelled import LabelledVar
 from flowdsl.rows import Row
 
@@ -63,7 +64,10 @@ class Rewards:
         for ordered in problem.ordered_sets:
             self._mark(ordered.variables, f"SOS constraint {ordered.name}")
         for each in problem.altered:
-            if each.lower > 0 or (each.integer and each.variable.parent_component().local_name != "flow"):
+            whole = (
+                each.variable.parent_component().local_name == "flow" or type(each.variable.parent_block()) is Makespan
+            )
+            if each.lower > 0 or (each.integer and not whole):
                 self._mark([each.variable], f"the bounds of {each.variable.name}")
         appearances = Counter(id(variable) for row in equations for variable in row.terms.variables)
         for row in equations:

@@ -44,7 +44,7 @@ def solve_program(
     switched_rows, switches = oversized_switches(program)
     best, ending = Answer("infeasible"), None
     waiting: list[tuple[Program, float]] = [(program, -math.inf)]
-    bound, resolution = math.inf, 0.0
+    bound, resolution, nodes = math.inf, 0.0, 0
 
     def overall(own_bound: float) -> float:
         return min([bound, own_bound, *(inherited for _, inherited in waiting)])
@@ -84,6 +84,7 @@ def solve_program(
             if inherited == -math.inf or not settings.strict:
                 raise
             answer = Answer("local")  # the bound and the solution from before still stand
+        nodes += answer.nodes
         if answer.ending == "infeasible":
             continue
         inherited = max(inherited, answer.bound / factor - noise)
@@ -115,7 +116,8 @@ def solve_program(
     if watch:
         tracker.resolution = max(tracker.resolution, resolution)
     bound = overall(math.inf)
-    return dataclasses.replace(best, ending=ending or ("infeasible" if bound == math.inf else "optimal"), bound=bound)
+    best = dataclasses.replace(best, bound=bound, nodes=nodes)
+    return dataclasses.replace(best, ending=ending or ("infeasible" if bound == math.inf else "optimal"))
 
 
 def _cancellation(program: Program) -> float:

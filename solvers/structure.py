@@ -208,24 +208,24 @@ class _Reader:
         return True
 
     def _add_cost(self, given: Sequence[Curve], weight: float) -> bool:
-        smooth = [curve for curve in given if isinstance(curve, Smooth)]
-        if len(smooth) == len(given) and not self.smooth:
+        others = dict(enumerate(given))
+        if not self.smooth and any(isinstance(curve, Smooth) for curve in given):
+            smooth = [curve if isinstance(curve, Smooth) else Smooth() for curve in given]
+            others = {a: curve for a, curve in others.items() if not isinstance(curve, Smooth)}
             self.constant += weight * sum(curve.base for curve in smooth)
             self.linear += weight * np.array([curve.linear for curve in smooth])
             terms = {"scale": weight, "power": 1, "delay": weight, "pole": 1}
             self.smooth = {name: np.array([x * getattr(curve, name) for curve in smooth]) for name, x in terms.items()}
+        curves = {a: c if isinstance(c, Segments) else _chords(c, self.layer.total) for a, c in others.items()}
+        self.same_objective &= all(isinstance(curve, Segments) for curve in others.values())
+        self.constant += weight * sum(curve.base for curve in curves.values())
+        if all(len(curve.segments) == 1 and curve.continuous for curve in curves.values()):
+            self.linear[list(curves)] += weight * np.array([curve.segments[0].slope for curve in curves.values()])
             return True
-        curves = [curve if isinstance(curve, Segments) else _chords(curve, self.layer.total) for curve in given]
-        self.same_objective &= all(isinstance(curve, Segments) for curve in given)
-        self.constant += weight * sum(curve.base for curve in curves)
-        if all(len(curve.segments) == 1 and curve.continuous for curve in curves):
-            self.linear += weight * np.array([curve.segments[0].slope for curve in curves])
-            return True
-        tables = [
-            [(0.0, 0.0, 0.0)] * bool(curve.jumps[0])
-            + [(s.start, weight * s.intercept, weight * s.slope) for s in curve.segments]
-            for curve in curves
-        ]
+        tables = [[(0.0, 0.0, 0.0)] for _ in given]
+        for a, curve in curves.items():
+            own = [(s.start, weight * s.intercept, weight * s.slope) for s in curve.segments]
+            tables[a] = tables[a] * bool(curve.jumps[0]) + own
         self.tables = tables if self.tables is None else list(map(_summed, self.tables, tables))
         return True
 

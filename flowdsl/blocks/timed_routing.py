@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from typing import Any, NoReturn
 
 import pyomo.environ as pyo
 
@@ -19,13 +19,29 @@ MOST_CELLS = 20_000_000  # arcs times steps
 
 
 class Steps(Axis):
-    """The steps from 0 to a horizon, or none."""
+    """The steps from 0 to a horizon."""
 
     def position(self, label: Any) -> int:
         if label not in self:
-            last = f"its horizon is {len(self) - 1}" if len(self) else "give TimedRouting a horizon to have steps"
-            raise UnknownLabel(f"the routing has no step {label!r}: {last}")
+            raise UnknownLabel(f"the routing has no step {label!r}: its horizon is {len(self) - 1}")
         return self.positions[label]
+
+
+class Absent:
+    """Stands for a public variable that a routing does not have. An empty one would let slices of it go unnoticed."""
+
+    def __init__(self, reason: str) -> None:
+        vars(self)["reason"] = reason
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise UnknownLabel(self.reason)
+
+    __getitem__ = __setitem__ = __setattr__ = __iter__ = _refuse
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("keys", "values", "items", "fix", "unfix", "setlb", "setub", "pprint", "display", "get_values"):
+            self._refuse()
+        raise AttributeError(f"{name}: {vars(self).get('reason')}")
 
 
 class TimedRouting(Routing):
@@ -59,12 +75,17 @@ class TimedRouting(Routing):
         self.transit = np.array([min(round(arc.transit), 10**9) for arc in network.arcs.values()], np.int64)
         self.horizon = None if horizon is None else whole_number(horizon, "horizon")
         self.del_component("flow")
-        self.flow = None  # type: ignore[assignment]
-        self.open_steps(self.horizon)
+        self.del_component("load")
+        absent = Absent("give the TimedRouting a horizon, for it to have load and arrived at each step")
+        no_flow = Absent("a TimedRouting has no flow. Use load[a, t] and arrived[k, t], or a routing for each demand.")
+        vars(self).update(load=absent, arrived=absent, flow=no_flow)
+        self.steps: tuple[Layer, ...] = ()
+        if self.horizon is not None:
+            self.open_steps(self.horizon)
 
     @property
     def families(self) -> tuple[LabelledVar, ...]:
-        return self.load, self.arrived, self.served
+        return (self.load, self.arrived, self.served) if self.steps else (self.served,)
 
     @property
     def slices(self) -> tuple[Layer, ...]:
@@ -73,21 +94,21 @@ class TimedRouting(Routing):
     def _facts(self) -> dict[str, str]:
         return super()._facts() | {"horizon": "open" if self.horizon is None else str(self.horizon)}
 
-    def open_steps(self, last: int | None) -> None:
+    def open_steps(self, last: int) -> None:
         """Make the variables of the steps up to `last`. With no horizon, a formulation calls this on its copy."""
-        check_size(len(self.arcs), last or 0)
-        steps = Steps("step", range(0 if last is None else last + 1))
+        check_size(len(self.arcs), last)
+        steps = Steps("step", range(last + 1))
         self.steps = tuple(dataclasses.replace(self.layers[0], period=t) for t in range(len(steps)))
         for name, axis in (("load", self.arcs), ("arrived", self.demands)):
-            self.del_component(name)
+            del vars(self)[name]
             self.add_component(name, LabelledVar([axis, steps], pyo.NonNegativeReals))
 
 
-def check_size(arcs: int, horizon: float) -> None:
+def check_size(arcs: int, horizon: float, advice: str = "") -> None:
     if (excess := max(horizon / MOST_STEPS, horizon * arcs / MOST_CELLS)) > 1:
         factor = f"{np.ceil(20 * excess):,.0f}"
         raise Unsupported(
             f"a horizon of {horizon:,.0f} steps on {arcs:,} arcs is too large to build. Use a coarser step: for one "
             f"{factor} times as long, divide the transit times and any horizon by {factor}, "
-            "and multiply the capacities by it."
+            f"and multiply the capacities by it.{advice}"
         )

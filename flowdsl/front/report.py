@@ -55,8 +55,10 @@ def load_values(problem: Problem, best: Verdict | None) -> None:
     """Without a solution the public variables are emptied, so that nothing is read from an earlier solve."""
     for routing in problem.routings:
         traffic = best.traffics[id(routing)] if best else None
-        routing.load.show(traffic.loads.__getitem__ if traffic else None)
         routing.served.show(traffic.served.__getitem__ if traffic else None)
+        if not routing.slices:
+            continue
+        routing.load.show(traffic.loads.__getitem__ if traffic else None)
         if routing.timed:
             routing.arrived.show(traffic.arrived.__getitem__ if traffic else None)
         else:

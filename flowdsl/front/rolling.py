@@ -44,8 +44,8 @@ def roll(run: Run, width: int, solve: Callable[[pyo.ConcreteModel, float], Solut
         if solution.status == "infeasible" and first == 0:
             tracker.prove(math.inf)
         if solution.objective is None or (tracker.stopped_by and first + width < periods):
-            ending = solution.status if solution.objective is None else "stopped"
-            run.note(" ".join([f"The window from period {first} on ended {ending}.", *solution.notes]))
+            ending = f"ended {solution.status}" if solution.objective is None else "was the last before the stop"
+            run.note(" ".join([f"The window from period {first} on {ending}.", *solution.notes]))
             if solution.stopped_by == "time_limit":
                 tracker.stop("time_limit")
             return

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TextIO
 
 import pyomo.environ as pyo
@@ -34,13 +34,13 @@ AUTO_SECONDS = 60.0
 
 def solve(
     model: pyo.ConcreteModel,
-    formulation: str | Formulation | None = None,
-    method: str = "auto",
-    solver: str = "highs",
+    formulation: str | Formulation | Any = None,
+    method: str | Iterable[str] = "auto",
+    solver: str | Any = "highs",
     *,
     time_limit: float | None = None,
     gap: float = 1e-4,
-    seed: int = 0,
+    seed: int | Iterable[int] = 0,
     threads: int | None = None,
     relax: bool = False,
     window: int | None = None,
@@ -50,6 +50,8 @@ def solve(
     log: bool | TextIO = False,
     callback: Callback | None = None,
     checkpoint: Checkpoint | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
 ) -> Solution:
     """Solve `model`, load the values into its variables, and return the checked `Solution`.
 
@@ -58,8 +60,16 @@ def solve(
     and of the formulation. `callback` gets a `Progress` at each event, and stops the solve by returning True. `window`
     asks for a rolling horizon that sees so many periods at a time. `checkpoint` is a file in which to keep the best
     solution as the solve goes on, or a function that is given it.
+
+    Given lists of formulations, methods, solvers or seeds, it runs each combination in a process of its own, `workers`
+    at a time, here or on the Dask cluster at `scheduler`, and returns the best.
     """
+    given = dict(locals())
+    from flowdsl.experiments.spread import is_spread, spread
+
     load_scipy()
+    if workers is not None or scheduler is not None or is_spread(formulation, method, solver, seed):
+        return spread(**given)
     from flowdsl.solvers.adapters import Settings, find_solver
     from flowdsl.solvers.run import Run
 

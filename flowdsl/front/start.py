@@ -71,6 +71,8 @@ def _read(problem: Problem, path: str | os.PathLike[str]) -> tuple[list[Route], 
 def _routes(problem: Problem, start: Any) -> list[Route]:
     by_name = {problem.names[id(routing)]: routing for routing in problem.routings}
     only = next(iter(by_name)) if len(by_name) == 1 else None
+    if isinstance(start, Mapping) and problem.timed:
+        raise InputError("a start over time needs departures: give a Solution, its file, or a list of Routes")
     if isinstance(start, Mapping):
         periods = [layer.period for layer in problem.routings[0].layers]
         start = [Route(demand, arcs, 0.0, period) for demand, arcs in start.items() for period in periods]

@@ -47,6 +47,7 @@ class Answer:
     objective: float = math.inf  # of `values`, with the offset
     bound: float = -math.inf  # proven, with the offset
     duals: Floats | None = None  # of an optimal LP, signed so that reduced costs are `cost - matrix.T @ duals`
+    nodes: int = 0  # of a MIP's search, where the solver tells
 
 
 class Adapter(ABC):

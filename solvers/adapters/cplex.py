@@ -65,6 +65,9 @@ class Cplex(Stored):
                 model.MIP_starts.add([columns, values], model.MIP_starts.effort_level.solve_MIP)
         return _run(model, self.settings, request, priced=True)
 
+    def _explored(self) -> float:
+        return self._model.solution.progress.get_num_nodes_processed()
+
     def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
         super()._add_columns(cost, lower, upper, entries)
         columns = lines(_emptied(entries, self._free).tocsc()) if entries.nnz else None

@@ -72,6 +72,9 @@ class Gurobi(Tracked):
         duals = None if model.IsMIP else model.getAttr("Pi", self._rows.tolist())
         return answer(ending, model.getAttr("X", self._columns.tolist()), model.ObjVal, _bound(model), duals)
 
+    def _explored(self) -> float:
+        return self._model.NodeCount
+
     def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
         if entries.nnz:  # gurobipy takes the entries of only one column at a time
             new = [

@@ -5,6 +5,7 @@ redirects no file descriptors, which would be unsafe beside other threads.
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -131,7 +132,8 @@ class Highs(Adapter):
             highs.setSolution(len(known), known, start[known])
         status = self._run_monitored(monitor, Callback.kCallbackMipInterrupt, Callback.kCallbackMipImprovingSolution)
         ending = self._ending(status, monitor)
-        return self._best(ending, highs.getInfo().mip_dual_bound)
+        info = highs.getInfo()
+        return replace(self._best(ending, info.mip_dual_bound), nodes=max(0, info.mip_node_count))
 
     def _run_monitored(self, monitor: Monitor, *kinds: Any) -> Any:
         def poll(kind: int, message: str, report: Any, reply: Any, data: object) -> None:

@@ -59,6 +59,9 @@ class Scip(Stored):
     def _solve(self, request: Request) -> Answer:
         return self._solve_mip(request) if self.integer.any() else self._solve_lp(request)
 
+    def _explored(self) -> float:
+        return self._nodes
+
     def _solve_lp(self, request: Request) -> Answer:
         for dual in (request.algorithm != "primal", True, False):
             lp = self._lp = self._lp or self._open_lp()
@@ -96,7 +99,7 @@ class Scip(Stored):
         return lp
 
     def _solve_mip(self, request: Request) -> Answer:
-        model, program = pyscipopt.Model(), self.program
+        model, program, self._nodes = pyscipopt.Model(), self.program, 0
         _configure(model, self.settings, _limits(request))
         columns = [
             model.addVar(vtype="I" if integer else "C", lb=lower, ub=upper, obj=cost)
@@ -120,7 +123,9 @@ class Scip(Stored):
                 model.setSolVal(start, columns[index], value)
             model.addSol(start)
         try:
-            return _run(model, self.settings, request.monitor, columns)
+            result = _run(model, self.settings, request.monitor, columns)
+            self._nodes = model.getNTotalNodes()
+            return result
         finally:
             model.free()  # the model and its event handler refer to each other
 

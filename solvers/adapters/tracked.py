@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -90,6 +90,8 @@ class Tracked(Adapter):
             return Answer("time_limit")
         monitor = Monitor(time_limit, watch, found)
         answer = self._call(self._solve, Request(monitor, gap, start, node_limit, algorithm))
+        if self.integer.any():
+            answer = replace(answer, nodes=int(self._call(self._explored)))
         if answer.ending in ("infeasible", "unbounded"):
             answer = self._confirmed(answer, monitor)
         monitor.raise_kept()
@@ -152,6 +154,10 @@ class Tracked(Adapter):
     def _call(self, method: Any, *arguments: Any) -> Any:
         with reported(self.name, *self.errors):
             return method(*arguments)
+
+    def _explored(self) -> float:
+        """The nodes of the last MIP, or 0 if the solver does not tell."""
+        return 0
 
     @abstractmethod
     def _solve(self, request: Request) -> Answer: ...

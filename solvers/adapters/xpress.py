@@ -55,6 +55,9 @@ class Xpress(Tracked):
             self._problem.addMipSol(values, columns)
         return _run(self._problem, self.settings, request, priced=True)
 
+    def _explored(self) -> float:
+        return self._problem.attributes.nodes
+
     def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
         self._problem.addCols(cost, entries.indptr, entries.indices, entries.data, finite(lower), finite(upper))
 

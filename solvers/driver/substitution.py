@@ -61,7 +61,7 @@ def _pivots(
     for j in candidates.tolist():
         span = slice(rows.indptr[j], rows.indptr[j + 1])
         entries = dict(zip(rows.indices[span].tolist(), rows.data[span].tolist(), strict=True))
-        if len(entries) > 2 or defining & entries.keys():
+        if len(entries) > 2 or not defining.isdisjoint(entries):
             continue
         lower, upper = program.row_lower, program.row_upper
         floors = {i: limit for i, a in entries.items() if np.isfinite(limit := lower[i] if a > 0 else upper[i])}
@@ -71,6 +71,6 @@ def _pivots(
             if i not in receiving and (lower[i] == upper[i] or (falls and one_sided and tight[i])):
                 pivots.append((i, j, entries[i], float(limit)))
                 defining.add(i)
-                receiving |= entries.keys()
+                receiving.update(entries)
                 break
     return pivots

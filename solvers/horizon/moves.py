@@ -10,6 +10,7 @@ from flowdsl.solvers.kernels.sequences import Trip, best_sequence
 from flowdsl.solvers.search.state import uniform
 
 BREAKS = 0.25  # the chance that a move may add a change in a period
+STRETCH = 8  # periods
 FLOOR = 0.2  # a wall is never flatter than at a toll of this share of a typical price
 
 
@@ -117,18 +118,37 @@ def _weigh(board: Board, k: int, scale: float, weights: Floats) -> None:
 
 
 @kernel
-def move(board: Board, k: int, placed: bool, weights: Floats, breaks: Ints, darts: Ints, sizes: Ints) -> None:
-    """Give demand k the cheapest sequence that changes only where it does now, or in a few random periods."""
+def _improve(
+    board: Board, k: int, first: int, end: int, weights: Floats, breaks: Ints, cutoff: float, darts: Ints, sizes: Ints
+) -> bool:
+    """Whether demand k has a sequence for these periods that costs less than `cutoff`, given a change after them."""
+    demands, change = board.demands, board.demands.change[k, first:end]
+    ends = demands.source[k, first:end], demands.target[k, first:end]
+    initial, keeps = demands.initial[k, : max(0, demands.initial_size[k])], demands.initial_size[k] >= 0 and not first
+    trip = Trip(*ends, demands.max_hops[k], change, change, demands.absent[k, first:end], initial, keeps)
+    onward = demands.onward[k, first : end + 1] - demands.onward[k, end]
+    found = darts[first:end], sizes[first:end]
+    return best_sequence(board.graph, weights[first:end], trip, breaks[first:end], onward, cutoff, *found) < cutoff
+
+
+@kernel
+def move(
+    board: Board, k: int, placed: bool, weights: Floats, breaks: Ints, paid: Floats, darts: Ints, sizes: Ints
+) -> None:
+    """Give demand k the cheapest sequence that changes only where it does now, or in a few random periods.
+
+    A long horizon is cut at some of its changes, since a short stretch has a cutoff that rules out far more.
+    """
     run, demands, own, own_sizes = board.run, board.demands, board.darts[0, k], board.sizes[0, k]
-    periods, scale, cutoff = len(breaks), np.exp(run.noise * (2 * uniform(run) - 1)), 0.0
+    periods, scale = len(breaks), np.exp(run.noise * (2 * uniform(run) - 1))
     for t in range(periods):
         differs = placed and _differs(board, k, t)
         breaks[t] = 2 if differs else not placed or uniform(run) < BREAKS
-        cutoff += demands.change[k, t] * differs + (0.0 if own_sizes[t] else demands.absent[k, t])
+        paid[t] = demands.change[k, t] * differs + (0.0 if own_sizes[t] else demands.absent[k, t])
         for i in range(own_sizes[t] if placed else 0):
             a, amount = board.graph.arc[own[t, i]], demands.amount[k, t]
-            cutoff += scale * _weight(board, t, a, board.load[t, a] - amount, amount)
-    cutoff = cutoff * (1 - 1e-9) if placed else np.inf
+            paid[t] += scale * _weight(board, t, a, board.load[t, a] - amount, amount)
+    cutoff = paid.sum() * (1 - 1e-9) if placed else np.inf
     keeps = demands.initial_size[k] >= 0
     if (placed and cutoff <= demands.least[k]) or (keeps and _is_settled(demands.change[k], breaks, cutoff)):
         return
@@ -137,9 +157,20 @@ def move(board: Board, k: int, placed: bool, weights: Floats, breaks: Ints, dart
     if placed:
         carry(board, k, -1.0)
     _weigh(board, k, scale, weights)
-    ends, initial = (demands.source[k], demands.target[k]), demands.initial[k, : max(0, demands.initial_size[k])]
-    trip = Trip(*ends, demands.max_hops[k], demands.change[k], demands.change[k], demands.absent[k], initial, keeps)
-    better = best_sequence(board.graph, weights, trip, breaks, demands.onward[k], cutoff, darts, sizes) < cutoff
+    better, first = False, 0
+    while first < periods:
+        end = periods if periods - first <= 2 * STRETCH else first + 1 + int(STRETCH * uniform(run))
+        while end < periods and breaks[end] != 2:
+            end += 1
+        cutoff = paid[first:end].sum() * (1 - 1e-9) if placed else np.inf
+        if _improve(board, k, first, end, weights, breaks, cutoff, darts, sizes):
+            better = True
+        else:
+            for t in range(first, end):
+                sizes[t] = own_sizes[t]
+                for i in range(sizes[t]):
+                    darts[t, i] = own[t, i]
+        first = end
     if better:
         _swap(own, own_sizes, darts, sizes)
     carry(board, k, 1.0)
@@ -202,10 +233,10 @@ def adjust(board: Board) -> None:
 def iterate(board: Board, order: Ints, placed: bool, stride: int) -> None:
     """Move these demands in turn, adjusting the walls after every `stride` moves."""
     run, periods = board.run, len(board.top)
-    weights, breaks = np.empty(board.closed.shape), np.empty(periods, np.int64)
+    weights, breaks, paid = np.empty(board.closed.shape), np.empty(periods, np.int64), np.empty(periods)
     darts, sizes = np.zeros(board.darts.shape[2:], np.int32), np.zeros(periods, np.int64)
     for k in order:
-        move(board, k, placed, weights, breaks, darts, sizes)
+        move(board, k, placed, weights, breaks, paid, darts, sizes)
         run.iteration += 1
         if placed and run.changed:
             record(board)

@@ -28,7 +28,7 @@ def obstacle(reading: Reading) -> str | None:
     if layer.paths != 1 or layer.optional or layer.hop_limited.any():
         return "demands that may split, are optional or have a hop limit"
     if not reading.same_objective or goal.overflow_weight or goal.congestion_weight:
-        return "an objective other than built-in costs of the loads"
+        return "an objective other than costs of the loads, or a Custom cost"
     if convex_curves([layer], [reading.goal]) is None:
         return "a cost that is not convex, or that falls, or several curved costs on one arc"
     if layer.demands * layer.graph.arcs > MOST_CELLS:

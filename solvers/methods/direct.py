@@ -104,6 +104,7 @@ def _solve_linear(run: Run, builder: Builder, compiled: Compiled, strict: bool) 
     except (SolverError, KeyboardInterrupt):
         offer_latest()
         raise
+    run.tracker.nodes += answer.nodes
     if answer.values is not None:
         compiled.load(answer.values)
     else:

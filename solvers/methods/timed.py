@@ -12,6 +12,7 @@ from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.clock import Clock
 from flowdsl.models.formulation import has_curves
 from flowdsl.problem import Problem
+from flowdsl.rows import Terms
 from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.heuristics.options import positive
 from flowdsl.solvers.methods.direct import direct, report_prices
@@ -23,6 +24,7 @@ from flowdsl.solvers.timed.setting import Setting
 from flowdsl.timeline import Path
 
 LISTED = 20_000  # departures, up to which `auto` lists them all
+LOOSE_SECONDS = 60.0  # at most, for a search that leaves out the user's rows
 ITERATIONS = 30  # of a heuristic that has no limit of either kind
 STATIC = ("branching", "cuts", "columns", "estimate", "reroute", "pricer", "most_paths", "restricted_master")
 
@@ -37,9 +39,13 @@ def auto(run: Run) -> None:
         run.begin("horizon search")
         if _is_plain(run.problem):
             return quickest.solve()
-        with tracker.within(tracker.time_left / 5):
-            quickest.bound()
-    if not tracker.done and not run.relax and run.formulation is None and _is_small(run):
+        quickest.proposing = True
+        with tracker.within(min(tracker.time_left / 3, LOOSE_SECONDS)):
+            quickest.solve()
+        run.rejected = []
+        if tracker.done:
+            return
+    if not run.relax and run.formulation is None and _is_small(run):
         return directly(run)
     branch_and_price(run)
 
@@ -202,15 +208,23 @@ def _on_paths(run: Run, name: str, paths: Mapping[int, Sequence[Path]] | int) ->
 
 def _deadline(run: Run, strictly: bool = False) -> float:
     """The last arrival that is worth writing: what rows on the makespan allow, and at most the best solution's."""
-    problem, deadline = run.problem, math.inf
+    problem = run.problem
     if len(problem.routings) > 1 or run.relax:
-        return deadline
-    for row in problem.rows:
-        if (weight := _makespan_weight(problem, row.terms)) and row.upper < math.inf:
-            deadline = min(deadline, max(0, math.floor((row.upper - row.terms.constant) / weight + 1e-6)))
+        return math.inf
+    deadline = _allowed(problem)
     if run.best is not None and (weight := _makespan_weight(problem, problem.goal)):
         deadline = min(deadline, round((run.tracker.objective - problem.goal.constant) / weight) - strictly)
     return deadline
+
+
+def _allowed(problem: Problem) -> float:
+    """The last arrival that rows and bounds on the makespan alone allow."""
+    limits = [(row.terms, row.upper) for row in problem.rows]
+    limits += [(Terms(0.0, (each.variable,), (1.0,)), each.upper) for each in problem.altered]
+    weighed = [
+        (_makespan_weight(problem, terms), upper - terms.constant) for terms, upper in limits if upper < math.inf
+    ]
+    return min((max(0, math.floor(most / weight + 1e-6)) for weight, most in weighed if weight), default=math.inf)
 
 
 def _makespan_weight(problem: Problem, terms: Any) -> float:
@@ -226,7 +240,7 @@ def _quickest(run: Run) -> Quickest | None:
     if not weight or len(problem.routings) > 1 or problem.routings[0].optional or not run.solver.duals:
         return None
     run.tracker.step = weight * (not problem.goal.constant)
-    return Quickest(run, Setting(problem, problem.routings[0]), weight, problem.goal.constant)
+    return Quickest(run, Setting(problem, problem.routings[0]), weight, problem.goal.constant, _allowed(problem))
 
 
 def _free_flow_bound(run: Run) -> None:

@@ -4,6 +4,7 @@ import contextlib
 import math
 import random
 
+from flowdsl.errors import Unsupported
 from flowdsl.layer import Departure
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.timed.bounds import alone, free_flow
@@ -17,14 +18,24 @@ class Quickest:
     """No horizon below `low` has a solution, and `high` has one, or is one beyond the user's horizon.
 
     The objective is `weight` times the makespan plus `constant`. A weight of None keeps the bounds from the tracker.
+    It sees only capacities and the `deadline`. Where the model has more, its bounds hold and its routes are proposals.
     """
 
-    def __init__(self, run: Run, setting: Setting, weight: float | None = 1.0, constant: float = 0.0) -> None:
+    def __init__(
+        self, run: Run, setting: Setting, weight: float | None = 1.0, constant: float = 0.0, deadline: float = math.inf
+    ) -> None:
         self._run, self._setting, self._weight, self._constant = run, setting, weight, constant
-        self._rng, self._last = random.Random(run.settings.seed), setting.routing.horizon
-        self._enough, self.greedy = setting.greedy()
-        self.low, self.high = 0, self._enough if self._last is None else min(self._enough, self._last + 1)
-        self._best: list[Way] = list(dict.fromkeys(each[:2] for each in self.greedy if each.darts))
+        self._rng, horizon = random.Random(run.settings.seed), setting.routing.horizon
+        self._last = deadline if horizon is None else min(horizon, deadline)
+        try:
+            self._enough, self.greedy = setting.greedy()
+        except Unsupported:  # too long to build, but no schedule beyond the horizon is needed
+            if horizon is None:
+                raise
+            self._enough, self.greedy = horizon + 1, []
+        self.low, self.high = 0, int(min(self._enough, self._last + 1))
+        self._best: list[Way] = [(k, path) for k, (_, path) in setting.first_paths.items()]
+        self.proposing = False  # whether to go on from routes that the rest of the model refuses
         self.free: Plan | None = None  # a free flow within `low`, or the nearest found
         self._swaps: dict[int, Swaps] = {}
         self._selections: dict[int, Selection | None] = {}
@@ -54,7 +65,7 @@ class Quickest:
     def solve(self) -> None:
         """Take turns at finding paths for the horizon below `high`, and at proving that there are none."""
         tracker, setting = self._run.tracker, self._setting
-        if self.has_paths and (self._last is None or self._enough <= self._last):
+        if self.has_paths and self._enough <= self._last:
             self._run.offer({setting.layer: self.greedy})
         with tracker.within(tracker.time_left / 3):
             self.bound()
@@ -125,7 +136,7 @@ class Quickest:
         for each in departures:
             sent[each.demand] += each.share
         whole = [Departure(k, path, share / sent[k], t) for k, path, share, t in departures]
-        if self._run.offer({self._setting.layer: whole + self._setting.standing()}) == math.inf:
+        if self._run.offer({self._setting.layer: whole + self._setting.standing()}) == math.inf and not self.proposing:
             return False
         self.high = max(t + self._setting.profile(k, path).length for k, path, _, t in whole)
         self._best = list(plan.shares)
@@ -135,5 +146,5 @@ class Quickest:
     def _exclude(self, horizon: int) -> None:
         self.low = max(self.low, horizon + 1)
         if self._weight is not None:
-            too_short = self._last is not None and self.low > self._last
+            too_short = self.low > self._last
             self._run.tracker.prove(math.inf if too_short else self._weight * self.low + self._constant)

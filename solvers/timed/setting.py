@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.timeline import Path
 
 EFFORT = 3_000_000  # darts that one search for paths may try
+GUESSED = " That horizon is what one path for each demand would need. If a shorter one will do, give it."
 
 
 class Profile(NamedTuple):
@@ -100,10 +102,15 @@ class Setting:
     def no_tolls(self, horizon: int) -> Floats:
         return np.zeros((self.graph.arcs, horizon + 1))
 
+    @cached_property
+    def first_paths(self) -> dict[int, tuple[int, Path]]:
+        """The quickest path of each demand that has one, after its transmission time."""
+        return {k: found for k in self.demands if (found := next(self.quickest(k), None))}
+
     def greedy(self) -> tuple[int, list[Departure]]:
         """Send each demand that has a path on its quickest, as early as there is room, the slowest first."""
-        first = {k: found for k in self.demands if (found := next(self.quickest(k), None))}
-        check_size(self.graph.arcs, max((time for time, _ in first.values()), default=0))
+        first = self.first_paths
+        check_size(self.graph.arcs, max((time for time, _ in first.values()), default=0), GUESSED)
         used: dict[tuple[int, int], float] = {}
         last, departures = 0, self.standing()
         for k, (_, path) in sorted(first.items(), key=lambda each: -each[1][0]):
@@ -118,5 +125,5 @@ class Setting:
                     left, last = left - sent, max(last, t + length)
                 if left <= 1e-9 * self.amount[k]:
                     break
-                check_size(self.graph.arcs, t + length)
+                check_size(self.graph.arcs, t + length, GUESSED)
         return last, departures

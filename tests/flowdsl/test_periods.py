@@ -3,6 +3,7 @@
 import json
 
 import networkx as nx
+import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
@@ -129,3 +130,12 @@ def test_the_generator_drifts_as_appendix_d_says(make):
     assert set(moved) <= {(arc.tail, arc.head) for arc in base.arcs.values()}
     still = fd.solve(fd.model(fd.generators.lamothe_periods(base, 2, probability=0), "path-changes", allowed_share=0))
     assert (still.status, still.objective) == ("optimal", 0)
+
+
+def test_a_demand_that_was_rejected_goes_on_from_the_empty_path():
+    m = pyo.ConcreteModel()
+    m.routing = fd.Routing(fd.Network([("s", "t", 5)], [("s", "t", 3), ("s", "t", 9)]), optional=True)
+    m.capacity, m.rejected = fd.Capacity(m.routing), fd.Rejection(m.routing)
+    m.goal = pyo.Objective(expr=m.rejected.total)
+    wider = fd.Network([("s", "t", 50)], [("s", "t", 3), ("s", "t", 9)])
+    assert fd.next_routes(fd.solve(m), wider).objective == 1

@@ -164,10 +164,10 @@ class Inquiry:
         if solution is None or solution.objective is None:
             return
         for routing in self._problem.routings:
-            served = solution.of(routing.name).served
+            shares = solution.of(routing.name).served
             for layer in routing.layers:
                 for k, label in enumerate(routing.demands):
-                    if lacking := float(layer.amount[k]) * (1 - served[key(label, layer.period)]):
+                    if lacking := float(layer.amount[k]) * (1 - shares[key(label, layer.period)]):
                         self.found.left_out[self._demand(routing, layer, k)] = lacking
         total = sum(layer.total for layer in self._problem.layers)
         self.found.served = served = total - solution.objective

@@ -11,6 +11,7 @@ import flowdsl as fd
 from flowdsl.solvers.kernels.curves import Curves
 from flowdsl.solvers.lagrangian.sets import TAKEN, best_set, make_room
 from flowdsl.solvers.methods import lagrangian
+from tests.flowdsl.small import priced
 from tests.models.test_convex import enumerated, model, network
 from tests.oracle import assert_solved, random_case
 
@@ -87,3 +88,21 @@ def test_refusals(kind, words):
     case = next(case for seed in range(9) if (case := random_case(seed, kind)).spec.periods == 1)
     with pytest.raises(fd.Unsupported, match=words):
         fd.solve(case.model(), method="lagrangian")
+
+
+@pytest.mark.parametrize("other", [fd.costs.Linear(0.02), fd.costs.PiecewiseLinear([4], [0.01, 0.3])])
+def test_arcs_may_have_costs_of_different_kinds(other):
+    network = fd.Network(
+        [("s", "t", 10, 1), ("s", "t", 12, 2), ("s", "t", 9, 1)], [("s", "t", x) for x in (2, 3, 3, 5)]
+    )
+    m = priced([fd.costs.Quadratic(), fd.costs.Kleinrock(), other], network)
+    best = min(
+        sum(
+            curve(sum(x for x, b in zip((2, 3, 3, 5), arcs, strict=True) if b == a))
+            for a, curve in enumerate(m.cost.curves)
+        )
+        for arcs in itertools.product(range(3), repeat=4)
+    )
+    solution = fd.solve(m, method="lagrangian")
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(best, rel=1e-4))
+    assert solution.bound <= best + 1e-9

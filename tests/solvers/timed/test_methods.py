@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
+from flowdsl.blocks import timed_routing
 from tests.oracle.timed import GOALS, crowded_case, timed_case
 
 EXACT = ["auto", "direct", "branch-and-price"]
@@ -136,3 +137,44 @@ def test_the_horizon_search_proves_only_what_holds_where_demands_compete():
         assert solution.status == "optimal", case
         assert case.within(round(solution.objective) - 1) is None, case
     assert mips
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda routing: routing.load["sa", :],
+        lambda routing: routing.load.setub(1),
+        lambda routing: sum(routing.arrived.values()),
+        lambda routing: list(routing.load),
+        lambda routing: setattr(routing.load, "domain", pyo.Integers),
+    ],
+)
+def test_without_a_horizon_no_use_of_the_steps_goes_unnoticed(use):
+    with pytest.raises(fd.InputError, match="give the TimedRouting a horizon"):
+        use(three_lanes(1).routing)
+
+
+def test_flow_and_a_start_without_departures_are_refused():
+    with pytest.raises(fd.InputError, match="has no flow"):
+        three_lanes(1, horizon=5).routing.flow["d", "sa"]
+    with pytest.raises(fd.InputError, match="needs departures"):
+        fd.solve(three_lanes(1), start={"d": ["sa", "at"]})
+
+
+@pytest.mark.parametrize(("most", "objective"), [(1000, 3), (3, 3), (2.5, None)])
+def test_the_horizon_search_settles_a_deadline_or_an_idle_row(most, objective):
+    m = three_lanes(2, horizon=9)
+    m.makespan.total.setub(most)
+    m.makespan.total.domain = pyo.NonNegativeIntegers
+    m.idle = pyo.Constraint(expr=m.routing.load["sa", 0] <= 50)
+    solution = fd.solve(m)
+    assert (solution.objective, solution.method) == (objective, "horizon search")
+    assert solution.status == ("optimal" if objective else "infeasible")
+
+
+@pytest.mark.parametrize(("horizon", "objective"), [(2, None), (4, 3)])
+def test_a_short_horizon_is_built_although_one_path_would_take_too_long(horizon, objective, monkeypatch):
+    monkeypatch.setattr(timed_routing, "MOST_STEPS", 10)
+    network = fd.Network([("s", "t", 1)] * 5, [("s", "t", 15)])
+    solution = fd.solve(fd.model(network, "makespan", None, horizon=horizon))
+    assert (solution.status, solution.objective) == ("optimal" if objective else "infeasible", objective)
