@@ -9,7 +9,7 @@ from typing import Any
 
 from flowdsl.files.cells import FORMULA_STARTS
 from flowdsl.files.headers import Headers
-from flowdsl.files.layout import KIND, MOST_ABOVE, has_lists, lists_in, matrix_in
+from flowdsl.files.layout import KIND, MOST_ABOVE, header_line, lists_in, matrix_in
 from flowdsl.files.sheet import Row, Sheet, filled
 from flowdsl.files.text import TextFile
 from flowdsl.tables import Table
@@ -19,7 +19,7 @@ _ANNOUNCED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 
 
 def tables_in(file: TextFile, headers: Headers) -> list[Sheet]:
-    """The separator is the first with which a header is found."""
+    """The separator is the one with which a header is found soonest, since a later cell may hold any other."""
     announced = _ANNOUNCED.match(file.text)
     separators = [each for each in _SEPARATORS if each in file.text] or [","]
     if file.text.lstrip().startswith("<"):
@@ -28,9 +28,9 @@ def tables_in(file: TextFile, headers: Headers) -> list[Sheet]:
         separators = [announced[1]]
     # Spaces come after every other try, or the words of a title would pass for a header.
     for group in ([each for each in separators if each != " "], [each for each in separators if each == " "]):
-        for separator in group:
-            if has_lists(_grid(file, separator, whole=False), headers):
-                return _checked(lists_in(_grid(file, separator), headers))
+        starts = {each: line for each in group if (line := header_line(_grid(file, each, whole=False), headers))}
+        if starts:
+            return _checked(lists_in(_grid(file, min(starts, key=starts.__getitem__)), headers))
         for separator in group:
             start = _grid(file, separator, whole=False)
             if (matrix_in(start) or len(start.rows) == 2 * MOST_ABOVE) and (found := matrix_in(_grid(file, separator))):

@@ -14,8 +14,10 @@ MOST_ABOVE = 100  # rows above the first header
 _CORNERS = ("from", "origin", "source", "src", "od")
 
 
-def has_lists(grid: Sheet, headers: Headers) -> bool:
-    return _first_header(grid, headers) is not None or bool(_bare_nodes(grid, headers))
+def header_line(grid: Sheet, headers: Headers) -> int | None:
+    """Where the first table that has a header of fields starts, if there is one."""
+    first = 0 if _bare_nodes(grid, headers) else _first_header(grid, headers)
+    return None if first is None else grid.rows[first][0]
 
 
 def lists_in(grid: Sheet, headers: Headers) -> list[Sheet]:

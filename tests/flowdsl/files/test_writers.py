@@ -53,6 +53,13 @@ def test_every_format_comes_back(path, read, name):
     assert records(fd.read(path)) == records(network)
 
 
+@pytest.mark.parametrize("name", [";", "a;from;to;b", "|"])
+def test_a_name_may_hold_another_separator(tmp_path, name):
+    network = fd.Network([("a", name, 1)])
+    network.write(tmp_path / "a.csv")
+    assert records(fd.read(tmp_path / "a.csv")) == records(network)
+
+
 def test_periods_come_back_though_nothing_changes(path):
     fd.Network([("a", "b")], periods=3).write(path)
     assert fd.read(path).periods == 3
