@@ -11,7 +11,7 @@ from flowdsl.blocks import ArcCost, Slot
 from flowdsl.costs import Curve, Segments, Smooth
 from flowdsl.models.basic import write_lightest
 from flowdsl.models.inner import largest_loads, spread
-from flowdsl.models.segments import refusal
+from flowdsl.models.segments import by_segments, refusal
 from flowdsl.models.sums import total
 
 if TYPE_CHECKING:
@@ -53,14 +53,14 @@ def write_convex(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
 
     for slot, curve in zip(slots, cost.curves, strict=True):
         if not (curve.convex and curve.never_falls):
-            raise refusal(
-                cost, slot, builder, "is not convex and rising", "pattern, inner, or BM1 on fd.costs.Linearised"
-            )
+            remedy = "pattern or inner with method branch-and-price, or " * curve.never_falls + by_segments(cost)
+            raise refusal(cost, slot, builder, "is not convex and rising", remedy)
         if rewarded:
-            remedy = "a nonlinear solver, or BM1 on fd.costs.Linearised"
+            remedy = "a nonlinear solver, or " * (len(smooth) == len(slots)) + by_segments(cost)
             raise refusal(cost, slot, builder, f"could be overstated, which {rewarded} rewards", remedy)
         if builder.solver is None and not isinstance(curve, Smooth | Segments):
-            raise refusal(cost, slot, builder, "has no formula to write", "fd.solve, or fd.costs.Linearised")
+            remedy = "fd.solve with method direct, or fd.costs.Linearised"
+            raise refusal(cost, slot, builder, "has no formula to write", remedy)
     builder.tangents.append(Tangents(block, slots, list(cost.curves), reach))
     return total(block.g.values())
 

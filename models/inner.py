@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 
 from flowdsl.blocks import ArcCost, Capacity, Slot
-from flowdsl.costs import Curve, Segments
+from flowdsl.costs import Curve, Segments, Smooth
 from flowdsl.errors import Unsupported, whole_number
-from flowdsl.models.segments import refusal
+from flowdsl.models.segments import by_segments, refusal
 
 if TYPE_CHECKING:
     from flowdsl.models.builder import Builder
@@ -46,7 +46,8 @@ def write_inner(block: pyo.Block, cost: ArcCost, builder: Builder, kind: str = "
         if not curve.never_falls:
             raise refusal(cost, slot, builder, "falls somewhere", "BM1, DM or SM-n")
         if rewarded := builder.rewarded_by(cost):
-            remedy = "compact with a nonlinear solver, or BM1 on fd.costs.Linearised"
+            formulas = all(isinstance(each, Smooth) for each in cost.curves)
+            remedy = "compact with a nonlinear solver, or " * formulas + by_segments(cost)
             raise refusal(cost, slot, builder, f"could be overstated, which {rewarded} rewards", remedy)
     if kind != "inner" and any(routing.paths != 1 for routing in cost.routings):
         raise Unsupported(
@@ -63,7 +64,7 @@ def write_inner(block: pyo.Block, cost: ArcCost, builder: Builder, kind: str = "
 
     for slot, curve in zip(slots, cost.curves, strict=True):
         if not curve.convex:
-            remedy = "method branch-and-price, which takes its convex envelope as a bound, or BM1 on segments"
+            remedy = f"method branch-and-price, which takes its convex envelope as a bound, or {by_segments(cost)}"
             raise refusal(cost, slot, builder, "is not convex", remedy)
     count = whole_number(builder.options.get("vertices", VERTICES), "option vertices", 1)
     vertices = [spread(curve, most, count) for curve, most in zip(cost.curves, reach, strict=True)]

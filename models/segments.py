@@ -20,9 +20,8 @@ def piecewise(cost: ArcCost, builder: Builder) -> tuple[list[Slot], list[Segment
     slots, curves = list(cost.slots()), []
     for slot, curve in zip(slots, cost.curves, strict=True):
         if not isinstance(curve, Segments):
-            raise refusal(
-                cost, slot, builder, "is not piecewise linear", "compact or inner, or wrap it in fd.costs.Linearised"
-            )
+            able = "compact or inner" if curve.convex else "inner with method branch-and-price"
+            raise refusal(cost, slot, builder, "is not piecewise linear", f"{able}, or wrap it in fd.costs.Linearised")
         curves.append(curve)
     return slots, curves
 
@@ -30,6 +29,11 @@ def piecewise(cost: ArcCost, builder: Builder) -> tuple[list[Slot], list[Segment
 def base(cost: ArcCost) -> float:
     """The cost of no load at all."""
     return sum(curve(0.0) for curve in cost.curves)
+
+
+def by_segments(cost: ArcCost) -> str:
+    """A remedy that writes any cost exactly, or as nearly as is asked."""
+    return "BM1" if all(isinstance(curve, Segments) for curve in cost.curves) else "BM1 on fd.costs.Linearised"
 
 
 def refusal(cost: ArcCost, slot: Slot, builder: Builder, fault: str, remedy: str) -> Unsupported:

@@ -73,4 +73,6 @@ def served_variables(builder: Builder) -> list[Any]:
 
 
 def _is_on_arcs(formulation: Formulation) -> bool:
-    return formulation.routing in (None, write_arc_node, write_aggregated) and not formulation.has_columns
+    if formulation.routing is None:  # left open, unless it is only for flows over time
+        return formulation.timed is None and not formulation.has_columns
+    return formulation.routing in (write_arc_node, write_aggregated) and not formulation.has_columns
