@@ -40,7 +40,8 @@ def equations() -> Iterator[str]:
 
 
 def api() -> Iterator[str]:
-    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    pages = (page for kind in ("*.md", "course/*.ipynb", "examples/*.py") for page in (ROOT / "docs").glob(kind))
+    manual = "".join(page.read_text("utf-8") for page in pages)
     named = set(re.findall(r"(?<=[`.])\w+(?=[`(.\[])", manual))
     for prefix, module in MODULES.items():
         yield from (f"## `{module.__name__}`", *docstring(module))
