@@ -7,6 +7,8 @@ import shlex
 import sys
 import types
 from contextlib import contextmanager
+from fnmatch import fnmatch
+from glob import glob
 from pathlib import Path
 
 import pytest
@@ -17,17 +19,44 @@ from flowdsl.cli.entry import make_parser
 from flowdsl.front.ready_made import OBJECTIVES
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.solvers.methods.catalogue import METHODS
+from tests.flowdsl.experiments.helpers import optional
+from tests.flowdsl.files import test_sndlib_native as sndlib
+from tests.flowdsl.files import test_tntp as tntp
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SCRIPTS = sorted((ROOT / "docs" / "examples").glob("*.py"))
 
+MATRIX = """<network><networkStructure><nodes><node id="A"/><node id="C"/></nodes><links/></networkStructure><demands>
+<demand id="D"><source>A</source><target>C</target><demandValue>{}</demandValue></demand></demands></network>"""
+NETWORK = """{"format": "flowdsl-network", "version": 1, "arcs": [{"tail": "a", "head": "b", "capacity": 2}],
+"demands": [{"source": "a", "target": "b", "amount": 3}]}"""
+TOPOHUB = """{"directed": false, "graph": {"demands": {"0": {"1": 5}}}, "nodes": [{"id": 0}, {"id": 1}],
+"edges": [{"source": 0, "target": 1, "dist": 9}]}"""
+READERS_FILES = {  # tiny stand-ins for the files that a command expects the reader to have
+    "experiments.md": {"data/one.json": NETWORK},
+    "files.md": {
+        "abilene.txt": sndlib.NETWORK,
+        "topohub/data/sndlib/polska.json": TOPOHUB,
+        **{f"matrices/{t}.xml": MATRIX.format(t) for t in (1, 2)},
+    },
+    "solution-files.md": {"theirs.json": '{"routes": [{"demand": 0, "arcs": [0], "amount": 3}]}'},
+    "traffic.md": {"SiouxFalls_net.tntp": tntp.NET, "SiouxFalls_trips.tntp": tntp.TRIPS},
+}
 
-def python_blocks(page):
+
+def blocks(page, language):
     """Each block, padded so that a traceback gives its line in the page."""
     text = page.read_text("utf-8")
-    blocks = re.finditer(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
-    return ["\n" * text.count("\n", 0, block.start(1)) + block[1] for block in blocks]
+    found = re.finditer(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    return ["\n" * text.count("\n", 0, block.start(1)) + block[1] for block in found]
+
+
+def commands(page):
+    """The arguments of each call of flowdsl in the shell blocks."""
+    lines = "".join(blocks(page, "(?:sh|bash|shell)")).replace("\\\n", " ")
+    calls = re.findall(r"(?:^|&& )(?:\S*/|python3? -m )?flowdsl (.*?)(?= &&|$)", lines, re.MULTILINE)
+    return [shlex.split(call, comments=True) for call in calls]
 
 
 @pytest.fixture(autouse=True)
@@ -48,13 +77,39 @@ def skipping_missing_solvers():
         pytest.skip(str(error))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=lambda page: page.name)
-def test_python_blocks(page, monkeypatch):
+@contextmanager
+def on_loopback(arguments):
+    """A command that names a scheduler gets one of the test's own."""
+    if "--scheduler" not in arguments:
+        yield arguments
+        return
+    settings = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "local_directory": "dask"}
+    with optional("distributed").LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **settings) as own:
+        at = arguments.index("--scheduler") + 1
+        yield [*arguments[:at], own.scheduler_address, *arguments[at + 1 :]]
+
+
+def expand(word, page):
+    """As a shell would, once the reader's own files are there."""
+    for name, text in READERS_FILES.get(page.name, {}).items():
+        if fnmatch(name, word):
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            Path(name).write_text(text, "utf-8")
+    return sorted(glob(word)) or [word]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=lambda page: page.name)
+def test_python_blocks_and_then_commands(page, monkeypatch):
     module = types.ModuleType("page")
     monkeypatch.setitem(sys.modules, "page", module)  # where dataclasses look for a class's module
     with skipping_missing_solvers():
-        for block in python_blocks(page):
+        for block in blocks(page, "python"):
             exec(compile(block, str(page), "exec"), vars(module))
+    for command in commands(page):
+        if "--seeds" in command:  # each costs a process, so one must do
+            command[command.index("--seeds") + 1] = "0"
+        with on_loopback([each for word in command for each in expand(word, page)]) as arguments:
+            assert main(arguments) == 0, shlex.join(command)
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
@@ -64,11 +119,11 @@ def test_scripts(script, monkeypatch):
         runpy.run_path(str(script), run_name="__main__")
 
 
-def test_the_commands_of_the_readme():
-    commands = re.findall(r"(?:^|\.venv/bin/)flowdsl ((?:solve|check|list)\b.*)", PAGES[0].read_text("utf-8"), re.M)
-    assert len(commands) >= 4
-    for command in commands:
-        assert main(shlex.split(command)) == 0, command
+def test_no_command_is_overlooked():
+    assert len(commands(PAGES[0])) >= 4
+    for page in PAGES:
+        anywhere = re.findall(r"^(?:\$ |.*bin/)?flowdsl [a-z]", "".join(blocks(page, r"\w*")), re.MULTILINE)
+        assert len(commands(page)) >= len(anywhere), f"{page.name} has a command outside a plain `sh` block"
 
 
 @pytest.mark.parametrize("command", ["solve", "check"])
