@@ -19,7 +19,7 @@ from flowdsl.models.formulation import Formulation
 from flowdsl.problem import Problem
 from flowdsl.solvers.adapters import Settings, Solver
 from flowdsl.solvers.completion import complete
-from flowdsl.solvers.overtime import protected
+from flowdsl.solvers.interrupts import protected
 from flowdsl.solvers.tracker import Tracker
 from flowdsl.trace import Iteration
 from flowdsl.usage import Route

@@ -10,7 +10,7 @@ from flowdsl.collector import collector_paused
 from flowdsl.layer import Layer, Share
 from flowdsl.solvers.appraisal import Appraisal, Paths
 from flowdsl.solvers.corner import Corners
-from flowdsl.solvers.overtime import protected
+from flowdsl.solvers.interrupts import protected
 from flowdsl.solvers.run import Run, Shares
 from flowdsl.solvers.search import Search
 from flowdsl.solvers.structure import Reading

@@ -8,8 +8,8 @@ from typing import Any, TextIO
 
 from flowdsl.errors import InputError, non_negative
 from flowdsl.progress import Progress, Visit
+from flowdsl.solvers.interrupts import Overtime
 from flowdsl.solvers.log import Log
-from flowdsl.solvers.overtime import Overtime
 
 Callback = Callable[[Progress], Any]
 """Called at each event of a solve. A true result stops it."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.flowdsl.experiments.helpers import optional
+from tests.needs import optional
 
 pytestmark = pytest.mark.course
 

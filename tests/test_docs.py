@@ -1,6 +1,5 @@
 """The examples in the README and the manual must run."""
 
-import os
 import re
 import runpy
 import shlex
@@ -19,9 +18,9 @@ from flowdsl.cli.entry import make_parser
 from flowdsl.front.ready_made import OBJECTIVES
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.solvers.methods.catalogue import METHODS
-from tests.flowdsl.experiments.helpers import optional
 from tests.flowdsl.files import test_sndlib_native as sndlib
 from tests.flowdsl.files import test_tntp as tntp
+from tests.needs import lacking, optional
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -72,9 +71,9 @@ def skipping_missing_solvers():
     try:
         yield
     except fd.SolverError as error:
-        if "is not installed" not in str(error) or os.environ.get("CI"):
+        if "is not installed" not in str(error):
             raise
-        pytest.skip(str(error))
+        lacking(str(error))
 
 
 @contextmanager

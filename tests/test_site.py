@@ -13,7 +13,7 @@ import pytest
 import flowdsl as fd
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.solvers import driver
-from tests.flowdsl.experiments.helpers import optional
+from tests.needs import optional
 
 pytestmark = pytest.mark.site
 

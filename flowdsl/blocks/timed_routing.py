@@ -60,6 +60,7 @@ class TimedRouting(Routing):
     """
 
     timed = True
+    steps: tuple[Layer, ...] = ()
 
     def __init__(
         self, network: Network, paths: int | None = 1, horizon: int | None = None, optional: bool = False
@@ -79,7 +80,6 @@ class TimedRouting(Routing):
         absent = Absent("give the TimedRouting a horizon, for it to have load and arrived at each step")
         no_flow = Absent("a TimedRouting has no flow. Use load[a, t] and arrived[k, t], or a routing for each demand.")
         vars(self).update(load=absent, arrived=absent, flow=no_flow)
-        self.steps: tuple[Layer, ...] = ()
         if self.horizon is not None:
             self.open_steps(self.horizon)
 

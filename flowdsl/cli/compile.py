@@ -1,7 +1,6 @@
 """Compile the kernels now, so that no solve has to."""
 
 import argparse
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +8,9 @@ from flowdsl import examples, generators
 from flowdsl.cli import status
 from flowdsl.front.ready_made import model
 from flowdsl.front.solve import solve
+from flowdsl.network import Network
+from flowdsl.problem import Problem
+from flowdsl.solvers.tracker import Tracker
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -16,26 +18,35 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    for title, declared, method, options in _small_solves():
+    from flowdsl.solvers.horizon.bound import prove_by_tolls
+    from flowdsl.solvers.horizon.reading import Horizon
+
+    periods = generators.lamothe_periods(generators.lamothe_grid(3, capacity=3000, witness=True), 4).scaled(0.9)
+    for title, declared, settings in _small_solves(periods):
         print(title, flush=True)
-        with warnings.catch_warnings(action="ignore"):
-            solve(declared, method=method, options=options, gap=0.01)
+        solve(declared, **settings)
+    print("bounds over periods", flush=True)
+    prove_by_tolls(Horizon(Problem(model(periods, "fortz-thorup"))), Tracker(time_limit=0))  # one round
     return status.DONE
 
 
-def _small_solves() -> Iterator[tuple[str, Any, str, dict[str, Any]]]:
-    """Between them they call every kernel."""
-    islands, once = examples.load("islands"), {"iterations": 1}
-    grid = generators.lamothe_grid(4, capacity=3000, max_amount=200, witness=True)
-    periods = generators.lamothe_periods(generators.lamothe_grid(3, capacity=3, max_amount=2, witness=True), 2)
-    yield "local search", model(islands, "fortz-thorup"), "reroute", {"iterations": 100}
-    yield "paths", model(islands, "linear"), "branch-and-price", {}
-    yield "estimates", model(grid, "overflow", None), "branch-and-price", {}
-    yield "convex costs", model(islands, "quadratic"), "lagrangian", {"node_limit": 3}
-    yield "patterns", model(islands, "fortz-thorup"), "auto", {}
-    yield "equilibria", model(islands, "quadratic", None), "gradient-projection", once
-    yield "flow deviation", model(islands, "bpr", None), "flow-deviation", once
-    for method in ("annealing", "VNS", "ant-colony"):
-        yield method, model(islands, "overflow"), method, once
-    yield "periods", model(periods, "path-changes"), "branch-and-price", {"node_limit": 1}
-    yield "flows over time", model(islands, "makespan"), "branch-and-price", {"node_limit": 1}
+def _small_solves(periods: Network) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+    """Between them they call every other kernel."""
+    islands, root = examples.load("islands"), {"method": "branch-and-price", "relax": True}
+    many = generators.lamothe_grid(4, capacity=3000, max_amount=200)
+    longest = model(islands, "linear")
+    longest.goal.expr = -sum(longest.routing.load.values())
+
+    yield "paths", model(islands, "linear"), {"method": "branch-and-price"}
+    yield "paths at negative prices", longest, root | {"options": {"iteration_limit": 5}}
+    yield "estimates", model(many, "overflow", None), root
+    yield "patterns", model(islands, "fortz-thorup"), root | {"formulation": "pattern"}
+    yield "lagrangian", model(islands, "quadratic"), {"method": "lagrangian", "gap": 0, "options": {"node_limit": 3}}
+    for method in ("gradient-projection", "flow-deviation"):
+        yield method, model(islands, "bpr", None), {"method": method, "options": {"iterations": 3}}
+    for method in ("reroute", "annealing", "VNS", "ant-colony"):
+        yield method, model(islands, "overflow"), {"method": method, "options": {"iterations": 3}}
+    yield "sequences", model(periods, "path-changes"), root | {"options": {"iteration_limit": 3}}
+    yield "periods", model(periods, "path-changes"), {"method": "reroute", "options": {"iterations": 3}}
+    yield "flows over time", model(islands, "makespan"), {"method": "auto"}
+    yield "departures", model(islands, "makespan"), root

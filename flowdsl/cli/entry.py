@@ -8,12 +8,20 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from flowdsl.cli import bench, catalogue, check, convert, generate, solve, status
+from flowdsl.cli import bench, catalogue, check, compile, convert, generate, solve, status
 from flowdsl.cli.wording import complain
 from flowdsl.errors import FlowdslError, FlowdslWarning, InputError
 from flowdsl.version import __version__
 
-COMMANDS = {"solve": solve, "check": check, "convert": convert, "generate": generate, "bench": bench, "list": catalogue}
+COMMANDS = {
+    "solve": solve,
+    "check": check,
+    "convert": convert,
+    "generate": generate,
+    "bench": bench,
+    "compile": compile,
+    "list": catalogue,
+}
 
 
 class Parser(argparse.ArgumentParser):

@@ -91,7 +91,7 @@ def _model(problem: Problem) -> Description:
     parts: list[Part] = [Facts(facts)] if facts else []
     for block in (*problem.routings, *problem.blocks):
         own = block._description()
-        parts += [Heading(own.title), *own._parts]
+        parts += [Heading(own.title), *(part for part in own._parts if isinstance(part, Facts) or part not in parts)]
     if rows := list(problem.model.component_objects(pyo.Constraint, active=True)):
         parts += [Heading("Your rows"), Facts({each.name: _rows(each) for each in rows})]
     return Description("Model" + f" {problem.model.name!r}" * (problem.model.name != "unknown"), parts)

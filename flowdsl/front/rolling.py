@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from flowdsl.blocks import ArcCost, Block, Capacity, Congestion, Overflow, PathChanges, Ranked, Rejection, Routing
 from flowdsl.errors import FlowdslWarning, Unsupported
@@ -31,10 +32,10 @@ def roll(run: Run, width: int, solve: Callable[[pyo.ConcreteModel, float], Solut
     routes: list[Route] = []
     for first in range(periods - width + 1):
         with run.building():
-            model = Window(problem, range(first, first + width), past).model
+            ahead = Window(problem, range(first, first + width), past)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FlowdslWarning)  # they were given for the whole model
-            solution = solve(model, 0.95 * tracker.time_left / (periods - width + 1 - first))
+            solution = solve(ahead.model, 0.95 * tracker.time_left / (periods - width + 1 - first))
         run.used += [entry for entry in [(solution.method, solution.formulation)] if entry not in run.used]
         run.build_seconds += solution.build_seconds
         tracker.iterations += solution.history[-1].iterations
@@ -50,8 +51,8 @@ def roll(run: Run, width: int, solve: Callable[[pyo.ConcreteModel, float], Solut
                 tracker.stop("time_limit")
             return
         kept = range(width if first + width == periods else 1)
-        for i, routing in enumerate(problem.routings):
-            traffic, name = solution.of(model.component(f"routing{i}")), problem.names[id(routing)]
+        for routing in problem.routings:
+            traffic, name = solution.of(ahead.copy(routing)), problem.names[id(routing)]
             past[id(routing)] += [(traffic, t) for t in kept]
             own = (route for route in traffic.routes if route.period in kept)
             routes += [route._replace(period=first + (route.period or 0), routing=name) for route in own]
@@ -68,7 +69,7 @@ class Window:
     def __init__(self, problem: Problem, periods: range, past: Past) -> None:
         self._periods, self._past, self._copies = periods, past, dict[int, Any]()
         m = self.model = pyo.ConcreteModel()
-        for i, routing in enumerate(problem.routings):
+        for routing in problem.routings:
             network = window(routing.network, periods)
             if periods.start and routing.paths == 1:
                 traffic, t = past[id(routing)][-1]
@@ -76,18 +77,26 @@ class Window:
                 network = network.with_initial_paths(paths)
             limits = {"allowed": routing.allowed, "forbidden": routing.forbidden}
             self._copies[id(routing)] = Routing(network, routing.paths, routing.max_hops, routing.optional, **limits)
-            m.add_component(f"routing{i}", self._copies[id(routing)])
-        for i, block in enumerate(problem.blocks):
+            self._add(routing)
+        for block in problem.blocks:
             self._copies[id(block)] = self._block(block)
-            m.add_component(f"block{i}", self._copies[id(block)])
-        m.rows = pyo.ConstraintList()
+            self._add(block)
+        m.add_component(unique_component_name(m, "rows"), rows := pyo.ConstraintList())
         for row in _rows(problem):
             if max(map(_period, row.terms.variables), default=periods.start) in periods:
                 lower, upper = (side if math.isfinite(side) else None for side in (row.lower, row.upper))
                 if row.terms.variables:
-                    m.rows.add((lower, self._expression(row.terms), upper))
+                    rows.add((lower, self._expression(row.terms), upper))
         levels = [self._expression(level) for level in problem.levels]
-        m.goal = Ranked(*levels) if len(levels) > 1 else pyo.Objective(expr=levels[0])
+        goal = Ranked(*levels) if len(levels) > 1 else pyo.Objective(expr=levels[0])
+        m.add_component(unique_component_name(m, "goal"), goal)
+
+    def copy(self, part: Any) -> Any:
+        return self._copies[id(part)]
+
+    def _add(self, part: Any) -> None:
+        """Under its own name, which messages then use."""
+        self.model.add_component(unique_component_name(self.model, part.local_name), self.copy(part))
 
     def _block(self, block: Block) -> Block:
         routings = [self._copies[id(routing)] for routing in block.routings]

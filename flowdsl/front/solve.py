@@ -20,9 +20,9 @@ from flowdsl.models.formulation import Formulation
 from flowdsl.problem import Problem
 from flowdsl.reach import stranded
 from flowdsl.solution import Solution, Status
+from flowdsl.solvers.interrupts import kernels_guarded, watchdog
 from flowdsl.solvers.methods.catalogue import METHODS
 from flowdsl.solvers.methods.method import Method
-from flowdsl.solvers.overtime import watchdog
 from flowdsl.solvers.tracker import Callback, Tracker
 from flowdsl.usage import ROUNDING, SOLVER_PRECISION
 
@@ -214,7 +214,7 @@ def _solve_levels(run: Run, method: Method, start: Any) -> Status:
 
 def _run(run: Run, method: Method) -> None:
     if run.tracker.stopped_by is None:
-        with run.tracker.interruptible(), watchdog(run.tracker.time_left):
+        with run.tracker.interruptible(), kernels_guarded(), watchdog(run.tracker.time_left):
             method(run)
 
 

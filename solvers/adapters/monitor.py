@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from flowdsl.solvers.adapters.base import Ending, Found, Watch
-from flowdsl.solvers.overtime import protected
+from flowdsl.solvers.interrupts import protected
 
 
 class Monitor:

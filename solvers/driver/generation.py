@@ -108,7 +108,9 @@ class Generation:
                 self.observer(self._observe(solved, feasible, found))
             if self._report:
                 self._report(self._bound)
-            tracker.record("iteration", master=solved.value if master.weight else None)
+            tracker.record(
+                "iteration", master=solved.value if master.weight and solved.shortfall <= TOLERANCE else None
+            )
             if self._bound >= tracker.cutoff:
                 return Outcome("closed", self._bound)
             near = self._bound >= solved.value - precision * abs(solved.value)

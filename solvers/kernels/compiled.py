@@ -19,7 +19,9 @@ from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numba
-from numba.core import caching
+from numba.core import caching, registry
+
+from flowdsl.solvers.interrupts import call_kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,10 +41,16 @@ def kernel(function: Any = None, /, *, inline: bool = False, allocates: bool = T
     options = {"nogil": True, "error_model": "numpy", "forceinline": inline, "_nrt": allocates}
     compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
     if compiled is not function:  # they are the same under NUMBA_DISABLE_JIT
+        compiled.__class__ = _Guarded
         _share_integer_types(compiled)
         with contextlib.suppress(RuntimeError):  # with no source file or no folder to write to, each run compiles
             compiled._cache = _Cache(function)
     return compiled
+
+
+class _Guarded(registry.CPUDispatcher):
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return call_kernel(super().__call__, *arguments, **keywords)
 
 
 def _share_integer_types(compiled: Any) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl.errors import SolverError
+from flowdsl.errors import SolverError, Unsupported
 from flowdsl.graph import Floats
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation
+from flowdsl.solvers import sizes
 from flowdsl.solvers.adapters import Answer, Watch
 from flowdsl.solvers.careful import solve_program
 from flowdsl.solvers.compiler import Compiled, NotLinear, compile_model
@@ -33,6 +34,11 @@ def direct(
     A heuristic gives its `name`, and the formulation's `options`. Nothing is then proven.
     """
     formulation = formulation or run.formulation or FORMULATIONS.find("arc-node")
+    if not formulation.has_columns and not sizes.fits((count := sizes.variables(run.problem, formulation)) // 2):
+        raise Unsupported(
+            f"formulation {formulation.name} would have about {count:,} variables, which take more than this "
+            "machine's memory. Use method auto or branch-and-price, and leave the formulation to it."
+        )
     run.begin(name, formulation)
     with run.building():
         given = run.options if options is None else options

@@ -9,17 +9,17 @@ import flowdsl as fd
 from flowdsl.solvers.methods.catalogue import METHODS
 
 TA1, PERIODS, TIMED = "piecewise/ta1-105.json.gz", "multiperiod/easy-156-0.json.gz", "quickest/crowded-96-0.json.gz"
-MANY = "unsplittable/grid-420-0.json.gz"
+MANY, ROOMY = "unsplittable/grid-420-0.json.gz", "piecewise/ta1-71.json.gz"
 
 
 def runs():
     """The file, the objective, the paths, and the settings."""
-    for formulation in ("BM2", "BM1", "SM", "path"):
+    for formulation in ("BM2", "BM1", "SM"):
         yield TA1, "fortz-thorup", 1, {"method": "direct", "formulation": formulation}
     for solver in ("scip", "cbc", "glpk"):
         yield TA1, "fortz-thorup", 1, {"method": "direct", "solver": solver}
-    yield TA1, "quadratic", 1, {"method": "direct", "formulation": "compact", "solver": "scip"}
-    yield TA1, "kleinrock", 1, {"method": "branch-and-price", "formulation": "pattern"}
+    yield ROOMY, "quadratic", 1, {"method": "direct", "formulation": "compact", "solver": "scip"}
+    yield ROOMY, "kleinrock", 1, {"method": "branch-and-price", "formulation": "pattern"}
     yield MANY, "overflow", None, {"method": "direct", "formulation": "aggregated"}
     yield MANY, "congestion", 2, {"method": "auto"}
     for method in METHODS:
@@ -28,13 +28,10 @@ def runs():
             yield TIMED, "makespan", 2, {"method": method.name}
         if module in ("auto", "direct", "branch_and_price", "reroute", "periods"):
             yield PERIODS, "path-changes", 1, {"method": method.name}
-        if module in ("smooth", "lagrangian"):
-            yield (
-                MANY,
-                "fortz-thorup" if module == "lagrangian" else "bpr",
-                None if module == "smooth" else 1,
-                {"method": method.name},
-            )
+        if module == "lagrangian":
+            yield TA1, "fortz-thorup", 1, {"method": method.name}
+        elif module == "smooth":
+            yield MANY, "bpr", None, {"method": method.name, "gap": 0}
         elif module and module != "periods":
             yield MANY, "congestion" if module in ("auto", "reroute") else "overflow", 1, {"method": method.name}
 
@@ -57,7 +54,7 @@ def main():
     allowed, seconds = 1.1 * arguments.time_limit + 2, []
     print("| Instance | Objective | Settings | Status | Seconds |")
     for file, objective, paths, settings in runs():
-        words = " ".join(settings.values())
+        words = " ".join(map(str, settings.values()))
         if f"{words} {file}".startswith(tuple(arguments.only)):
             given = {**settings, "time_limit": arguments.time_limit}
             run = isolated.call("limits.solve", arguments.data / file, objective, paths, given)

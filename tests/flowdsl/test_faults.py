@@ -48,6 +48,14 @@ class Endless(fd.Block):
             raise AssertionError("the building was not interrupted")
 
 
+@pytest.fixture(autouse=True)
+def listening():
+    """A job in the background of a shell starts with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.fixture
 def apart(monkeypatch):
     """Send even small programs to a process of their own, and give the processes that are at work."""
@@ -142,6 +150,18 @@ def test_ctrl_c_returns_the_best(way, request):
     assert solution.bound is None or solution.bound <= solution.objective
 
 
+@posix
+def test_ctrl_c_in_the_middle_of_a_kernel_that_returns_arrays():
+    m = fd.model(fd.generators.lamothe_random(60), "bpr", None)
+    fd.solve(m, method="flow-deviation", options={"iterations": 2})
+    for delay in range(20):
+        timer = threading.Timer(0.01 + delay / 2000, os.kill, (os.getpid(), signal.SIGINT))
+        solution = fd.solve(
+            m, method="flow-deviation", gap=0, time_limit=PATIENCE, callback=at_first_solution(timer.start)
+        )
+        assert solution.stopped_by == "interrupt"
+
+
 @pytest.mark.parametrize("method", ["direct", "reroute"])
 def test_a_checkpoint_is_written_during_the_run_and_starts_another(method, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "INTERVAL", 0.0)
@@ -176,9 +196,8 @@ def test_the_command_line_keeps_its_output_whatever_stops_it(number, tmp_path):
     output = tmp_path / "out.json"
     flags = [str(network), "--objective", "congestion", "--gap", "0", "--output", str(output), "--quiet"]
     command = [sys.executable, "-m", "flowdsl", "solve", *flags, "--method", "direct", "--time-limit", str(PATIENCE)]
-    listening = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
     root = Path(__file__).parents[2]
-    with subprocess.Popen(command, cwd=root, stdout=subprocess.DEVNULL, preexec_fn=listening) as process:
+    with subprocess.Popen(command, cwd=root, stdout=subprocess.DEVNULL) as process:
         while not output.exists() and process.poll() is None:
             time.sleep(0.05)
         process.send_signal(getattr(signal, number))

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from flowdsl.cli import bench
-from tests.flowdsl.experiments.helpers import optional
+from tests.needs import optional
 
 COMMAND = "bench net.json --objective linear --methods direct"
 

@@ -1,8 +1,14 @@
+import importlib
+import pkgutil
 import re
 
+from flowdsl import solvers
+from flowdsl.cli import main
+from flowdsl.cli.wording import with_flags
 from flowdsl.front.ready_made import OBJECTIVES
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.solvers.adapters import SOLVERS, Solver
+from flowdsl.solvers.kernels import compiled
 from flowdsl.solvers.methods.catalogue import METHODS
 
 
@@ -14,3 +20,17 @@ def test_list_shows_the_registries_and_how_to_get_a_solver(run, monkeypatch):
     assert {entry.name for entry in (*OBJECTIVES, *FORMULATIONS, *METHODS)} | {"example:islands"} <= set(rows)
     assert (rows["highs"], rows["absent"]) == ("installed", "not installed: make absent")
     assert "options: y, inequalities" in rows["SM"]
+
+
+def test_compile_leaves_no_kernel_out():
+    assert main(["compile"]) == 0
+    names = (each.name for each in pkgutil.walk_packages(solvers.__path__, "flowdsl.solvers."))
+    modules = [importlib.import_module(name) for name in names if "adapters" not in name]
+    kernels = {each for module in modules for each in vars(module).values() if isinstance(each, compiled._Guarded)}
+    assert len(kernels) > 50
+    assert not [each.__name__ for each in kernels if not each.overloads and not each._cache._cache_file._load_index()]
+
+
+def test_hints_about_reading_are_given_as_flags():
+    said = with_flags("Give default_capacity=10, decimal=',' or columns={'source': 'A', 'target': 'B'}.")
+    assert said == "Give --default-capacity 10, --decimal , or --column source=A --column target=B."

@@ -1,7 +1,6 @@
 """The report, in headless Chromium."""
 
 import dataclasses
-import os
 import shutil
 
 import pyomo.environ as pyo
@@ -9,8 +8,8 @@ import pytest
 
 import flowdsl as fd
 from tests.flowdsl.display import cases
-from tests.flowdsl.experiments.helpers import optional
 from tests.flowdsl.small import diamond, direct
+from tests.needs import lacking, optional
 
 QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 ON_ARC = """arc => {
@@ -25,7 +24,7 @@ def browser():
     driver = optional("playwright.sync_api")
     program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
     if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+        lacking("Chromium is not on the PATH")
     with driver.sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=[*QUIET.split(), "--disable-sync"])
         yield browser

@@ -1,18 +1,11 @@
 """Models and waits that the tests of experiments share."""
 
-import importlib
-import os
 import time
 
 import psutil
 import pyomo.environ as pyo
-import pytest
 
 from tests.flowdsl.small import cheapest
-
-
-def optional(name):
-    return importlib.import_module(name) if os.environ.get("CI") else pytest.importorskip(name)
 
 
 def leased(rent=3):

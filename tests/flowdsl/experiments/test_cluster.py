@@ -13,8 +13,9 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.experiments.spread import spread
-from tests.flowdsl.experiments.helpers import is_gone, leased, optional, until
+from tests.flowdsl.experiments.helpers import is_gone, leased, until
 from tests.flowdsl.small import diamond
+from tests.needs import optional
 
 ROOT = Path(__file__).resolve().parents[3]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -5,8 +5,9 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.experiments.rows import Rows
-from tests.flowdsl.experiments.helpers import leased, optional
+from tests.flowdsl.experiments.helpers import leased
 from tests.flowdsl.small import cheapest
+from tests.needs import optional
 
 
 def test_a_row_has_the_size_the_relaxation_and_the_answer():

@@ -4,7 +4,7 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.experiments.results import Results
-from tests.flowdsl.experiments.helpers import optional
+from tests.needs import optional
 
 
 def results(*runs, **shared):

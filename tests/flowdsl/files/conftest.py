@@ -1,9 +1,7 @@
-import importlib
-import os
-
 import pytest
 
 import flowdsl as fd
+from tests.needs import optional
 
 
 @pytest.fixture
@@ -22,10 +20,6 @@ def saved(tmp_path):
 def read(saved):
     """Read texts as the files `0.txt`, `1.txt` and so on."""
     return lambda *contents, **options: fd.read(*(saved(c, f"{i}.txt") for i, c in enumerate(contents)), **options)
-
-
-def optional(name):
-    return importlib.import_module(name) if os.environ.get("CI") else pytest.importorskip(name)
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ import flowdsl as fd
 from flowdsl.display.loads import OVER
 from flowdsl.progress import Visit
 from tests.flowdsl.display import cases
-from tests.flowdsl.experiments.helpers import optional
 from tests.flowdsl.small import cheapest, direct
+from tests.needs import optional
 
 TREE = [
     Visit(0, None, "", 10.0, "branched"),

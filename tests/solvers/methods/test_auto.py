@@ -103,6 +103,8 @@ def test_auto_builds_nothing_that_would_not_fit(monkeypatch):
     assert fd.solve(m).formulation == "path"
     with pytest.raises(fd.Unsupported, match="memory"):
         fd.solve(m, "arc-node")
+    with pytest.raises(fd.Unsupported, match="memory"):
+        fd.solve(m, method="direct")
 
 
 def test_two_costs_add_up_in_the_search():
