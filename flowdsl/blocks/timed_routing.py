@@ -79,7 +79,7 @@ class TimedRouting(Routing):
         self.del_component("load")
         absent = Absent("give the TimedRouting a horizon, for it to have load and arrived at each step")
         no_flow = Absent("a TimedRouting has no flow. Use load[a, t] and arrived[k, t], or a routing for each demand.")
-        vars(self).update(load=absent, arrived=absent, flow=no_flow)
+        self.__dict__.update(load=absent, arrived=absent, flow=no_flow)
         if self.horizon is not None:
             self.open_steps(self.horizon)
 
@@ -100,7 +100,7 @@ class TimedRouting(Routing):
         steps = Steps("step", range(last + 1))
         self.steps = tuple(dataclasses.replace(self.layers[0], period=t) for t in range(len(steps)))
         for name, axis in (("load", self.arcs), ("arrived", self.demands)):
-            del vars(self)[name]
+            del self.__dict__[name]
             self.add_component(name, LabelledVar([axis, steps], pyo.NonNegativeReals))
 
 
