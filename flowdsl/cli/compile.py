@@ -41,7 +41,8 @@ def _small_solves(periods: Network) -> Iterator[tuple[str, Any, dict[str, Any]]]
     yield "paths at negative prices", longest, root | {"options": {"iteration_limit": 5}}
     yield "estimates", model(many, "overflow", None), root
     yield "patterns", model(islands, "fortz-thorup"), root | {"formulation": "pattern"}
-    yield "lagrangian", model(islands, "quadratic"), {"method": "lagrangian", "gap": 0, "options": {"node_limit": 3}}
+    branches = model(generators.fortz(10, 30, 40, seed=2), "quadratic")
+    yield "lagrangian", branches, {"method": "lagrangian", "gap": 0, "options": {"node_limit": 3}}
     for method in ("gradient-projection", "flow-deviation"):
         yield method, model(islands, "bpr", None), {"method": method, "options": {"iterations": 3}}
     for method in ("reroute", "annealing", "VNS", "ant-colony"):

@@ -54,7 +54,8 @@ def _read(problem: Problem, path: str | os.PathLike[str]) -> tuple[list[Route], 
     from flowdsl.files.routes import routes_from_json
     from flowdsl.files.solution import read_solution
 
-    file, routes = read_solution(path), list[Route]()
+    with inside("the start"):
+        file, routes = read_solution(path), list[Route]()
     for routing in problem.routings:
         name = problem.names[id(routing)]
         with inside(str(path)):

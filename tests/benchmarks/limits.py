@@ -9,7 +9,7 @@ import flowdsl as fd
 from flowdsl.solvers.methods.catalogue import METHODS
 
 TA1, PERIODS, TIMED = "piecewise/ta1-105.json.gz", "multiperiod/easy-156-0.json.gz", "quickest/crowded-96-0.json.gz"
-MANY, ROOMY = "unsplittable/grid-420-0.json.gz", "piecewise/ta1-71.json.gz"
+MANY, ROOMY = "unsplittable/grid-420-0.json.gz", "convex/ta1.json.gz"
 
 
 def runs():
@@ -20,6 +20,7 @@ def runs():
         yield TA1, "fortz-thorup", 1, {"method": "direct", "solver": solver}
     yield ROOMY, "quadratic", 1, {"method": "direct", "formulation": "compact", "solver": "scip"}
     yield ROOMY, "kleinrock", 1, {"method": "branch-and-price", "formulation": "pattern"}
+    yield "multiperiod/hard-42-0.json.gz", "path-changes", 1, {"method": "direct", "formulation": "extended-arc-node"}
     yield MANY, "overflow", None, {"method": "direct", "formulation": "aggregated"}
     yield MANY, "congestion", 2, {"method": "auto"}
     for method in METHODS:

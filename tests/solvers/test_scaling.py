@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from flowdsl.solvers.adapters import Settings, find_solver
+from flowdsl.solvers.careful import solve_program
 from flowdsl.solvers.program import Program
 from flowdsl.solvers.scaling import fit_scaling, oversized_switches, tighten, upper_bounds
+from flowdsl.solvers.tracker import Tracker
 
 INF = np.inf
 
@@ -35,7 +38,12 @@ def test_a_big_m_shrinks_to_the_implied_bound():
     assert tight.matrix.toarray().tolist() == [[1, -23]]
 
 
-@pytest.mark.parametrize("big", [1e3, 1e9, 1e17])
+def test_a_big_m_that_drowns_its_row_in_rounding_is_left_to_branching():
+    drowned = program([-1, -5], [23, 1], [0, 1], (-INF, [1, 1e17], 1e17))
+    assert solve_program(drowned, find_solver("highs"), Settings(), Tracker()).objective == -23
+
+
+@pytest.mark.parametrize("big", [1e3, 1e9, 1e15])
 def test_rounding_in_a_big_m_cuts_nothing_off(big):
     tight = tighten(program([0, 1], [23, 1], [0, 1], (-INF, [1, big], big)), np.full(2, INF))
     assert 23 <= tight.row_upper[0] == tight.matrix[0, 1] < 300
