@@ -29,7 +29,7 @@ def direct(
     deadline: float = math.inf,
     options: Mapping[str, Any] | None = None,
 ) -> None:
-    """The solver gets `seconds`, and more only while it has found nothing. Over time, all arrives by `deadline`.
+    """The solver gets `seconds`, and more only while its gap is over half. Over time, all arrives by `deadline`.
 
     A heuristic gives its `name`, and the formulation's `options`. Nothing is then proven.
     """
@@ -59,7 +59,8 @@ def direct(
             with run.tracker.within(seconds):
                 answer = _solve_linear(run, builder, compiled, strict)
             if answer.ending in ("time_limit", "stopped"):
-                if answer.values is not None and run.offer_built(builder, answer.objective) < math.inf:
+                valid = answer.values is not None and run.offer_built(builder, answer.objective) < math.inf
+                if valid and answer.objective - answer.bound <= 0.5 * abs(answer.objective):
                     return
                 seconds *= 4
                 continue

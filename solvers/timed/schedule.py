@@ -15,6 +15,7 @@ from flowdsl.solvers.timed.setting import Setting
 from flowdsl.timeline import Path
 
 Way = tuple[int, Path]  # a demand and one of its paths
+LONG = 500  # steps
 SHORT = 2e-7  # a demand that lacks no more than this share counts as sent
 
 
@@ -101,6 +102,8 @@ class Schedule:
         identity = sparse.eye_array(count, format="csr")
         program = Program(self.weights.copy(), 0 * ones, math.inf * ones, ones < 0, identity, ones, ones)
         self._lp, self.open = self._run.solver.open(program, self._run.settings), {}
+        if self.horizon > LONG:  # with a basis there is no presolve, which is quadratic in a path's equal columns
+            self._lp.solve()
         self._columns: dict[Way, np.ndarray] = {}
         self._upper = np.zeros(count)
         self._rows: list[int] = []  # the cell of each capacity row
