@@ -18,7 +18,7 @@ class Explanation:
     path_limit: bool | None = None  # whether any number of paths would give a solution
     bottleneck: list[Hashable] = field(default_factory=list)  # arcs that together are too small, even for split demands
     congestion: float | None = None  # the factor by which the capacities of those would have to grow
-    extra_capacity: dict[Hashable, float] = field(default_factory=dict)  # by arc; enough for all demands
+    extra_capacity: dict[Hashable, float] = field(default_factory=dict)  # by arc, how much higher its limit must be
     served: float | None = None  # the amount that can be sent
     left_out: dict[Any, float] = field(default_factory=dict)  # what each demand then lacks
     sentences: list[str] = field(default_factory=list)

@@ -4,19 +4,20 @@ import argparse
 import dataclasses
 import math
 import os
+import shutil
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from flowdsl.cli import problem, status, values
 from flowdsl.cli.output import check_writable
 from flowdsl.cli.progress import showing_progress
 from flowdsl.cli.wording import complain, print_lines, with_flags
-from flowdsl.errors import InputError, SolverError
+from flowdsl.errors import FlowdslError, InputError, SolverError
 from flowdsl.files import disk
-from flowdsl.files.solution import write_solution
+from flowdsl.files.solution import read_solution, write_solution
 from flowdsl.front.ready_made import OBJECTIVES, above_least_congestion, model
 from flowdsl.front.solve import solve
 from flowdsl.models.catalogue import FORMULATIONS
@@ -82,6 +83,8 @@ def run(arguments: argparse.Namespace) -> int:
     with _terminating_gently():
         solution = _solve(model(network, arguments.objective, **keywords), arguments, settings)
     try:
+        if solution.objective is None and arguments.output is not None:
+            _keep_earlier_routes(arguments.output)
         save(solution)
         if arguments.report is not None:
             solution.report(arguments.report)
@@ -105,8 +108,21 @@ def _solve(declared: Any, arguments: argparse.Namespace, settings: dict[str, Any
         left = math.inf if arguments.time_limit is None else arguments.time_limit - solution.seconds
         with showing_progress("explaining", arguments.quiet):
             explanation = solution.explain(min(max(left, 1.0), EXPLAINING))
-        solution.notes[:] = [note for note in solution.notes if not explanation.no_path] + explanation.sentences
+        solution.notes[:] = dict.fromkeys([*([] if explanation.no_path else solution.notes), *explanation.sentences])
     return solution
+
+
+def _keep_earlier_routes(output: str) -> None:
+    """A run that found nothing writes its status too, which must not erase the work of an earlier run."""
+    path = os.path.expanduser(output)
+    with suppress(InputError):  # if it is not a solution file
+        if not os.path.isfile(path) or not read_solution(path).routes:
+            return
+        try:
+            shutil.copyfile(path, f"{path}.bak")
+        except OSError as error:
+            raise FlowdslError(f"{output} is left as it was, since it cannot be copied: {error.strerror}") from None
+        complain("warning", f"the routes that {output} held are now in {output}.bak")
 
 
 @contextmanager

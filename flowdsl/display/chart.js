@@ -15,7 +15,8 @@ function chart({ title, lines, low, high, cut, linear }) {
   const [left, right, top, bottom] = [100, 1020, 12, 260];
   const end = largest(lines.flatMap((line) => line.x)) || 1, warp = linear ? (y) => Math.asinh(y / linear) : (y) => y;
   if (high - low <= 1e-9 * Math.abs(high)) [low, high] = [low - (Math.abs(low) / 10 || 1), high + (Math.abs(high) / 10 || 1)];
-  const X = (x) => left + ((right - left) * x) / end;
+  const first = Math.min(...lines.map((line) => line.x[0])), start = first < end ? Math.max(0, first - (end - first) / 20) : 0;
+  const X = (x) => left + ((right - left) * (x - start)) / (end - start);
   const height = (y) => bottom - 10 - ((bottom - top - 20) * (warp(y) - warp(low))) / (warp(high) - warp(low));
   const Y = (y) => Math.min(Math.max(height(y), top), bottom);
   const picture = svg("svg", { class: "chart", viewBox: "0 0 1040 300", role: "img", "aria-label": title });
@@ -23,7 +24,7 @@ function chart({ title, lines, low, high, cut, linear }) {
     const text = Math.abs(y) >= 1e10 ? Number(y.toPrecision(7)).toExponential() : number(y, 10);
     picture.append(svg("path", { d: `M${left},${Y(y)}H${right}`, stroke: "#e4e8ed" }), svg("text", { x: left - 8, y: Y(y) + 4, "text-anchor": "end" }, text));
   }
-  for (const x of evenTicks(0, end)) picture.append(svg("text", { x: X(x), y: bottom + 16, "text-anchor": "middle" }, number(x)));
+  for (const x of evenTicks(start, end)) picture.append(svg("text", { x: X(x), y: bottom + 16, "text-anchor": "middle" }, number(x)));
   picture.append(svg("path", { d: `M${left},${top}V${bottom}H${right}`, stroke: "#8793a3", fill: "none" }));
   picture.append(svg("text", { x: (left + right) / 2, y: bottom + 35, "text-anchor": "middle" }, "seconds"));
   lines.forEach(({ x, y, colour }, n) => {
@@ -32,7 +33,7 @@ function chart({ title, lines, low, high, cut, linear }) {
     picture.append(svg("circle", { cx: X(x.at(-1)), cy: Y(y.at(-1)), r: 5 - 1.5 * n, fill: colour }));
   });
   onHover(picture, ([place]) => {
-    const seconds = end * Math.min(1, Math.max(0, (place - left) / (right - left)));
+    const seconds = start + (end - start) * Math.min(1, Math.max(0, (place - left) / (right - left)));
     const known = lines.map((line) => [line.name, line.y[line.x.findLastIndex((x) => x <= seconds)]]);
     return [`at ${number(seconds, 3)} s`, ...known.map(([name, y]) => `${name} ${y === undefined ? "not known yet" : number(y, 10)}`)];
   });

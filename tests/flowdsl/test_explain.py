@@ -5,7 +5,7 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.cli import main
-from tests.flowdsl.small import cheapest, diamond
+from tests.flowdsl.small import cheapest, diamond, priced
 from tests.oracle import KINDS, random_case
 
 
@@ -30,7 +30,7 @@ def test_a_demand_with_no_path():
     network.add_demand("t", "s", 4, id="back")
     found = why(cheapest(network))
     assert (found.no_path, found.served, found.left_out) == (["back"], 11, {"back": 4})
-    assert "'back'" in str(found)
+    assert "demand 'back' (t to s)" in str(found)
 
 
 def test_a_demand_with_no_path_that_is_wide_enough():
@@ -61,6 +61,21 @@ def test_the_bottleneck_and_by_how_much(paths, objective):
     assert found.served == pytest.approx(8 if paths == 1 else 10, abs=1e-3)
 
 
+def test_the_end_of_a_cost_is_not_called_capacity():
+    network = fd.Network([("s", "t")], [("s", "t", 5)] * 2)
+    found = why(priced(fd.costs.PiecewiseLinear([4, 9], [1, 10]), network))
+    assert found.extra_capacity == {0: pytest.approx(1)}
+    assert "higher limits on the loads than 'cost' sets: 1 on arc 0 (s to t)" in str(found)
+
+
+def test_a_fixed_variable_in_the_conflict_is_named():
+    m = cheapest()
+    m.y = pyo.Var(domain=pyo.Binary)
+    m.y.fix(0)
+    m.paid = pyo.Constraint(expr=m.cost.total <= 99 * m.y)
+    assert "y is fixed at 0" in str(why(m))
+
+
 def test_the_period_is_named():
     found = why(cheapest(two_lanes([1, 4], [1, 4], [1, 4], periods=2)))
     assert found.bottleneck == [("north", 1), ("south", 1)]
@@ -89,6 +104,7 @@ def test_a_row_on_a_total():
 def test_a_flow_over_time():
     found = why(fd.model(two_lanes(30), "makespan", 2, horizon=3))
     assert (found.served, sum(found.extra_capacity.values())) == (pytest.approx(20), pytest.approx(5))
+    assert "The horizon of 3 is too short" in str(found)
 
 
 def test_there_must_be_something_to_explain():
@@ -121,5 +137,5 @@ def test_every_infeasible_case_gets_a_cause():
 def test_the_command_line_prints_it(tmp_path, capsys):
     two_lanes(4, 4, 4).write(file := tmp_path / "lanes.json")
     assert main(["solve", str(file), "--objective", "linear", "--output", str(tmp_path / "out.json")]) == 3
-    assert "The bottleneck is 'north', 'south'" in capsys.readouterr().out
-    assert "120.0% of its capacity" in (tmp_path / "out.json").read_text()
+    assert "The bottleneck is arc 'north' (a to t), arc 'south' (a to t)" in capsys.readouterr().out
+    assert "120% of its capacity" in (tmp_path / "out.json").read_text()

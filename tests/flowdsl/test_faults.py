@@ -184,6 +184,14 @@ def test_a_run_that_finds_nothing_leaves_the_checkpoint_alone(tmp_path):
         fd.solve(cheapest(), checkpoint=tmp_path / "missing" / "best.json")
 
 
+def test_an_output_without_routes_does_not_erase_earlier_ones(tmp_path, capsys):
+    diamond().write(network := tmp_path / "net.json")
+    solve = ["solve", str(network), "--objective", "linear", "--output", output := str(tmp_path / "out.json")]
+    assert [main(solve), main([*solve, "--scale-capacity", "0.1"]), main([*solve, "--time-limit", "0"])] == [0, 3, 4]
+    assert capsys.readouterr().err.count("out.json.bak") == 1
+    assert main([*solve, "--time-limit", "0", "--start", f"{output}.bak"]) == 0
+
+
 def test_a_start_from_a_file_survives_a_change_of_amounts(tmp_path):
     fd.solve(cheapest(paths=None)).write(file := tmp_path / "best.json")
     assert fd.solve(cheapest(diamond((3, 2.5)), None), time_limit=0, start=file).objective == pytest.approx(14)

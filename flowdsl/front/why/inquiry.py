@@ -8,14 +8,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
 
-from flowdsl.blocks import Congestion, Overflow, Rejection
+from flowdsl.blocks import Capacity, Congestion, Overflow, Rejection
 from flowdsl.deferred import np
 from flowdsl.errors import FlowdslWarning, SolverError, Unsupported, listing
 from flowdsl.explanation import Explanation
 from flowdsl.front.solve import solve
 from flowdsl.front.why.limits import limits_of, too_narrow
 from flowdsl.front.why.variant import Variant, limiting_blocks, own_parts
+from flowdsl.network import Network, in_period
 from flowdsl.problem import Problem
 from flowdsl.reach import stranded
 from flowdsl.solution import Solution
@@ -47,8 +49,10 @@ class Inquiry:
         everything, found = [*self._own, *self._blocks], self.found
         self._single_demands()
         network_fits = False if found.no_path or found.too_narrow else None
-        if network_fits is None and self._has_solution(everything):
+        whole = None if network_fits is False else self._solve(Variant(self._problem, everything))
+        if whole is not None and whole.objective is not None:
             return self.say("The model, as it now stands, has a solution.")
+        found.sentences += whole.notes if whole is not None and whole.status == "infeasible" else []
         if network_fits is None and self._own:
             network_fits = self._has_solution(self._blocks)
             if network_fits is False:
@@ -64,17 +68,19 @@ class Inquiry:
         self._most_served(everything)
 
     def _single_demands(self) -> None:
-        found, narrow = self.found, []
+        found, lost, narrow = self.found, [], []
         for routing in (routing for routing in self._problem.routings if not routing.optional):
-            found.no_path += [self._demand(routing, layer, k) for layer in routing.layers for k in stranded(layer)]
+            for layer, k in ((each, k) for each in routing.layers for k in stranded(each)):
+                found.no_path.append(self._demand(routing, layer, k))
+                lost.append(self._demand_name(routing, layer, k))
             for layer, k, width in too_narrow(self._problem, routing):
-                found.too_narrow[name := self._demand(routing, layer, k)] = width
+                found.too_narrow[self._demand(routing, layer, k)], name = width, self._demand_name(routing, layer, k)
                 paths = f", and it may use {layer.paths}" if width and layer.paths != 1 else ""
-                narrow.append(f"{name!r} is {layer.amount[k]:.10g}, but its widest path carries {width:.10g}{paths}")
+                narrow.append(f"{name} is {layer.amount[k]:.10g}, but its widest path carries {width:.10g}{paths}")
         if found.no_path:
-            self.say(f"These demands have no path, on the arcs and hops allowed: {listing(found.no_path)}.")
+            self.say(f"No path exists, on the arcs and hops allowed, for {listing(lost, quote=False)}.")
         if narrow:
-            self.say(f"These demands have no path that is wide enough: {listing(narrow, 5, False, '; ')}.")
+            self.say(f"No path is wide enough: {listing(narrow, 5, False, '; ')}.")
 
     def _conflict(self, parts: list[Any]) -> None:
         """Drop ever smaller runs of the parts, as long as what is left is proven to have no solution."""
@@ -92,6 +98,9 @@ class Inquiry:
         cannot = "cannot all hold" if len(parts) > 1 else "cannot hold, with the variables in their ranges"
         least = "" if self.undecided or len(parts) < 2 else " Without any one of them, the others can."
         self.say(f"The network can carry the demands, but {listing(names, 12, quote=False)} {cannot}.{least}")
+        used = (v for part in parts if part.ctype is pyo.Constraint for v in identify_variables(part.expr))
+        if fixed := {v.name: v.value for v in used if v.fixed and v.name not in self.found.conflict}:
+            self.say(f"In those rows, {listing((f'{v} is fixed at {x:g}' for v, x in fixed.items()), quote=False)}.")
         self.undecided |= before
 
     def _path_limit(self, parts: Sequence[Any]) -> None:
@@ -116,8 +125,11 @@ class Inquiry:
         noise = 1e-7 * max(prices.values(), default=0.0)
         self.found.bottleneck = [arc for arc, price in prices.items() if price > noise]
         self.found.congestion = solution.bound
-        where = f"The bottleneck is {listing(self.found.bottleneck)}: one of these" if prices else "Some arc"
-        self.say(f"{where} must carry {solution.bound:.1%} of its capacity, however the demands are split.")
+        network = limits[0][0].network
+        names = [_arc_name(network, *(index if network.periods else [index])) for index in self.found.bottleneck]
+        which = "it" if len(names) == 1 else "one of these"
+        where = f"The bottleneck is {listing(names, quote=False)}: {which}" if names else "Some arc"
+        self.say(f"{where} must carry {100 * solution.bound:.7g}% of its capacity, however the demands are split.")
 
     def _extra_capacity(self, limits: Sequence[tuple[Any, Any]]) -> None:
         limiting = {id(block) for block, _ in limits}
@@ -138,17 +150,21 @@ class Inquiry:
             added.goal = pyo.Objective(expr=sum(added.extra.values()))
         if (solution := self._solve(variant)) is None or solution.objective is None:
             return
-        extra = self.found.extra_capacity
+        extra, exceeded = self.found.extra_capacity, {}
         for block, own in limits:
             usage, arcs = Usage([solution.of(routing.name) for routing in block.routings]), block.routings[0].arcs
             for t in usage.periods:
                 for arc, limit in zip(arcs, own[(t or 0) % len(own)].tolist(), strict=True):
                     if (above := usage.loads[key(arc, t)] - limit) > usage.tolerance(key(arc, t)):
-                        extra[arc] = max(extra.get(arc, 0.0), above)
+                        extra[arc], exceeded[block.name] = max(extra.get(arc, 0.0), above), block
         if extra:
-            each = (f"{amount:.6g} on {arc!r}" for arc, amount in sorted(extra.items(), key=lambda pair: -pair[1]))
+            network, ranked = limits[0][0].network, sorted(extra, key=extra.__getitem__, reverse=True)
+            each = listing((f"{extra[arc]:.8g} on {_arc_name(network, arc)}" for arc in ranked), quote=False)
             least = " No smaller sum would." if solution.status == "optimal" else ""
-            self.say(f"The network would carry all demands with more capacity: {listing(each, quote=False)}.{least}")
+            plain = all(type(block) is Capacity for block in exceeded.values())
+            more = "more capacity" if plain else f"higher limits on the loads than {listing(exceeded)} sets"
+            start = "Leaving your own rows and bounds aside, the" if self._own else "The"
+            self.say(f"{start} network would carry all demands with {more}: {each}.{least}")
 
     def _most_served(self, parts: Sequence[Any]) -> None:
         for kept in (parts, self._blocks)[: 1 + bool(self._own)]:
@@ -163,20 +179,28 @@ class Inquiry:
                 break
         if solution is None or solution.objective is None:
             return
+        lacks = []
         for routing in self._problem.routings:
             shares = solution.of(routing.name).served
             for layer in routing.layers:
                 for k, label in enumerate(routing.demands):
                     if lacking := float(layer.amount[k]) * (1 - shares[key(label, layer.period)]):
                         self.found.left_out[self._demand(routing, layer, k)] = lacking
+                        lacks.append(f"{lacking:.8g} of {self._demand_name(routing, layer, k)}")
         total = sum(layer.total for layer in self._problem.layers)
         self.found.served = served = total - solution.objective
         start = "At most" if solution.status == "optimal" else "At least"
-        lacks = listing((f"{amount:.6g} of {k!r}" for k, amount in self.found.left_out.items()), quote=False)
-        rows = "" if kept is parts else ", without your own rows and bounds"
-        self.say(
-            f"{start} {served:.10g} of {total:.10g} ({served / total:.1%}) can be sent{rows}, leaving out {lacks}."
-        )
+        how = " in whole demands" * all(routing.paths == 1 for routing in self._problem.routings)
+        how += "" if kept is parts else " without your own rows and bounds"
+        if lacks:
+            amount = f"{served:.10g} of {total:.10g} ({100 * served / total:.4g}%)"
+            self.say(f"{start} {amount} can be sent{how}, leaving out {listing(lacks, quote=False)}.")
+
+    def _demand_name(self, routing: Any, layer: Any, k: int) -> str:
+        """An id may be only a row's number, so the ends are given too."""
+        demand, t = routing.network.demands[routing.demands.labels[k]], layer.period
+        owner = f" of {routing.name}" if len(self._problem.routings) > 1 else ""
+        return f"demand {demand.id!r}{owner} {_ends(in_period(demand.source, t), in_period(demand.target, t), t)}"
 
     def _demand(self, routing: Any, layer: Any, k: int) -> Any:
         index = key(routing.demands.labels[k], layer.period)
@@ -204,6 +228,14 @@ class Inquiry:
             raise KeyboardInterrupt
         self.undecided |= solution is None or solution.status == "unknown"
         return solution
+
+
+def _arc_name(network: Network, arc: Any, period: int | None = None) -> str:
+    return f"arc {arc!r} {_ends(network.arcs[arc].tail, network.arcs[arc].head, period)}"
+
+
+def _ends(first: Any, last: Any, period: int | None) -> str:
+    return f"({first} to {last}{'' if period is None else f', period {period}'})"
 
 
 def _are_capacities(limits: Sequence[tuple[Any, Any]]) -> bool:
