@@ -77,7 +77,17 @@ def solution_tables(solution: Solution) -> dict[str, Table]:
 def as_frames(tables: Mapping[str, Table]) -> dict[str, Any]:
     """A pandas frame for each table."""
     pandas = require("pandas", "tables", "a table as a frame")
-    return {name: pandas.DataFrame(table.rows, columns=table.columns) for name, table in tables.items()}
+    frames = {name: pandas.DataFrame(table.rows, columns=table.columns) for name, table in tables.items()}
+    for name, table in tables.items():
+        if any(map(_looks_like_tex, (tuple(table.columns), *table.rows))):
+            frames[name]._repr_html_ = lambda: None  # a notebook then shows the plain text, which it does not typeset
+    return frames
+
+
+def _looks_like_tex(cell: Any) -> bool:
+    if isinstance(cell, tuple):
+        return any(map(_looks_like_tex, cell))
+    return isinstance(cell, str) and ("$" in cell or "\\" in cell)
 
 
 def _records(kind: str, records: Collection[Any], periods: Sequence[int]) -> Table:

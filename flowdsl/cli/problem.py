@@ -65,6 +65,7 @@ def declare(parser: argparse.ArgumentParser, objective_required: bool) -> Any:
     )
     add("--default-capacity", metavar="X", type=values.capacity, help="for the links that have none; may be inf")
     add("--decimal", metavar="MARK", choices=(".", ","), help="the decimal mark, where a table leaves it open: . or ,")
+    add("--sheet", dest="sheets", metavar="NAME", action="append", help="a sheet to read (all); may be repeated")
     add("--gravity", metavar="TOTAL", type=values.factor, help="make demands that sum to TOTAL by a gravity model")
     add("--gravity-demands", metavar="N", type=values.count, help="how many to make (one for each pair of nodes)")
     add("--gravity-seed", metavar="N", type=values.whole, help="the seed of the gravity model (0)")

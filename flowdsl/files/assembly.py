@@ -1,9 +1,11 @@
 """Make a network of tables, or give their demands to a network."""
 
+import itertools
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from flowdsl.errors import non_negative
+from flowdsl.errors import listing, non_negative
+from flowdsl.files.headers import same_unit
 from flowdsl.files.idle import Idle
 from flowdsl.files.long_form import folded, periods_of
 from flowdsl.files.matrix import read_matrix
@@ -11,6 +13,7 @@ from flowdsl.files.node_names import implied_nodes, match_nodes
 from flowdsl.files.records import Listed, Options, read_records
 from flowdsl.files.sheet import Sheet
 from flowdsl.files.sorting import sort_tables
+from flowdsl.files.text import warn
 from flowdsl.network import Network
 
 
@@ -39,7 +42,7 @@ def assemble(sheets: Sequence[Sheet], options: Options, name: str | None = None)
         arcs.sheet.warn(
             "each link is one arc, so some demands have no path. If they go both ways, pass links='duplex'."
         )
-    if demands and arcs.unit and demands[0].unit and _unit(arcs.unit) != _unit(demands[0].unit):
+    if demands and arcs.unit and demands[0].unit and not same_unit(arcs.unit, demands[0].unit):
         demands[0].sheet.warn(f"amounts are in {demands[0].unit} and capacities in {arcs.unit}. Neither is converted.")
     return network
 
@@ -78,6 +81,10 @@ def _read_demands(kinds: dict[str, list[Sheet]], nodes: Sequence[Hashable], opti
     match_nodes(tables, nodes)
     if len(tables) < 2:
         return tables
+    if any(table.sheet.in_workbook for table in tables):
+        books = itertools.groupby((table.sheet for table in tables), lambda sheet: sheet.place.partition(", sheet ")[0])
+        order = "; ".join(f"{listing((sheet.title for sheet in own), most=60)} of {path}" for path, own in books)
+        warn(f"{len(tables)} matrices are read as periods, in this order: {order}. To choose, pass sheets=[...].")
     for t, table in enumerate(tables):
         for record in table.records:
             record.fields["period"] = t
@@ -123,7 +130,3 @@ def _seems_two_way(network: Network) -> bool:
     only_in, only_out = heads - tails, tails - heads
     moving = (demand for demand in network.demands.values() if demand.source != demand.target)
     return any(demand.source in only_in or demand.target in only_out for demand in moving)
-
-
-def _unit(text: str) -> str:
-    return text.casefold().replace("bit", "b").replace("/s", "ps").replace("_s", "ps")

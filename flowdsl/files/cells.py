@@ -26,7 +26,14 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,14})(?:\.0)?")
 _TUPLE = re.compile(r"\((?:[-0-9., ()]|'[^'\\]*')*\)")
 _TAGGED = '{"json": '
-_FLAGS = dict.fromkeys(("true", "yes", "y", "t", "x", "1"), True) | dict.fromkeys(("false", "no", "n", "f", "0"), False)
+FLAGS = dict.fromkeys(("true", "yes", "y", "t", "x", "1"), True) | dict.fromkeys(("false", "no", "n", "f", "0"), False)
+FLAG_WORDS = {
+    "active": dict.fromkeys(("open", "active", "up", "enabled", "inservice", "operational"), True)
+    | dict.fromkeys(("closed", "inactive", "down", "disabled", "outofservice"), False),
+    "directed": dict.fromkeys(("oneway", "forward", "directed", "unidirectional"), True)
+    | dict.fromkeys(("twoway", "both", "bothways", "bidirectional", "duplex"), False),
+}
+_ERROR = re.compile(r"#(N/A|NV|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|BEZUG|WERT)!|NAME\?)")
 
 
 def read_label(cell: Any) -> Any:
@@ -60,11 +67,26 @@ def read_value(cell: Any, decimals: Decimals) -> Any:
     return read_label(cell)
 
 
-def read_flag(cell: Any, what: str) -> bool:
-    word = str(cell).strip().lower().removesuffix(".0")
-    if word not in _FLAGS:
-        raise InputError(f"{what} must be true or false, yes or no, or 1 or 0, not {excerpt(str(cell))!r}")
-    return _FLAGS[word]
+def read_name(cell: Any) -> Any:
+    """The label of a node, an arc or a demand."""
+    if is_error(cell):
+        raise InputError(f"a name is {cell}, the error of a formula. Mend it, or write '{cell} if that is the name.")
+    return read_label(cell)
+
+
+def is_error(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
+
+
+def read_flag(cell: Any, name: str) -> bool:
+    flag = FLAGS.get(word := flag_word(cell), FLAG_WORDS.get(name, {}).get(word))
+    if flag is None:
+        raise InputError(f"{name!r} must be true or false, yes or no, or 1 or 0, not {excerpt(str(cell))!r}")
+    return flag
+
+
+def flag_word(cell: Any) -> str:
+    return re.sub(r"(?<=[a-z])[-_ ](?=[a-z])", "", str(cell).strip().lower().removesuffix(".0"))
 
 
 def read_path(cell: Any) -> Any:
@@ -114,7 +136,9 @@ def _is_plain(text: str) -> bool:
 
 
 def _is_label(text: str) -> bool:
-    """Whether `read_label` may change it."""
+    """Whether `read_label` may change it, or it may pass for a comment, an error or an empty cell."""
+    if text.startswith("#") or text == "-":
+        return True
     if text.startswith("'"):
         return _needs_apostrophe(text[1:])
     return bool(_WHOLE.fullmatch(text) or text.startswith(_TAGGED) or (_TUPLE.fullmatch(text) and "," in text))

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from flowdsl.files.cells import FORMULA_STARTS
+from flowdsl.files.cells import FORMULA_STARTS, is_error
 from flowdsl.files.headers import Headers
 from flowdsl.files.layout import KIND, MOST_ABOVE, header_line, lists_in, matrix_in
 from flowdsl.files.sheet import Row, Sheet, filled
@@ -62,6 +62,7 @@ def _rows(file: TextFile, separator: str, strict: bool) -> Iterator[Row]:
 def _checked(tables: list[Sheet]) -> list[Sheet]:
     for table in tables:
         table.rows = [row for row in table.rows if not (len(filled(row[1])) == 1 and str(row[1][0]).startswith("# "))]
+        _refuse_comments(table)
         for line, cells in table.rows:
             if any(cells[len(table.header) :]):
                 raise table.error(
@@ -70,6 +71,20 @@ def _checked(tables: list[Sheet]) -> list[Sheet]:
                     line,
                 )
     return tables
+
+
+def _refuse_comments(table: Sheet) -> None:
+    """A row that starts with # may have been struck out, unless all do, or other rows use that name."""
+    marked = [(line, cells[0]) for line, cells in table.rows if str(cells[0]).startswith("#")]
+    if 0 < len(marked) < len(table.rows):
+        names = {cell for _, cells in table.rows for cell in cells[1:]}
+        for line, name in marked:
+            if name not in names and not is_error(name):
+                raise table.error(
+                    f"the row starts with {name!r}, which may be a comment or a name. "
+                    "Remove the row, or put an apostrophe before the name.",
+                    line,
+                )
 
 
 def mixed(tables: Mapping[str, Table]) -> Table:

@@ -4,9 +4,13 @@ from typing import Any
 
 from flowdsl.errors import InputError, listing
 from flowdsl.files.assembly import assemble
+from flowdsl.files.headers import end_in
 from flowdsl.files.records import Options
 from flowdsl.files.sheet import Sheet
 from flowdsl.network import Network
+
+# The columns that `Network.tables` always gives.
+_OWN = {"arcs": {"id", "tail", "head", "capacity", "cost"}, "demands": {"id", "source", "target", "amount"}}
 
 
 def from_frames(arcs: Any, demands: Any, nodes: Any, name: str, options: Options) -> Network:
@@ -26,8 +30,12 @@ def _sheet(frame: Any, kind: str, options: Options, which: str = "") -> Sheet:
     sheet = Sheet(f"the frame of {kind}{which}", kind=kind, counted_in="position", typed=True)
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     found = options.headers.candidates([*levels, *frame.columns], kind)
-    if kind == "demands" and not found.keys() & {"amount", "target"} and frame.index.nlevels == 1:
-        sheet.kind, sheet.header, labels = "matrix", ["", *frame.columns], frame.index.tolist()
+    listed = "amount" in found or ("target" in found and ("source" in found or not levels))
+    sheet.by_hand = not _OWN.get(kind, set()) <= set(frame.columns)
+    if kind == "demands" and not listed and frame.index.nlevels == 1:
+        axes = {"rows": frame.index.name, "columns": frame.columns.name}
+        corner = ", ".join(f"{axis}: {name}" for axis, name in axes.items() if end_in(name))
+        sheet.kind, sheet.header, labels = "matrix", [corner, *frame.columns], frame.index.tolist()
         if labels == list(range(len(labels))) and not set(labels) & set(frame.columns) and not levels:
             raise sheet.error(f"expected columns such as source, target and amount, not {listing(frame.columns)}")
     elif kind == "nodes" and "id" not in found:

@@ -37,7 +37,7 @@ class Drawing:
             check_cells(len(items), len(header))
         rows = [(line, [None if (v := data.get(key)) == "" else present(v) for key in header]) for line, data in items]
         counted_in = "line" if self.has_lines else item
-        return Sheet(str(self.file.path), "", header, list(rows), kind, counted_in, typed=True)
+        return Sheet(str(self.file.path), "", header, list(rows), kind, counted_in, typed=True, by_hand=False)
 
 
 def tables_of(drawing: Drawing, options: Options) -> list[Sheet]:

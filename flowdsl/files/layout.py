@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from flowdsl.errors import listing
+from flowdsl.files.captions import captions_of
 from flowdsl.files.decimals import is_number
-from flowdsl.files.headers import SYNONYMS, Headers, kind_in_title, plain
+from flowdsl.files.headers import SYNONYMS, Headers, end_in, kind_in_title, plain, words_of
 from flowdsl.files.sheet import Row, Sheet, cell_at, filled
 
 KIND = "table"  # the header of the column that tells mixed tables apart
@@ -55,7 +56,8 @@ def matrix_in(grid: Sheet) -> list[Sheet]:
             header = [None, *header]
         if filled(header)[-1] >= max(right, left + 1) and _is_matrix(header[left:], [cells[left:] for cells in below]):
             body = [(line, cells[left:]) for line, cells in rows[i + 1 :]]
-            return [dataclasses.replace(grid, header=header[left:], rows=body, kind="matrix")]
+            captions = [*captions_of(rows[:i]), *grid.captions]
+            return [dataclasses.replace(grid, header=header[left:], rows=body, kind="matrix", captions=captions)]
     return []
 
 
@@ -64,7 +66,8 @@ def _is_matrix(header: Sequence[Any], below: Sequence[Sequence[Any]]) -> bool:
     if 2 * sum(map(is_number, values)) <= len(values):
         return False
     corner, shared = header[0], {str(cell) for cell in header[1:]} & {str(cells[0]) for cells in below}
-    return corner is None or plain(corner).startswith(_CORNERS) or (bool(shared) and not is_number(corner))
+    names_ends = plain(corner).startswith(_CORNERS) or {*map(end_in, words_of(str(corner)))} >= {"source", "target"}
+    return corner is None or names_ends or (bool(shared) and not is_number(corner))
 
 
 def _title(grid: Sheet, i: int) -> str:

@@ -1,31 +1,34 @@
-"""Demands as a matrix, with a row for each source and a column for each target."""
+"""Demands as a matrix, with a row for each source and a column for each target, unless it says otherwise."""
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 from flowdsl.errors import InputError, listing, non_negative
-from flowdsl.files.cells import read_label
+from flowdsl.files.captions import rows_are_targets
+from flowdsl.files.cells import read_name
 from flowdsl.files.decimals import Decimals, is_number
 from flowdsl.files.idle import Idle
-from flowdsl.files.records import Listed, Options, Record, is_total
+from flowdsl.files.records import Listed, Options, Record
 from flowdsl.files.sheet import Row, Sheet, cell_at, filled
+from flowdsl.files.totals import is_total
 
 _NOTHING = (None, "-", "–", "—")
 
 
 def read_matrix(sheet: Sheet, nodes: Sequence[Hashable], options: Options) -> Listed:
     """An empty cell or a dash is no demand. A matrix without names follows the order of `nodes`."""
-    sources, targets, rows = _named(sheet, set(nodes)) if sheet.header else _unnamed(sheet, nodes)
+    lefts, tops, rows = _named(sheet, set(nodes)) if sheet.header else _unnamed(sheet, nodes)
     decimals = Decimals(sheet, ((line, cell) for line, cells in rows for cell in cells), options.decimal)
-    records, idle = [], Idle()
-    for source, (line, cells) in zip(sources, rows, strict=True):
+    records, idle, transposed = [], Idle(), rows_are_targets(sheet)
+    for left, (line, cells) in zip(lefts, rows, strict=True):
         with sheet.at(line):
             for column, cell in enumerate(cells):
                 if cell in _NOTHING:
                     continue
-                if source is None or (target := cell_at(targets, column)) is None:
+                if left is None or (top := cell_at(tops, column)) is None:
                     raise InputError(f"{cell!r} has no node at the start of its row, or at the top of its column")
+                source, target = (top, left) if transposed else (left, top)
                 what = f"the amount from {source!r} to {target!r}"
                 if not idle.drops(source, target, amount := non_negative(decimals.number(cell, what), what)):
                     records.append(Record(line, {"source": source, "target": target, "amount": amount}))
@@ -35,7 +38,7 @@ def read_matrix(sheet: Sheet, nodes: Sequence[Hashable], options: Options) -> Li
 
 def _named(sheet: Sheet, nodes: set[Hashable]) -> tuple[list[Any], list[Any], list[Row]]:
     def labels(cells: Sequence[Any], what: str) -> list[Any]:
-        own = [cell if cell is None or sheet.typed else read_label(cell) for cell in cells]
+        own = [cell if cell is None or sheet.typed else read_name(cell) for cell in cells]
         if repeated := [label for label, count in Counter(own).items() if count > 1 and label is not None]:
             raise InputError(f"the matrix has more than one {what} for {listing(repeated)}")
         return own

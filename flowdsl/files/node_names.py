@@ -42,5 +42,6 @@ def _by_looks(nodes: Sequence[Hashable]) -> dict[str, list[Hashable]]:
 
 
 def _looks(node: Hashable) -> str:
-    """Without case, spacing, or the leading zeros that a spreadsheet drops."""
-    return "".join(unicodedata.normalize("NFKC", str(node)).casefold().split()).rstrip(".").lstrip("0")
+    """Without case, spacing, invisible characters, or the leading zeros that a spreadsheet drops."""
+    text = "".join(unicodedata.normalize("NFKC", str(node)).casefold().split())
+    return "".join(filter(str.isprintable, text)).rstrip(".").lstrip("0")

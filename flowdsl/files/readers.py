@@ -19,6 +19,7 @@ from flowdsl.files import (
     workbook,
 )
 from flowdsl.files.assembly import assemble, with_demands
+from flowdsl.files.captions import without_other_matrices
 from flowdsl.files.disk import FilePath, as_text, load_bytes
 from flowdsl.files.graphs import Drawing, tables_of
 from flowdsl.files.headers import Headers
@@ -56,7 +57,7 @@ READERS: list[Reader | GraphReader] = [
     Reader("TNTP", tntp.recognises, tntp.read),
 ]
 _OF_DEMANDS = ("columns", "decimal")
-_OF_TABLES = (*_OF_DEMANDS, "default_capacity", "links")
+_OF_TABLES = (*_OF_DEMANDS, "default_capacity", "links", "sheets")
 
 
 @collector_paused()
@@ -70,11 +71,15 @@ def read(*paths: FilePath, encoding: str | None = None, **options: Any) -> Netwo
     - `columns` names the column or attribute of a field, as in `{"capacity": "speed"}`, for graphs and tables.
     - `default_capacity` is for the links that have none, in graphs and tables.
     - `decimal` is "." or ",", for a table whose numbers leave it open.
+    - `sheets` lists the sheets of a workbook to read, in order.
     """
     if not paths:
         raise InputError("give the path of at least one file to read")
-    reader, files, sheets, name = _load(paths, encoding, Headers(options.get("columns")))
+    wanted = _sheet_names(options.pop("sheets", None))
+    reader, files, sheets, name = _load(paths, encoding, Headers(options.get("columns")), wanted)
     place = files[0].path if files else paths[0]
+    if not (sheets := without_other_matrices(sheets)) and not reader:
+        raise InputError(f"{place}: there is no table of arcs. Give one, with a header such as 'from, to, capacity'.")
     if isinstance(reader, Reader):
         parameters = inspect.signature(reader.read).parameters.values()
         own = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
@@ -97,16 +102,18 @@ def read(*paths: FilePath, encoding: str | None = None, **options: Any) -> Netwo
 
 
 def _load(
-    paths: Sequence[FilePath], encoding: str | None, headers: Headers
+    paths: Sequence[FilePath], encoding: str | None, headers: Headers, wanted: Sequence[str] | None
 ) -> tuple[Reader | GraphReader | None, list[TextFile], list[Sheet], str]:
     """The one format that is not a table, with its files; the tables; and the name of the first file."""
     loaded = [load_bytes(path) for path in paths]
     texts = [None if workbook.recognises(data) else as_text(path, data, encoding) for path, data in loaded]
     with_tntp = any(file and tntp.recognises(file) and not tntp.is_plain_table(file) for file in texts)
-    chosen, files, sheets = None, [], []
+    chosen, files, sheets, names = None, [], [], []
     for (path, data), file in zip(loaded, texts, strict=True):
         if file is None:
-            sheets += workbook.tables_in(path, data, headers)
+            tables, own = workbook.tables_in(path, data, headers, wanted)
+            sheets += tables
+            names += own
             continue
         reader = next((reader for reader in READERS if reader.recognises(file)), None)
         if reader is None or (not with_tntp and tntp.is_plain_table(file)) or _is_small_matrix(file, reader, paths):
@@ -116,7 +123,17 @@ def _load(
             files.append(file)
         else:
             raise file.error(f"the format is {reader.name}, which cannot be combined with {chosen.name}")
+    for name in wanted or ():
+        if name not in names:
+            there = f"There are {listing(names, most=30)}.{suggestion(name, names)}" if names else "None is a workbook."
+            raise InputError(f"{listing(paths, quote=False)}: no file has a sheet {name!r}. {there}")
     return chosen, files, sheets, stem(loaded[0][0])
+
+
+def _sheet_names(given: Any) -> Sequence[str] | None:
+    if given is None or (isinstance(given, list | tuple) and given and all(isinstance(name, str) for name in given)):
+        return given
+    raise InputError(f"sheets must be a list of names, as in ['Links', 'May'], not {given!r}")
 
 
 def _is_small_matrix(file: TextFile, reader: Reader | GraphReader, paths: Sequence[FilePath]) -> bool:

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from flowdsl.files.disk import FilePath
-from flowdsl.files.fields import field, typed
+from flowdsl.files.fields import entries, field, typed
 from flowdsl.files.readers import read
 from flowdsl.files.text import warn
 from flowdsl.network import Network
 
-_OPTIONS = ("links", "encoding", "columns", "default_capacity", "decimal")  # of `read`
+_OPTIONS = ("links", "encoding", "columns", "default_capacity", "decimal", "sheets")  # of `read`
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Reading:
     gravity: float | None = None
     gravity_demands: int | None = None
     gravity_seed: int | None = None
+    sheets: list[str] | None = None
 
     def network(self, *paths: FilePath) -> Network:
         network = read(*paths, **{name: value for name in _OPTIONS if (value := getattr(self, name)) is not None})
@@ -55,4 +56,5 @@ class Reading:
             field(record, "gravity", float, None),
             field(record, "gravity_demands", int, None),
             field(record, "gravity_seed", int, None),
+            entries(record, "sheets", str) or None,
         )

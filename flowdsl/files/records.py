@@ -1,28 +1,26 @@
 """Turn the rows of a table into the keywords of `add_node`, `add_arc` or `add_demand`."""
 
 import math
-import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from flowdsl.errors import InputError, listing, non_negative
-from flowdsl.files.cells import read_flag, read_label, read_path, read_value
+from flowdsl.files.cells import is_error, read_flag, read_name, read_path, read_value
 from flowdsl.files.decimals import Decimals, is_number
+from flowdsl.files.doubts import Unread
 from flowdsl.files.headers import Headers, plain, unit_of
 from flowdsl.files.limits import check_cells
 from flowdsl.files.sheet import Row, Sheet, cell_at, filled
 from flowdsl.files.sndlib import check_links
 from flowdsl.files.spelling import misspelling
+from flowdsl.files.totals import is_total, warn_of_totals, without_totals
 from flowdsl.tables import ATTRIBUTE
 
 ENDS = {"nodes": ("id",), "arcs": ("tail", "head"), "demands": ("source", "target")}
 _NUMBERS = ("capacity", "cost", "transit", "amount", "x", "y")
 _FLAGS = ("through", "undirected", "duplex", "directed", "active")
 _NEVER_EMPTY = ("tail", "head", "source", "target", "amount", "cost", "transit")
-_LIKE_COSTS = ("weight", "length", "distance", "dist", "km", "metric")
-_OF_TOTALS = "the row is taken for totals, and is not read"
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -64,11 +62,18 @@ def read_records(sheet: Sheet, options: Options) -> Listed:
         columns = options.headers.find(header, kind)
         _check_columns(sheet, columns, options)
     rows, units = _data_rows(sheet, columns)
-    if "id" in columns and kind != "nodes" and not _are_ids(sheet, rows, columns, options):
-        del columns["id"]
-    extras = _attribute_columns(sheet, rows, columns.values())
     numeric = [column for name, column in columns.items() if name in _NUMBERS]
     decimals = Decimals(sheet, ((line, cell_at(row, i)) for line, row in rows for i in numeric), options.decimal)
+    rows = without_totals(sheet, rows, [columns[name] for name in ENDS[kind]], columns, decimals)
+    if "id" in columns and kind != "nodes" and not _are_ids(sheet, rows, columns, options):
+        del columns["id"]
+    unit = ""
+    if kind != "nodes":
+        unread = Unread(sheet, rows, columns, options.headers)
+        columns |= unread.take_flags(options.links)
+        unit = unread.unit()
+        unread.report(options.default_capacity)
+    extras = _attribute_columns(sheet, rows, columns.values())
     records = []
     for line, cells in rows:
         with sheet.at(line):
@@ -82,25 +87,22 @@ def read_records(sheet: Sheet, options: Options) -> Listed:
             fields["attributes"] = {name: cell if sheet.typed else read_value(cell, decimals) for name, cell in values}
         records.append(Record(line, fields))
     if kind == "nodes" and _ends_in_sums(records):
-        sheet.warn(_OF_TOTALS, records.pop().line)
+        warn_of_totals(sheet, [records.pop().line])
     if kind == "arcs":
         _fill_capacities(sheet, records, "capacity" in columns, list(extras), options)
     measured = columns.get("capacity", columns.get("amount"))
-    return Listed(sheet, records, "" if measured is None else units.get(measured) or unit_of(header[measured]))
-
-
-def is_total(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(_TOTAL.match(cell))
+    return Listed(sheet, records, "" if measured is None else units.get(measured) or unit_of(header[measured]) or unit)
 
 
 def _field(name: str, cell: Any, typed: bool, decimals: Decimals) -> Any:
     if name in _NUMBERS:
         return decimals.number(cell, f"the {name}")
     if name in _FLAGS:
-        return read_flag(cell, repr(name))
+        return read_flag(cell, name)
     if name == "initial_path":
         return read_path(cell)
-    label = cell if typed else read_value(cell, decimals) if name == "period" else read_label(cell)
+    is_value = name == "period" and not is_error(cell)
+    label = cell if typed else read_value(cell, decimals) if is_value else read_name(cell)
     try:
         hash(label)
     except TypeError:
@@ -124,21 +126,17 @@ def _check_columns(sheet: Sheet, columns: Mapping[str, int], options: Options) -
             raise InputError(
                 f"no column gives the {name} of the {kind}. Pass columns={{{name!r}: 'NAME'}}, of {there}."
             )
-    if "cost" in absent and (like := [cell for cell in others if plain(cell) in _LIKE_COSTS]):
-        sheet.warn(f"every cost is 1. To use {like[0]!r} instead, pass columns={{'cost': {like[0]!r}}}.")
 
 
 def _data_rows(sheet: Sheet, columns: Mapping[str, int]) -> tuple[list[Row], dict[int, str]]:
-    """Without a row of units below the header, or of totals at the end; and those units by column."""
+    """Without a row of units below the header; and those units by column."""
     rows, units = list(sheet.rows), {}
     ends = [columns[name] for name in ENDS[str(sheet.kind)]]
     nameless = rows and not sheet.typed and all(cell_at(rows[0][1], end) in (None, "-") for end in ends)
-    if nameless and not any(map(is_number, rows[0][1])):
+    if nameless and set(filled(rows[0][1])) - set(ends) and not any(map(is_number, rows[0][1])):
         line, cells = rows.pop(0)
         units = {i: unit_of(cells[i]) or str(cells[i]) for i in filled(cells)}
         sheet.warn("the row is taken for units, and is not read", line)
-    if rows and any(map(is_total, rows[-1][1])) and any(cell_at(rows[-1][1], end) is None for end in ends):
-        sheet.warn(_OF_TOTALS, rows.pop()[0])
     return rows, units
 
 

@@ -24,6 +24,12 @@ class Sheet:
     counted_in: str = "line"
     typed: bool = False  # whether labels and attributes are Python values already
     points: bool = True  # whether 1.234 is a fraction, where the other numbers do not tell
+    by_hand: bool = True  # whether a person may have laid it out, unlike a graph or a network's own frames
+    captions: Sequence[str] = ()  # the text above a matrix, nearest first, and the name of its sheet
+
+    @property
+    def in_workbook(self) -> bool:
+        return self.counted_in == "row"
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.place}{'' if line is None else f', {self.counted_in} {line}'}: {cause}")

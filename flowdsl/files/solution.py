@@ -78,7 +78,9 @@ def write_solution(solution: Solution, path: FilePath, reading: Reading | None =
 def read_solution(path: FilePath, encoding: str | None = None) -> SolutionFile:
     """Read a file of ours, or a foreign one that has little more than `routes`."""
     if suffix_of(path) in TABLES:
-        raise InputError(f"{path}: a table does not record its problem. To check a solution, write it as JSON.")
+        raise InputError(
+            f"{path}: a table cannot be read back as a solution. To check one or to start from it, write it as JSON."
+        )
     try:
         document = read_json(path)
     except InputError:

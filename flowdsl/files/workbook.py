@@ -7,7 +7,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,7 +16,7 @@ from xml.parsers import expat
 from flowdsl.errors import InputError, listing
 from flowdsl.extras import require
 from flowdsl.files import limits
-from flowdsl.files.headers import Headers, kind_in_title
+from flowdsl.files.headers import Headers, end_in, kind_in_title
 from flowdsl.files.layout import lists_in, matrix_in
 from flowdsl.files.sheet import Sheet
 from flowdsl.files.text import stem, warn
@@ -36,16 +36,25 @@ def recognises(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04") and (b"xl/workbook" in data or b"xl/worksheets" in data)
 
 
-def tables_in(path: Path, data: bytes, headers: Headers) -> list[Sheet]:
+def tables_in(path: Path, data: bytes, headers: Headers, wanted: Sequence[str] | None) -> tuple[list[Sheet], list[str]]:
+    """The tables of the `wanted` sheets in that order, or else of those not hidden; and the names of all sheets."""
     library()
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions that it would not save
-            grids = list(_grids(path, data))
+            books = _books(data)
+            states = {sheet.title: sheet.sheet_state for sheet in books[0].worksheets}
+            shown = [name for name, state in states.items() if state == "visible"]
+            chosen = shown if wanted is None else [name for name in dict.fromkeys(wanted) if name in states]
+            grids = list(_grids(path, books, chosen))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # openpyxl has no error of its own for a damaged part
         raise InputError(f"{path}: the workbook is damaged or truncated ({error!r:.200})") from None
+    if wanted is None and (hidden := [name for name in states if name not in shown]):
+        warn(f"{path}: hidden sheets are not read: {listing(hidden)}. To choose, pass sheets=[...].")
+    if wanted and not chosen:
+        raise InputError(f"{path}: it has none of the sheets {listing(wanted)}, only {listing(states, most=30)}")
     tables, unread = [], []
     for name, grid in grids:
         found = lists_in(grid, headers) or matrix_in(grid)
@@ -55,18 +64,28 @@ def tables_in(path: Path, data: bytes, headers: Headers) -> list[Sheet]:
         raise InputError(f"{path}: no sheet has a header such as 'from, to, capacity', or a matrix of demands")
     if unread:
         warn(f"{path}: sheets that hold no table of a network are not read: {listing(unread)}")
-    return tables
+    return tables, list(states)
 
 
-def _grids(path: Path, data: bytes) -> Iterator[tuple[str, Sheet]]:
-    """A formula gives the value that was saved with it, or its own text if none was."""
+def _books(data: bytes) -> list[Any]:
+    """The workbook with the values that were saved, and again with its formulas if it has any."""
     modes = (True, False) if _inspect(data) else (True,)
-    books = [library().load_workbook(io.BytesIO(data), True, data_only=mode, keep_links=False) for mode in modes]
+    return [library().load_workbook(io.BytesIO(data), True, data_only=mode, keep_links=False) for mode in modes]
+
+
+def _grids(path: Path, books: Sequence[Any], names: Sequence[str]) -> Iterator[tuple[str, Sheet]]:
+    """A formula gives the value that was saved with it, or its own text if none was."""
     size = 0
-    for twins in zip(*(book.worksheets for book in books), strict=True):
-        name = twins[0].title
+    for name in names:
+        twins = [book[name] for book in books]
         title = name if kind_in_title(name) or len(books[0].worksheets) > 1 else stem(path)
-        grid = Sheet(f"{path}, sheet {name!r}", title, counted_in="row", points=False)
+        grid = Sheet(
+            f"{path}, sheet {name!r}",
+            title,
+            counted_in="row",
+            points=False,
+            captions=[] if title == name or end_in(name) else [name],
+        )
         for twin in twins:
             twin.reset_dimensions()  # some programs state them wrongly
         for number, rows in enumerate(zip(*(twin.iter_rows() for twin in twins), strict=True), 1):

@@ -10,6 +10,7 @@ from flowdsl.files import workbook
 from flowdsl.files.cells import label_cell, path_cell, value_cell
 from flowdsl.files.delimited import csv_text, mixed
 from flowdsl.files.disk import FilePath, suffix_of, write_atomically
+from flowdsl.files.doubts import is_telling
 from flowdsl.files.headers import SYNONYMS, Headers, plain
 from flowdsl.files.layout import KIND
 from flowdsl.files.network_json import plain_number, write_json
@@ -97,7 +98,7 @@ def _network_cells(kind: str, table: Table, left_out: set[str]) -> Table:
 
 def _attribute_header(name: str) -> str:
     """Marked, if it could be taken for a field of any table, or for a formula."""
-    mistakable = any(Headers().candidates([name], kind) for kind in SYNONYMS) or plain(name) == KIND
+    mistakable = any(Headers().candidates([name], kind) for kind in SYNONYMS) or plain(name) == KIND or is_telling(name)
     name = _printable(name)
     return ATTRIBUTE + name if mistakable or not name[:1].isalpha() else name
 

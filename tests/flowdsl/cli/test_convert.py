@@ -5,9 +5,10 @@ import pytest
 import flowdsl as fd
 from flowdsl.cli import problem
 from flowdsl.cli.entry import make_parser
-from flowdsl.files.solution import write_solution
+from flowdsl.files.solution import read_solution, write_solution
 from tests.flowdsl.files.samples import records
 from tests.flowdsl.files.test_programs import read_back
+from tests.needs import optional
 
 LINKS = "a;b;speed;km\nx;y;1.500;2\ny;z;;3\n"
 FLAGS = (
@@ -70,3 +71,28 @@ def test_refusals(run, flags, cause):
 def test_solve_writes_tables_by_suffix(run):
     assert run("solve net.json --objective linear --method direct --output s.csv").status == 0
     assert Path("s.csv").read_text().startswith("demand,amount,share,nodes,arcs")
+
+
+def test_the_chosen_sheets_are_recorded(run):
+    book = optional("openpyxl").Workbook()
+    for name, column, value in [("Links", "capacity", 9), ("Base", "demand", 1), ("High", "demand", 5)]:
+        sheet = book.create_sheet(name)
+        sheet.append(["from", "to", column])
+        sheet.append(["a", "b", value])
+    book.save("book.xlsx")
+    solve = "solve book.xlsx --objective linear --method direct --output s.json"
+    assert "choose with --sheet NAME" in run(solve).err
+    assert run(f"{solve} --sheet Links --sheet High").status == 0
+    written = read_solution("s.json")
+    assert (written.objective, written.reading.sheets) == (5, ["Links", "High"])
+    assert run("check book.xlsx --solution s.json").status == 0
+
+
+def test_a_table_is_no_start(run):
+    Path("plan.csv").write_text("demand,amount\n")
+    assert "to start from it, write it as JSON" in run("solve net.json --objective linear --start plan.csv").err
+
+
+def test_a_header_with_spaces_is_quoted_in_advice(run):
+    Path("links.csv").write_text("from,to,capacity,road toll\na,b,1,2\n")
+    assert "--column 'cost=road toll'" in run("convert links.csv --output a.json").err

@@ -54,7 +54,7 @@ def test_nodes_that_are_named_like_headers(read):
 
 def test_other_columns_become_attributes(read):
     text = "from;to;capacity;name;b;code;lit;two way\n1;2;inf;x;0,15;007;TRUE;yes\n2.0;3;5;x;;;;no\n"
-    network = read(text)
+    network = read(text, columns={"cost": None})
     assert arcs_of(network) == [(0, 1, 2, math.inf, 1), ("0:rev", 2, 1, math.inf, 1), (1, 2, 3, 5, 1)]
     assert network.arcs[0].attributes == {"name": "x", "b": 0.15, "code": "007", "lit": True}
 

@@ -34,6 +34,24 @@ def test_the_tables_of_a_network_make_it_again(pandas, read):
     assert records(fd.Network.from_frames(**network.tables())) == records(network)
 
 
+def test_a_networks_own_frames_keep_their_attributes(pandas):
+    network = fd.Network([{"tail": "a", "head": "b", "attributes": {"status": "closed", "oneway": False, "time": 3}}])
+    assert records(fd.Network.from_frames(**network.tables())) == records(network)
+
+
+@pytest.mark.parametrize("axes", [{"index": "to", "columns": "from"}, {"columns": "origin"}, {"index": "destination"}])
+def test_the_names_of_the_axes_turn_a_matrix_round(pandas, arcs, axes):
+    matrix = pandas.DataFrame({"1": [3]}, index=[2]).rename_axis(**axes)
+    assert demands_of(fd.Network.from_frames(arcs.drop(columns="km"), matrix)) == [("1", 2, 3)]
+
+
+def test_a_notebook_gets_no_name_to_typeset(pandas):
+    frames = fd.Network([("$x_1$", "b"), ("b", "c")], [("b", "c", 1)]).tables()
+    assert (type(frames["arcs"]), frames["arcs"]._repr_html_()) == (pandas.DataFrame, None)
+    assert "$x_1$" in repr(frames["arcs"])
+    assert "<table" in frames["demands"]._repr_html_()
+
+
 def test_missing_values_are_errors(pandas, arcs):
     arcs = arcs.drop(columns="km")
     with pytest.raises(fd.InputError, match="the frame of arcs, position 1: the capacity is missing"):

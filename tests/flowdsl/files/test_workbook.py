@@ -32,6 +32,10 @@ def book(openpyxl):
     return book
 
 
+def matrix(amount):
+    return [[None, 7], ["NA", amount]]
+
+
 def repacked(data, name, change):
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(stream := io.BytesIO(), "w") as new:
         for each in old.namelist():
@@ -51,8 +55,33 @@ def test_sheets_titles_and_numbers_as_text(read, book):
 
 
 def test_a_matrix_on_each_sheet_gives_periods(read, book):
-    network = read(book(Links=LINKS, May=[[None, 7], ["NA", 1]], June=[[None, 7], ["NA", 2]]))
+    with pytest.warns(fd.FlowdslWarning) as said:
+        network = read(book(Links=LINKS, May=matrix(1), June=matrix(2), Total=matrix(3), Distances=matrix(300)))
     assert demands_of(network) == [("NA", 7, (1, 2))]
+    distances, total, periods = (str(each.message) for each in said)
+    assert "'Distances' says that it holds no demands" in distances
+    assert "sheet 'Total': the matrix is taken for a summary" in total
+    assert "periods, in this order: 'May', 'June' of" in periods
+
+
+def test_a_total_alone_is_the_demands_and_a_lone_sheet_is_known_by_its_name(read, book):
+    assert demands_of(read(book(Links=LINKS, Total=matrix(3)))) == [("NA", 7, 3)]
+    with pytest.warns(fd.FlowdslWarning, match="'Costs' says"):
+        assert demands_of(read(book(Links=LINKS), book(Costs=matrix(3)))) == []
+
+
+def test_sheets_are_chosen_and_hidden_ones_named(read, book):
+    data = book(lambda made: setattr(made["Old"], "sheet_state", "hidden"), Links=LINKS, Old=matrix(1), New=matrix(2))
+    with pytest.warns(fd.FlowdslWarning, match="hidden sheets are not read: 'Old'"):
+        assert demands_of(read(data)) == [("NA", 7, 2)]
+    assert demands_of(read(data, sheets=["Links", "Old"])) == [("NA", 7, 1)]
+    with pytest.warns(fd.FlowdslWarning, match="in this order: 'New', 'Old'"):
+        assert demands_of(read(data, sheets=["Links", "New", "Old"])) == [("NA", 7, (2, 1))]
+    for sheets, cause in [(["Links", "Neww"], "Did you mean 'New'"), (["x"], "none of the sheets"), ("Old", "a list")]:
+        with pytest.raises(fd.InputError, match=cause):
+            read(data, sheets=sheets)
+    with pytest.raises(fd.InputError, match="None is a workbook"):
+        read("from,to,capacity\na,b,1\n", sheets=["Links"])
 
 
 def test_a_formula_gives_its_saved_value_or_an_error(read, book):
@@ -68,6 +97,7 @@ def test_a_formula_gives_its_saved_value_or_an_error(read, book):
     [
         ([datetime.date(2024, 3, 1), "b", 1], "a name was turned into the date"),
         (["a", "b", "#DIV/0!"], "the capacity must be a number, not '#DIV/0!'"),
+        (["a", "#REF!", 1], "a name is #REF!, the error of a formula"),
         (["a", "b", True], "the capacity must be a number, not True"),
         (["a", "b"], "the capacity is missing"),
     ],

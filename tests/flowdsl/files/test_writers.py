@@ -45,6 +45,18 @@ def test_awkward_labels_come_back(path):
     assert list(map(repr, back.arcs)) == list(map(repr, network.arcs))
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["-", "#B", "#N/A", "Subtotal"])
+def test_names_and_attributes_that_mean_something_in_a_table_come_back(path, name):
+    telling = {"status": "closed", "oneway": False, "time": 3, "reverse capacity": 1, "EUR/t": 2}
+    network = fd.Network()
+    for i, unit in enumerate(["t", "kg"]):
+        network.add_arc(name, "z", 1, attributes=telling | {"year": i, "unit": unit})
+        network.add_demand(name, "z", 1, attributes={"month": i, "quantity": 4})
+    network.write(path)
+    assert records(fd.read(path)) == records(network)
+
+
 @pytest.mark.parametrize("name", SAMPLES)
 @pytest.mark.filterwarnings("ignore:.*demands left out")
 def test_every_format_comes_back(path, read, name):
