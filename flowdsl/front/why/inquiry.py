@@ -119,14 +119,14 @@ class Inquiry:
         variant.added.congestion = Congestion([variant.copy(routing) for routing in limits[0][0].routings])
         variant.added.goal = pyo.Objective(expr=variant.added.congestion.total)
         solution = self._solve(variant, gap=0.0)
-        if solution is None or (solution.bound or 0.0) <= 1 + 1e-6:
+        if solution is None or solution.bound is None or solution.bound <= 1 + 1e-6:
             return
         prices = solution.prices.get(f"{limits[0][0].routings[0].name}.load", {})
         noise = 1e-7 * max(prices.values(), default=0.0)
-        self.found.bottleneck = [arc for arc, price in prices.items() if price > noise]
-        self.found.congestion = solution.bound
+        priced: list[Any] = [arc for arc, price in prices.items() if price > noise]
+        self.found.bottleneck, self.found.congestion = priced, solution.bound
         network = limits[0][0].network
-        names = [_arc_name(network, *(index if network.periods else [index])) for index in self.found.bottleneck]
+        names = [_arc_name(network, *(index if network.periods else [index])) for index in priced]
         which = "it" if len(names) == 1 else "one of these"
         where = f"The bottleneck is {listing(names, quote=False)}: {which}" if names else "Some arc"
         self.say(f"{where} must carry {100 * solution.bound:.7g}% of its capacity, however the demands are split.")
