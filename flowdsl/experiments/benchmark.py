@@ -1,5 +1,6 @@
 """Instances × formulations × methods × solvers × seeds."""
 
+import itertools
 import os
 import warnings
 from collections.abc import Callable, Mapping
@@ -61,20 +62,21 @@ def bench(
     megabytes = None if megabytes is None else non_negative(megabytes, "megabytes", infinite=True)
     settings.setdefault("gap", default("gap"))
     settings["threads"] = 1 if settings.get("threads") is None else settings["threads"]
-    ways, seeds = choices(formulations, methods, solvers, settings), seeds_of(seeds)
+    only_baselines = bool(baselines) and isinstance(methods, list | tuple) and not methods
+    ways, seeds = choices(formulations, "direct" if only_baselines else methods, solvers, settings), seeds_of(seeds)
     for name, instead in {"seed": "seeds", "log": "progress"}.items():
         if any(name in way.settings for way in ways):
             raise InputError(f"an experiment takes {instead}, not {name}")
 
     experiment = Experiment(_instances(instances, objective, paths), journal)
-    for way in ways:
-        for seed in seeds:
-            experiment.add_method(way, seed, measure)
+    runs = [] if only_baselines else ways
+    for way, seed in itertools.product(runs, seeds):
+        experiment.add_method(way, seed, measure)
     if not isinstance(baselines or {}, Mapping):
         raise InputError(f"baselines must be a dict from labels to functions or figures, not {baselines!r}")
     longest = max((way.time_limit for way in ways if way.time_limit is not None), default=None)
     for label, baseline in (baselines or {}).items():
-        if not isinstance(label, str) or any(label == way.label for way in ways):
+        if not isinstance(label, str) or any(label == way.label for way in runs):
             raise InputError(f"the label of a baseline must be text, and not that of a method: {label!r}")
         if isinstance(baseline, Mapping):
             experiment.add_published(label, baseline, settings["gap"])

@@ -3,62 +3,59 @@
 Overhead is all that is neither HiGHS's own `run` nor a compiled kernel, from the first solve of the master to the last.
 """
 
-import argparse
 import time
-from pathlib import Path
+from functools import partial
 
 import numpy as np
+import suite
 
 import flowdsl as fd
 from flowdsl.solvers.adapters.highs import Highs
 from flowdsl.solvers.paths import pricer
 
-DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 PLAIN = {"estimate": False, "reroute": False, "restricted_master": False}
-RUNS = [  # instance, paths, options
-    ("planar300", None, PLAIN),
-    ("planar300", 1, {**PLAIN, "estimate": True, "selection": "first", "iteration_limit": 5000}),
-]
-inside = {"solver": 0.0, "kernels": 0.0}
-solves = []  # at each solve of the master: the clock, the time inside, and the rows
+RUNS = {  # paths, options
+    "splittable": (None, PLAIN),
+    "unsplittable": (1, {**PLAIN, "estimate": True, "selection": "first", "iteration_limit": 5000}),
+}
 
 
-def timed(owner, name, kind):
-    function = getattr(owner, name)
+def watched(file, paths):
+    """Declare the model, with the solver and the kernels under a clock."""
+    fd.solve(fd.model(fd.examples.load("islands"), "linear"), method="branch-and-price", options=PLAIN)
+    inside, Highs.solves = [0.0], []  # at each solve of the master: the clock, the time inside, and the rows
 
-    def wrapper(*arguments):
+    def timed(function, *arguments):
         started = time.perf_counter()
-        if kind == "solver":
-            solves.append((started, sum(inside.values()), arguments[0]._highs.getNumRow()))
+        if isinstance(arguments[0], Highs):
+            Highs.solves.append((started, inside[0], arguments[0]._highs.getNumRow()))
         try:
             return function(*arguments)
         finally:
-            inside[kind] += time.perf_counter() - started
+            inside[0] += time.perf_counter() - started
 
-    setattr(owner, name, wrapper)
+    run = Highs._run
+    Highs._run = lambda *arguments: timed(run, *arguments)
+    for name in ("paths_by_source", "paths_by_demand"):
+        setattr(pricer, name, partial(timed, getattr(pricer, name)))
+    return fd.model(fd.read(file), "linear", paths)
+
+
+def measure(solution):
+    clock, within, rows = np.array(Highs.solves).T
+    overhead = np.diff(clock - within)
+    fifths = ", ".join(f"{1000 * part.mean():.1f}" for part in np.array_split(overhead, 5))
+    return {"rows": rows.max(), "solves": len(clock), "share": overhead.sum() / np.ptp(clock), "fifths": fifths}
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=DATA)
-    parser.add_argument("--runs", type=int, nargs="*", default=range(len(RUNS)))
-    arguments = parser.parse_args()
-    timed(Highs, "_run", "solver")
-    timed(pricer, "paths_by_source", "kernels")
-    timed(pricer, "paths_by_demand", "kernels")
-    fd.solve(fd.model(fd.examples.load("islands"), "linear"), method="branch-and-price", options=PLAIN)
-
-    print("instance   paths   rows  solves  seconds  overhead  ms of overhead a solve, by fifths of the run")
-    for name, paths, options in (RUNS[i] for i in arguments.runs):
-        model = fd.model(fd.read(arguments.data / "linear" / name), "linear", paths)
-        solves.clear()
-        fd.solve(model, method="branch-and-price", gap=0, options=options)
-        clock, within, rows = np.array(solves).T
-        overhead = np.diff(clock - within)
-        fifths = " ".join(f"{1000 * part.mean():6.1f}" for part in np.array_split(overhead, 5))
-        seconds = clock[-1] - clock[0]
-        share = overhead.sum() / seconds
-        print(f"{name:<10} {paths or 'any':>5} {rows.max():6.0f} {len(clock):7} {seconds:8.1f} {share:9.0%}  {fifths}")
+    arguments = suite.parser(__doc__).parse_args()
+    suite.line("Run", "Rows", "Solves", "Seconds", "Overhead", "Milliseconds of it for each solve, by fifths")
+    for name, (paths, options) in RUNS.items():
+        model = {name: partial(watched, arguments.data / "linear" / "planar300", paths)}
+        settings = {"methods": "branch-and-price", "gap": 0, "options": options, "measure": measure}
+        for run in suite.bench(arguments, "overhead", model, **settings):
+            suite.line(name, f"{run.rows:.0f}", run.solves, f"{run.seconds:.0f}", f"{run.share:.0%}", run.fifths)
 
 
 if __name__ == "__main__":

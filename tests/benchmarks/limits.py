@@ -1,11 +1,7 @@
 """Whether every method keeps its time limit on instances that are far too large for it."""
 
-import time
-import warnings
+import suite
 
-import isolated
-
-import flowdsl as fd
 from flowdsl.solvers.methods.catalogue import METHODS
 
 TA1, PERIODS, TIMED = "piecewise/ta1-105.json.gz", "multiperiod/easy-156-0.json.gz", "quickest/crowded-96-0.json.gz"
@@ -37,30 +33,17 @@ def runs():
             yield MANY, "congestion" if module in ("auto", "reroute") else "overflow", 1, {"method": method.name}
 
 
-def solve(path, objective, paths, settings):
-    model = fd.model(fd.read(path), objective, paths)
-    started = time.perf_counter()
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            status = fd.solve(model, **settings).status
-    except fd.InputError as error:
-        status = f"refused: {str(error)[:50]}"
-    return {"status": status, "seconds": time.perf_counter() - started}
-
-
 def main():
-    parser = isolated.parser(__doc__)
-    parser.add_argument("--time-limit", type=float, default=5)
-    arguments = parser.parse_args()
+    arguments = suite.parser(__doc__, time_limit=5).parse_args()
     allowed, seconds = 1.1 * arguments.time_limit + 2, []
-    print("| Instance | Objective | Settings | Status | Seconds |")
+    suite.line("Run", "Status", "Seconds")
     for file, objective, paths, settings in runs():
-        words = " ".join(map(str, settings.values()))
-        if f"{words} {file}".startswith(tuple(arguments.only)):
-            given = {**settings, "time_limit": arguments.time_limit}
-            run = isolated.call("limits.solve", arguments.data / file, objective, paths, given)
-            seconds.append(run.seconds)
-            print(f"| {file} | {objective} | {words} | {run.status} | {run.seconds:.1f} |", flush=True)
+        name = " ".join(map(str, [*settings.values(), file, objective]))
+        own = {f"{key}s" if key != "gap" else key: value for key, value in settings.items()}
+        own["measure"] = lambda solution: {"solving": solution.seconds}
+        for run in suite.bench(arguments, "limits", {name: arguments.data / file}, objective, paths, **own):
+            seconds.append(run.seconds if run.status == "refused" else run.solving)
+            suite.line(name, run.status, f"{seconds[-1]:.1f}")
     late = sum(each > allowed for each in seconds)
     print(f"{len(seconds)} runs, {late} beyond {allowed:g} s, the slowest {max(seconds):.1f} s")
 

@@ -1,19 +1,26 @@
 """Splittable flow with linear costs on the planar and grid instances, against the published optima and times."""
 
-import isolated
+import suite
 
 
 def main():
-    arguments = isolated.parser(__doc__).parse_args()
+    arguments = suite.parser(__doc__, time_limit=1200).parse_args()
     folder = arguments.data / "linear"
-    isolated.solve(folder / "grid7", "linear", None)  # compiles the kernels, if they are not cached yet
-    print("| Instance | Demands | Status | Off the optimum | Seconds | GB | Published, HiGHS | Published, COPT |")
-    for row in isolated.table(folder / "published.csv"):
-        if row["instance"].startswith(tuple(arguments.only)):
-            run = isolated.solve(folder / row["instance"], "linear", None, time_limit=1200)
-            error = "-" if run.objective is None else f"{run.objective / float(row['optimum']) - 1:.0e}"
-            ours = f"{run.demands} | {run.status} | {error} | {run.seconds:.1f} | {run.gigabytes:.2f}"
-            print(f"| {row['instance']} | {ours} | {row['seconds_highs']} | {row['seconds_copt']} |", flush=True)
+    rows = {row["instance"]: row for row in suite.published(folder / "published.csv")}
+    baselines = {
+        solver: {
+            name: {"objective": float(row["optimum"]), "seconds": float(row[f"seconds_{solver}"]), "status": "optimal"}
+            for name, row in rows.items()
+            if row[f"seconds_{solver}"]
+        }
+        for solver in ("highs", "copt")
+    }
+    results = suite.bench(arguments, "linear", {n: folder / n for n in rows}, "linear", None, baselines=baselines)
+    suite.line("Instance", "Status", "Off the optimum", "Seconds", "MB", "Published, HiGHS", "Published, COPT")
+    for name, run in suite.by_instance(results, "auto").items():
+        error = "none" if run.objective is None else f"{run.objective / float(rows[name]['optimum']) - 1:.0e}"
+        theirs = (f"{own[name]['seconds']:.1f}" if name in own else "none" for own in baselines.values())
+        suite.line(name, run.status, error, f"{run.seconds:.1f}", f"{run.megabytes:.0f}", *theirs)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,6 @@
 """The paper's solvers for path changes beside the authors' runs, and how time grows with the periods."""
 
-import tempfile
-from pathlib import Path
-
-import isolated
+import suite
 
 import flowdsl as fd
 
@@ -17,35 +14,34 @@ THEIR_NAMES = {
     "SRR-path-sequence": "SRR path-combination",
     "SRR-path-sequence-restricted": "SRR path-combination restricted",
 }
+COLUMNS = {"changes": "changes", "overflow": "excess_overflow", "seconds": "seconds"}  # ours, and theirs
 
 
-def main():
-    arguments = isolated.parser(__doc__).parse_args()
+def beside_the_authors(arguments):
     folder = arguments.data / "multiperiod"
-    published = {(row["instance"], row["method"]): row for row in isolated.table(folder / "published.csv")}
-    print("| Method | Instances | Changes | Theirs | Overflow | Theirs | Seconds | Theirs |")
+    rows = [row for row in suite.published(folder / "published.csv") if row["instance"] in INSTANCES]
+    suite.line("Method", "Instances", "Changes", "Theirs", "Overflow", "Theirs", "Seconds", "Theirs")
     for method, name in THEIR_NAMES.items():
-        names = [each for each in INSTANCES if (each, name) in published and each.startswith(tuple(arguments.only))]
-        sums = [0.0] * 6
-        for instance in names:
-            run = fd.solve(fd.model(fd.read(folder / f"{instance}.json.gz"), "path-changes"), method=method)
-            row = published[instance, name]
-            figures = [run.totals["changes"], row["changes"], run.totals["overflow"], row["excess_overflow"]]
-            sums = [old + float(new) for old, new in zip(sums, [*figures, run.seconds, row["seconds"]], strict=True)]
-        print(f"| {method} | {len(names)} | {' | '.join(f'{each:,.0f}' for each in sums)} |", flush=True)
+        own = (row for row in rows if row["method"] == name)
+        theirs = {row["instance"]: {ours: float(row[column]) for ours, column in COLUMNS.items()} for row in own}
+        files = {instance: folder / f"{instance}.json.gz" for instance in theirs}
+        settings = {"methods": method, "baselines": {"authors": theirs}, "measure": lambda solution: solution.totals}
+        if results := suite.bench(arguments, method, files, "path-changes", **settings):
+            sums = (sum(results.where(method=each)[column]) for column in COLUMNS for each in (method, "authors"))
+            suite.line(method, len(results) // 2, *(f"{each:,.0f}" for each in sums))
 
-    print("| Method | Seconds for 10 periods | For 100 | Path-change ratio for 10 | For 100 |")
+
+def by_periods(arguments):
     base = fd.generators.lamothe_random(40, witness=True)
-    sweeps = {"options": {"iterations": 1000 * len(base.demands)}}
-    with tempfile.TemporaryDirectory() as scratch:
-        for method, settings in (("reroute", sweeps), ("SRR-arc-node", {})):
-            runs = []
-            for periods in (10, 10, 100):  # the first loads what the method needs
-                fd.generators.lamothe_periods(base, periods).write(path := Path(scratch, "network.json"))
-                runs.append(isolated.solve_here(path, "path-changes", 1, {"method": method, **settings}))
-            figures = [*(run["seconds"] for run in runs[1:]), *(run["ratios"]["path_change_ratio"] for run in runs[1:])]
-            print(f"| {method} | {' | '.join(f'{each:.2f}' for each in figures)} |", flush=True)
+    networks = {f"{periods} periods": fd.generators.lamothe_periods(base, periods) for periods in (10, 100)}
+    sweeps = {"method": "reroute", "options": {"iterations": 1000 * len(base.demands)}}
+    settings = {"methods": {"reroute": sweeps, "SRR": "SRR-arc-node"}, "measure": lambda solution: solution.ratios}
+    suite.line("Horizon", "Method", "Seconds", "Path-change ratio")
+    for run in suite.bench(arguments, "horizons", networks, "path-changes", **settings):
+        suite.line(run.instance, run.method, f"{run.seconds:.1f}", f"{run.path_change_ratio:.2f}")
 
 
 if __name__ == "__main__":
-    main()
+    given = suite.parser(__doc__).parse_args()
+    beside_the_authors(given)
+    by_periods(given)

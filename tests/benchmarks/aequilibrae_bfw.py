@@ -1,23 +1,14 @@
-"""`gradient-projection` beside AequilibraE's bi-conjugate Frank-Wolfe, each on one core and to a relative gap of 1e-5.
-
-It needs `pip install aequilibrae`. Neither time includes reading the files.
-"""
+"""AequilibraE's bi-conjugate Frank-Wolfe method on one core. It needs `pip install aequilibrae`."""
 
 import os
 import time
-import warnings
 
-import isolated
 import numpy as np
-from traffic import BEST_KNOWN, WEIGHTS, declare
 
-import flowdsl as fd
-
-GAP = 1e-5
 INSTANT = 1e-6  # stands for a free-flow time of zero, which AequilibraE refuses
 
 
-def with_aequilibrae(network, toll_weight=0.0, distance_weight=0.0):
+def assign(network, gap, toll_weight=0.0, distance_weight=0.0):
     """The arcs' loads, and the seconds of the assignment."""
     os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
     import pandas as pd
@@ -60,28 +51,8 @@ def with_aequilibrae(network, toll_weight=0.0, distance_weight=0.0):
     assignment.set_time_field("time")
     assignment.set_algorithm("bfw")
     assignment.set_cores(1)
-    assignment.max_iter, assignment.rgap_target = 10_000, GAP
+    assignment.max_iter, assignment.rgap_target = 10_000, gap
     started = time.perf_counter()
     assignment.execute()
     seconds = time.perf_counter() - started
     return assignment.results()["trips_tot"].reindex(range(1, len(arcs) + 1)).fillna(0.0).tolist(), seconds
-
-
-def main():
-    arguments = isolated.parser(__doc__).parse_args()
-    folder, settings = arguments.data / "tntp", {"method": "gradient-projection", "gap": GAP}
-    warnings.simplefilter("ignore")
-    fd.solve(declare(folder, "SiouxFalls"), **settings)  # loads the kernels, or compiles them
-    print("| Network | Off the best known | Seconds | AequilibraE: off the best known | AequilibraE: seconds |")
-    for name, best in BEST_KNOWN.items():
-        if name.startswith(tuple(arguments.only)):
-            model = declare(folder, name)
-            ours = fd.solve(model, **settings)
-            loads, seconds = with_aequilibrae(model.routing.network, **WEIGHTS.get(name, {}))
-            theirs = sum(curve(load) for curve, load in zip(model.cost.curves, loads, strict=True))
-            both = f"{ours.objective / best - 1:.0e} | {ours.seconds:.2f} | {theirs / best - 1:.0e} | {seconds:.2f}"
-            print(f"| {name} | {both} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
