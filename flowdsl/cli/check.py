@@ -7,6 +7,7 @@ from typing import Any
 from flowdsl.blocks import Routing
 from flowdsl.cli import problem, status
 from flowdsl.cli.wording import complain, print_lines
+from flowdsl.display.text import counted
 from flowdsl.errors import InputError
 from flowdsl.files.audit import Audit, audit, audit_empty, holds_no_solution
 from flowdsl.files.fields import entries, field, inside
@@ -42,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         with inside(arguments.solution):
             restored = _restore(file, network, arguments, parameters)
             result = audit(file, restored)
-        lines.append(("problem", _describe_problem(restored.problem)))
+        lines.append(("problem", _describe_problem(restored.problem, network)))
     verdict, outcome = _verdict(file, result)
     print_lines([*lines, *_findings(file, result), ("verdict", verdict)])
     return outcome
@@ -63,8 +64,10 @@ def _restore(
         if arguments.objective is None or not routings:
             return problem_from_json(file.problem | {"routings": routings}, network, file.values, file.totals)
         recorded = from_recipe(routings[0], Routing, network)
-    declared = model(network, arguments.objective, recorded.paths, max_hops=recorded.max_hops, **parameters)
-    return Restored(Problem(declared), {})
+    if len(routings) > 1:
+        raise InputError(f"--objective is for one routing, but the file records {len(routings)}. Leave it out.")
+    kept = {name: getattr(recorded, name) for name in ("paths", "max_hops", "optional", "allowed", "forbidden")}
+    return Restored(Problem(model(network, arguments.objective, **kept, **parameters)), {})
 
 
 def _without_idle_demands(network: Network, routes: list[Any]) -> Network:
@@ -91,17 +94,19 @@ def _warn_of_another_network(file: SolutionFile, network: Network, reading: Read
     complain("warning", f"the solution was found on another network (in total: {figures}).{advice}")
 
 
-def _describe_problem(checked: Problem) -> str:
+def _describe_problem(checked: Problem, network: Network) -> str:
     parts = []
     for routing in checked.routings:
-        paths = "any number of paths" if routing.paths is None else f"{routing.paths} path{'s' * (routing.paths > 1)}"
+        paths = "any number of paths" if routing.paths is None else counted(routing.paths, "path")
         extras = ", hop limits" * bool(routing.max_hops) + ", optional" * routing.optional
+        if routing.network is not network:
+            own = "demands" if routing.network.arcs == network.arcs else "network"
+            extras += f", {own} from the solution file"
         parts.append(f"{checked.names[id(routing)]} ({paths} for each demand{extras})")
     for block in checked.blocks:
         functions = dict.fromkeys(type(function).__name__ for function in getattr(block, "functions", {}).values())
         parts.append(f"{checked.names[id(block)]} ({', '.join([type(block).__name__, *functions])})")
-    rows = len(checked.rows)
-    return ", ".join([*parts, f"{rows} row{'s' * (rows > 1)}"] if rows else parts)
+    return ", ".join([*parts, counted(len(checked.rows), "row")] if checked.rows else parts)
 
 
 def _findings(file: SolutionFile, result: Audit) -> list[tuple[str, str]]:
@@ -119,7 +124,7 @@ def _findings(file: SolutionFile, result: Audit) -> list[tuple[str, str]]:
 
 def _verdict(file: SolutionFile, result: Audit) -> tuple[str, int]:
     if result.faults:
-        return f"not valid: {len(result.faults)} fault{'s' * (len(result.faults) > 1)}", status.FAULTY
+        return f"not valid: {counted(len(result.faults), 'fault')}", status.FAULTY
     if holds_no_solution(file):
         return "there is no solution to check", status.UNDECIDED
     if result.unchecked:

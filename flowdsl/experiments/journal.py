@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from flowdsl.errors import InputError
+from flowdsl.files.fields import inside
+from flowdsl.files.versions import Format
 from flowdsl.version import __version__
 
-FORMAT, VERSION = "flowdsl-bench", 1
+FORMAT = Format("flowdsl-bench", 1)
 KEY = ("instance", "formulation", "method", "solver", "seed")
-_START = json.dumps({"format": FORMAT})[:-1].encode()
+_START = json.dumps({"format": FORMAT.name})[:-1].encode()
 
 
 def key(row: Mapping[str, Any]) -> tuple[Any, ...]:
@@ -39,7 +41,7 @@ class Journal:
 
     def begin(self) -> None:
         """Make the file ready to be added to, before any work could be lost on it."""
-        header = {"format": FORMAT, "version": VERSION, "flowdsl": __version__, "python": platform.python_version()}
+        header = {**FORMAT.header(), "flowdsl": __version__, "python": platform.python_version()}
         start = "" if self._sound.endswith(b"\n") else "\n" if self._sound else json.dumps(header) + "\n"
         self._append(start, after=len(self._sound))
 
@@ -70,10 +72,10 @@ class Journal:
         if not lines:
             return
         header = _parsed(lines[0]) or {}
-        if header.get("format") != FORMAT:
-            raise InputError(f"{self.path}: this is not a {FORMAT} file, so it is left alone. Give another name.")
-        if header.get("version") != VERSION:
-            raise InputError(f"{self.path}: the version is {header.get('version')!r}, and this flowdsl reads {VERSION}")
+        if header.get("format") != FORMAT.name:
+            raise InputError(f"{self.path}: this is not a {FORMAT.name} file, so it is left alone. Give another name.")
+        with inside(str(self.path)):
+            FORMAT.check(header)
         for number, line in enumerate(lines[1:], 2):
             entry = _parsed(line) or {}
             try:

@@ -33,9 +33,9 @@ def audit_empty(file: SolutionFile) -> Audit:
 
 def audit(file: SolutionFile, restored: Restored) -> Audit:
     problem = restored.problem
-    names = [problem.names[id(routing)] for routing in problem.routings]
-    only = names[0] if len(names) == 1 and not restored.other_routings else None
-    routes = routes_from_json(file.routes, problem.routings[0].network, only)
+    networks = {problem.names[id(routing)]: routing.network for routing in problem.routings}
+    only = next(iter(networks)) if len(networks) == 1 and not restored.other_routings else None
+    routes = routes_from_json(file.routes, problem.routings[0].network, only, networks)
     routes = [route for route in routes if route.routing not in restored.other_routings]
     verdict = check(problem, routes, restored.values, file.relaxed)
 

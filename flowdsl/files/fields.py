@@ -49,7 +49,9 @@ def entries(record: dict[str, Any], key: str, kind: type) -> list[Any]:
 
 
 def numbers_by_name(record: dict[str, Any], key: str) -> dict[str, float]:
-    return {name: typed(value, float, f"{key}[{name!r}]") for name, value in field(record, key, dict, {}).items()}
+    """A null, which is how a number that is not finite is written, is left out."""
+    known = {name: value for name, value in field(record, key, dict, {}).items() if value is not None}
+    return {name: typed(value, float, f"{key}[{name!r}]") for name, value in known.items()}
 
 
 def refuse_misspellings(record: dict[str, Any], known: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ import numbers
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from flowdsl.deferred import np
@@ -53,6 +53,11 @@ def encode(value: Any) -> str:
     """Strict JSON on one line. Text that reading would normalise is escaped, and so comes back as it was."""
     text = _ENCODER.encode(value)
     return text if unicodedata.is_normalized("NFC", text) else json.dumps(value)
+
+
+def encode_by_line(records: Iterable[Any]) -> str:
+    """A list, with each record on a line of its own."""
+    return "[" + ",".join(f"\n  {encode(record)}" for record in records) + "\n ]"
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -2,20 +2,28 @@
 
 import json
 import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from flowdsl.errors import FlowdslWarning, InputError, listing, whole_number
+from flowdsl.errors import InputError, listing
 from flowdsl.files.disk import FilePath, write_atomically
-from flowdsl.files.json_values import encode, label_from_json, label_to_json, parse_json, value_from_json, value_to_json
+from flowdsl.files.fields import refuse_misspellings
+from flowdsl.files.json_values import (
+    encode,
+    encode_by_line,
+    label_from_json,
+    label_to_json,
+    parse_json,
+    value_from_json,
+    value_to_json,
+)
 from flowdsl.files.spelling import misspelling
-from flowdsl.files.text import TextFile, excerpt, only_file
+from flowdsl.files.text import TextFile, excerpt, only_file, warn
+from flowdsl.files.versions import Format
 from flowdsl.network import ByPeriod, Network
 
-FORMAT = "flowdsl-network"
-VERSION = 1
+FORMAT = Format("flowdsl-network", 1)
 
 
 @dataclass(frozen=True)
@@ -50,28 +58,27 @@ def read(files: Sequence[TextFile]) -> Network:
     document = parse_json(file)
     with file.at():
         _check_header(document)
-        name = document.get("name")
-        network = Network(
-            nodes=() if document.get("nodes") else None,
-            name=file.name if name is None else str(name),
-            periods=document.get("periods"),
-        )
+        return network_from_json(document, file.name)
+
+
+def network_from_json(document: dict[str, Any], name: str = "", arcs_of: Network | None = None) -> Network:
+    """`name` is for a document that has none. Given `arcs_of`, the nodes and arcs are that network's."""
+    name, periods = name if document.get("name") is None else str(document["name"]), document.get("periods")
+    if arcs_of is None:
+        network = Network(nodes=() if document.get("nodes") else None, name=name, periods=periods)
         _add_records(document, "nodes", network.add_node)
         _add_records(document, "arcs", network.add_arc)
-        _add_records(document, "demands", network.add_demand)
+    else:
+        network = Network(arcs_of.arcs.values(), (), arcs_of.nodes.values(), name=name, periods=periods)
+    _add_records(document, "demands", network.add_demand)
     return network
 
 
 def _check_header(document: Any) -> None:
     if not isinstance(document, dict):
-        raise InputError(f'expected an object such as {{"format": "{FORMAT}", "arcs": [...]}}, not a list')
-    if document.get("format", FORMAT) != FORMAT:
-        raise InputError(f"the format is {document['format']!r}, not {FORMAT!r}")
-    version = whole_number(document.get("version", VERSION), "the version", 1)
-    if version > VERSION:
-        raise InputError(f"the file has format version {version}, but this flowdsl reads {VERSION}. Upgrade flowdsl.")
-    if slip := misspelling(document, ("format", "version", "periods", *_KINDS)):
-        raise InputError(f"the key {slip[0]!r} is unknown. Did you mean {slip[1]!r}?")
+        raise InputError(f'expected an object such as {{"format": "{FORMAT.name}", "arcs": [...]}}, not a list')
+    FORMAT.check(document)
+    refuse_misspellings(document, ("format", "version", "periods", *_KINDS))
     if "arcs" not in document:
         raise InputError(f"the key 'arcs' is missing. The file has {listing(document) or 'no keys'}.")
 
@@ -90,7 +97,7 @@ def _add_records(document: dict[str, Any], section: str, add: Callable[..., Any]
             keys = tuple(record)
             if keys not in extras_of:
                 extras_of[keys] = _extra_keys(keys, _KINDS[section])
-            _decode(record, extras_of[keys])
+            record = _decoded(record, extras_of[keys])
             if record.get("id") is None:
                 record["id"] = position
             add(**record)
@@ -110,8 +117,9 @@ def _extra_keys(keys: Sequence[str], kind: _Kind) -> list[str]:
     return [key for key in keys if key not in kind.keys and key != "attributes"]
 
 
-def _decode(record: dict[str, Any], extra_keys: Sequence[str]) -> None:
-    """Turn a record into keywords, in place."""
+def _decoded(record: dict[str, Any], extra_keys: Sequence[str]) -> dict[str, Any]:
+    """The record as keywords."""
+    record = dict(record)
     if extra_keys or "attributes" in record:
         attributes = value_from_json(record.get("attributes", {}))
         if not isinstance(attributes, dict):
@@ -123,22 +131,28 @@ def _decode(record: dict[str, Any], extra_keys: Sequence[str]) -> None:
             continue
         listed = key in _LIST_KEYS and isinstance(value, list)
         record[key] = [label_from_json(label) for label in value] if listed else label_from_json(value)
+    return record
 
 
 def write_json(network: Network, path: FilePath) -> None:
     """Write `network` as flowdsl-network JSON, one record a line, gzipped if the name ends in `.gz`."""
-    header: dict[str, Any] = {"format": FORMAT, "version": VERSION, "name": str(network.name)}
-    if network.periods is not None:
-        header["periods"] = network.periods
-    parts = [encode(header).removesuffix("}")]
     left_out: set[str] = set()
-    for section, kind in _KINDS.items():
-        records = _records(getattr(network, section).values(), kind, left_out)
-        parts.append(f' "{section}": [' + ",".join(f"\n  {encode(record)}" for record in records) + "\n ]")
+    document = FORMAT.header() | network_to_json(network, left_out)
+    sections = {section: document.pop(section) for section in _KINDS}
+    parts = [encode(document).removesuffix("}"), *(f' "{key}": {encode_by_line(own)}' for key, own in sections.items())]
     if left_out:
-        message = f"{path}: attributes that JSON cannot hold are left out: {listing(sorted(left_out))}"
-        warnings.warn(message, FlowdslWarning, stacklevel=2)
+        warn(f"{path}: attributes that JSON cannot hold are left out: {listing(sorted(left_out))}")
     write_atomically(path, ",\n".join(parts) + "}\n")
+
+
+def network_to_json(network: Network, left_out: set[str], only_demands: bool = False) -> dict[str, Any]:
+    """The names of attributes that JSON cannot hold are added to `left_out`."""
+    document: dict[str, Any] = {"name": str(network.name)}
+    if network.periods is not None:
+        document["periods"] = network.periods
+    for section in ["demands"] if only_demands else _KINDS:
+        document[section] = list(_records(getattr(network, section).values(), _KINDS[section], left_out))
+    return document
 
 
 def _records(items: Iterable[Any], kind: _Kind, left_out: set[str]) -> Iterable[dict[str, Any]]:

@@ -11,6 +11,8 @@ from flowdsl.blocks import Block, Ranked, Routing
 from flowdsl.errors import InputError
 from flowdsl.files.fields import entries, field, inside, typed
 from flowdsl.files.json_values import label_from_json
+from flowdsl.files.limits import check_records
+from flowdsl.files.network_json import network_from_json
 from flowdsl.files.recipes import from_recipe
 from flowdsl.labelled import LabelledVar
 from flowdsl.network import Network
@@ -24,7 +26,7 @@ class Restored:
     problem: Problem
     values: Mapping[int, float]  # of the user's variables, by `id`
     unchecked: tuple[str, ...] = ()  # a phrase for each part that is missing
-    other_routings: frozenset[str] = frozenset()
+    other_routings: frozenset[str] = frozenset()  # the names of those that are not recorded
     has_objective: bool = True
 
 
@@ -83,7 +85,16 @@ class _Reader:
 
     def _routing(self, entry: dict[str, Any]) -> None:
         name = field(entry, "name", str)
-        self.members[name] = self._add(name, from_recipe(entry, Routing, self.network))
+        self.members[name] = self._add(name, from_recipe(entry, Routing, self._network(entry)))
+
+    def _network(self, entry: dict[str, Any]) -> Network:
+        """The given one, unless the routing has its own, or has its own demands on the given arcs."""
+        if (own := field(entry, "network", dict, None)) is None:
+            return self.network
+        with inside("network"):
+            network = network_from_json(own, arcs_of=None if "arcs" in own else self.network)
+            check_records(len(network.arcs) + len(network.demands), network.periods)
+        return network
 
     def _block(self, entry: dict[str, Any]) -> None:
         name = field(entry, "name", str)

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from flowdsl.blocks import Block, Routing
+from flowdsl.errors import InputError
 from flowdsl.files.fields import finite
 from flowdsl.files.json_values import label_to_json
+from flowdsl.files.network_json import network_to_json
 from flowdsl.files.recipes import Unrecordable, to_recipe
 from flowdsl.labelled import LabelledVar
 from flowdsl.network import Network
@@ -53,9 +55,15 @@ class _Writer:
         return self.problem.names[id(member)]
 
     def _routing(self, routing: Routing) -> dict[str, Any]:
-        if not _are_equal(routing.network, self.problem.routings[0].network):
-            raise Unrecordable(f"its network is not that of {self._name(self.problem.routings[0])}")
-        return {"name": self._name(routing), **to_recipe(routing, Routing)}
+        recipe = {"name": self._name(routing), **to_recipe(routing, Routing)}
+        network, first = routing.network, self.problem.routings[0].network
+        same_arcs = _are_equal(network, first, "periods", "nodes", "arcs")
+        if same_arcs and _are_equal(network, first, "demands"):
+            return recipe
+        try:
+            return recipe | {"network": network_to_json(network, set(), only_demands=same_arcs)}
+        except InputError:
+            raise Unrecordable("JSON cannot hold the labels of its network") from None
 
     def _block(self, block: Block) -> dict[str, Any]:
         routings = [self._recorded_name(routing) for routing in block.routings]
@@ -93,7 +101,5 @@ class _Writer:
         return self._name(routing)
 
 
-def _are_equal(one: Network, other: Network) -> bool:
-    return one is other or all(
-        getattr(one, part) == getattr(other, part) for part in ("periods", "nodes", "arcs", "demands")
-    )
+def _are_equal(one: Network, other: Network, *parts: str) -> bool:
+    return one is other or all(getattr(one, part) == getattr(other, part) for part in parts)

@@ -13,6 +13,8 @@ from flowdsl.errors import InputError, suggestion
 from flowdsl.files.fields import field
 from flowdsl.files.json_values import label_from_json, label_to_json, value_from_json, value_to_json
 
+_LATER = " The file may come from a later flowdsl."
+
 
 class Unrecordable(Exception):
     """A part of a model has no form in a file. The message says why."""
@@ -45,11 +47,10 @@ def from_recipe(recipe: dict[str, Any], base: type, *leading: Any) -> Any:
     """Make the part. `leading` is what it acts on."""
     name, kinds = field(recipe, "kind", str), built_in(base)
     if name not in kinds:
-        advice = suggestion(name, kinds) or " The file may come from a later flowdsl."
-        raise InputError(f"there is no {base.__name__.lower()} of kind {name!r}.{advice}")
+        raise InputError(f"there is no {base.__name__.lower()} of kind {name!r}.{suggestion(name, kinds) or _LATER}")
     arguments = {key: _argument_from_json(value) for key, value in field(recipe, "arguments", dict, {}).items()}
     for key in arguments.keys() - parameters(kinds[name]):
-        raise InputError(f"{name} has no argument {key!r}.{suggestion(key, parameters(kinds[name]))}")
+        raise InputError(f"{name} has no argument {key!r}.{suggestion(key, parameters(kinds[name])) or _LATER}")
     try:
         return kinds[name](*leading, **arguments)
     except TypeError as error:

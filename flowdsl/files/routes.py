@@ -1,11 +1,11 @@
 """The routes of a solution file."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from flowdsl.errors import InputError
-from flowdsl.files.fields import field, refuse_misspellings, typed
+from flowdsl.files.fields import REQUIRED, field, refuse_misspellings, typed
 from flowdsl.files.json_values import label_from_json, label_to_json
 from flowdsl.network import Network, in_period
 from flowdsl.usage import Route
@@ -29,8 +29,13 @@ def routes_to_json(routes: Sequence[Route], several_routings: bool) -> Iterator[
         yield record
 
 
-def routes_from_json(records: Sequence[Any], network: Network, only_routing: str | None) -> list[Route]:
-    """Only the form is judged here. A route that does not fit the network is for the checker to report."""
+def routes_from_json(
+    records: Sequence[Any], network: Network, only_routing: str | None, networks: Mapping[str, Network] | None = None
+) -> list[Route]:
+    """Only the form is judged here. A route that does not fit its network is for the checker to report.
+
+    A route is on `network`, unless `networks` has another under the name of its routing.
+    """
     routes = []
     spelt_right: set[tuple[str, ...]] = set()
     for position, record in enumerate(records):
@@ -39,7 +44,7 @@ def routes_from_json(records: Sequence[Any], network: Network, only_routing: str
             if keys not in spelt_right:
                 refuse_misspellings(record, _KEYS)
                 spelt_right.add(keys)
-            routes.append(_route(record, network, only_routing))
+            routes.append(_route(record, network, only_routing, networks or {}))
         except InputError as error:
             raise InputError(f"routes[{position}]: {error}") from None
     # Routes of a zero demand that state no share divide it equally.
@@ -47,11 +52,17 @@ def routes_from_json(records: Sequence[Any], network: Network, only_routing: str
     return [r._replace(share=1 / open_shares[r.routing, r.demand, r.period]) if r.share is None else r for r in routes]
 
 
-def _route(record: dict[str, Any], network: Network, only_routing: str | None) -> Route:
+def _route(
+    record: dict[str, Any], network: Network, only_routing: str | None, networks: Mapping[str, Network]
+) -> Route:
     label, arcs = label_from_json(field(record, "demand", object)), field(record, "arcs", list)
     amount = field(record, "amount", float)
-    period = field(record, "period", int) if network.periods else field(record, "period", int, 0) or None
     routing = field(record, "routing", str) if only_routing is None else field(record, "routing", str, only_routing)
+    network = networks.get(routing, network)
+    if not network.periods:
+        period = field(record, "period", int, 0) or None
+    else:  # of several routings, some may have no periods
+        period = field(record, "period", int, None if only_routing is None else REQUIRED)
     demand = network.demands.get(label)
     known = demand is not None and 0 <= (period or 0) < (network.periods or 1)
     whole = in_period(demand.amount, period) if demand and known else 0.0

@@ -7,20 +7,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
-from flowdsl.errors import InputError, listing, whole_number
+from flowdsl.errors import InputError, listing
 from flowdsl.files.disk import FilePath, suffix_of, write_atomically
 from flowdsl.files.fields import entries, field, finite, inside, numbers_by_name, refuse_misspellings, typed
-from flowdsl.files.json_values import encode, read_json, value_to_json
+from flowdsl.files.json_values import encode, encode_by_line, read_json, value_to_json
 from flowdsl.files.problem_writer import problem_to_json
 from flowdsl.files.reading import Reading
 from flowdsl.files.routes import routes_to_json
+from flowdsl.files.versions import Format
 from flowdsl.files.writers import TABLES, format_of, write_solution_tables
 from flowdsl.network import Network, in_period
 from flowdsl.solution import Solution, Status
 from flowdsl.version import __version__
 
-FORMAT = "flowdsl-solution"
-VERSION = 1
+FORMAT = Format("flowdsl-solution", 1)
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,7 @@ def write_solution(solution: Solution, path: FilePath, reading: Reading | None =
     problem = solution._problem
     network = problem.routings[0].network
     document = {
-        "format": FORMAT,
-        "version": VERSION,
+        **FORMAT.header(),
         "status": solution.status,
         "objective": finite(solution.objective),
         "bound": finite(solution.bound),
@@ -71,7 +70,7 @@ def write_solution(solution: Solution, path: FilePath, reading: Reading | None =
     }
     lines = [f"{encode(key)}: {encode(value)}" for key, value in document.items()]
     routes = routes_to_json(solution.routes, several_routings=len(problem.routings) > 1)
-    lines.append('"routes": [' + ",".join(f"\n  {encode(route)}" for route in routes) + "\n ]")
+    lines.append(f'"routes": {encode_by_line(routes)}')
     write_atomically(path, "{" + ",\n ".join(lines) + "}\n")
 
 
@@ -121,11 +120,7 @@ def sizes(network: Network) -> dict[str, float]:
 
 
 def _check_header(document: dict[str, Any]) -> None:
-    if document.get("format", FORMAT) != FORMAT:
-        raise InputError(f"the format is {document['format']!r}, not {FORMAT!r}")
-    version = whole_number(document.get("version", VERSION), "the version", 1)
-    if version > VERSION:
-        raise InputError(f"the file has format version {version}, but this flowdsl reads {VERSION}. Upgrade flowdsl.")
+    FORMAT.check(document)
     refuse_misspellings(document, ("format", "version", "status", "objective", "bound", "problem", "routes"))
     if document.get("status") is None and "routes" not in document:
         raise InputError(f"the key 'routes' is missing. The file has {listing(document) or 'no keys'}.")

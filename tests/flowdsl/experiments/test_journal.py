@@ -33,7 +33,7 @@ def test_a_file_may_be_torn_anywhere(tmp_path, monkeypatch):
         (b"my notes", "not a flowdsl-bench file"),
         (b'{"format": "flowdsl-network", "version": 1}', "not a flowdsl-bench file"),
         (b"\xff\xfe\n\x00", "not a flowdsl-bench file"),
-        (HEADER.replace(b"1,", b"2,"), "the version is 2"),
+        (HEADER.replace(b"1,", b"2,"), "format version 2, but this flowdsl reads 1"),
         (HEADER + RUN[:30] + b"\n" + RUN, "line 2: this is not a run"),
     ],
 )

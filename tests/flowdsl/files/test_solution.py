@@ -147,15 +147,66 @@ def test_a_cost_of_the_users_own_is_named_and_the_rest_is_checked(check):
     assert check(document | {"objective": document["objective"] + 1})[0] == 1
 
 
-def test_a_second_network_is_named(check):
+def with_routes(document, routing, **changes):
+    routes = [route | changes if route["routing"] == routing else route for route in document["routes"]]
+    return document | {"routes": routes}
+
+
+def test_a_second_class_of_demands_is_recorded_without_the_arcs(check):
     net = network()
     m = fd.model(net, "linear")
-    m.other = fd.Routing(network(amount=1))
+    m.other = fd.Routing(fd.Network(net.arcs.values(), [("a", "c", 4.5)], net.nodes.values()))
     m.both = fd.Capacity([m.routing, m.other])
-    m.few = pyo.Constraint(expr=m.other.load[AC] <= 3)
+    document = solved(m, net)
+    assert document["problem"]["routings"][1]["network"].keys() == {"name", "demands"}
+    status, said = check(document)
+    assert status == 0
+    assert "other (1 path for each demand, demands from the solution file)" in said
+    status, said = check(with_routes(document, "other", arcs=[{"tuple": AC}]))
+    assert (status, "fault      both: " in said) == (1, True)
+
+
+@pytest.mark.parametrize("periods", [(None, None), (2, None), (None, 2)])
+def test_a_second_network_is_recorded_whole(check, periods):
+    net = network(periods=periods[0])
+    m = fd.model(net, "linear")
+    m.other = fd.Routing(fd.Network([("x", "y", 5), ("x", "y", 1)], [("x", "y", 2)], periods=periods[1]), paths=2)
+    m.limit = fd.Capacity(m.other)
+    document = solved(m, net)
+    assert check(document)[0] == 0
+    assert fd.solve(m, method="direct", start="s.json").notes == []
+    status, said = check(with_routes(document, "other", arcs=[1]))
+    assert (status, "fault      limit: " in said) == (1, True)
+    assert main(["check", "net.json", "--solution", "s.json", "--objective", "linear"]) == 2
+
+
+def test_a_second_network_that_json_cannot_hold_is_named(check):
+    net = network()
+    m = fd.model(net, "linear")
+    m.other = fd.Routing(fd.Network([(b"x", b"y")], [(b"x", b"y", 2)]))
+    m.few = pyo.Constraint(expr=m.other.load[0] <= 3)
     status, said = check(solved(m, net))
     assert status == 4
-    assert re.findall(r"unchecked  (.*?):", said) == ["routing other", "block both", "row few"]
+    assert re.findall(r"unchecked  (.*?):", said) == ["routing other", "row few"]
+
+
+def test_another_objective_keeps_the_routing_as_it_was(check, capsys):
+    net = network()
+    document = solved(fd.model(net, "linear", optional=True, forbidden={0: [AC]}), net)
+    arguments = ["check", "net.json", "--solution", "s.json", "--objective", "linear"]
+    assert (document["routes"], main(arguments)) == ([], 0)
+    check(document | {"routes": [{"demand": 0, "arcs": [{"tuple": AC}], "amount": 6}]})
+    assert main(arguments) == 1
+    assert "which it may not" in capsys.readouterr().out
+
+
+def test_a_total_that_is_not_finite_does_not_spoil_the_file(check):
+    net = network()
+    solution = fd.solve(fd.model(net, "linear"), method="direct")
+    solution.totals["own"] = math.inf
+    net.write("net.json")
+    solution.write("s.json")
+    assert check(json.loads(Path("s.json").read_text()))[0] == 0
 
 
 def test_nonlinear_parts_are_named_and_ordered_sets_are_checked(check):
