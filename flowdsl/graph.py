@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from flowdsl.deferred import Bools, Floats, Ints, np
 
-__all__ = ["Bools", "Floats", "Graph", "Ints", "bucket", "darts_along", "make_graph"]
+__all__ = ["Bools", "Floats", "Graph", "Ints", "Path", "bucket", "darts_along", "make_graph", "turned"]
+
+Path = tuple[int, ...]  # of darts
 
 
 class Graph(NamedTuple):
@@ -40,13 +42,19 @@ def make_graph(through: Sequence[bool], tails: Sequence[int], heads: Sequence[in
     return Graph(len(through), len(tails), tail, head, arc, out_start, out_darts, in_start, in_darts, passable)
 
 
+def turned(graph: Graph) -> Graph:
+    """The same darts, each running the other way."""
+    leaving, entering = (graph.out_start, graph.out_darts), (graph.in_start, graph.in_darts)
+    return Graph(graph.nodes, graph.arcs, graph.head, graph.tail, graph.arc, *entering, *leaving, graph.through)
+
+
 def bucket(keys: Ints, count: int) -> tuple[Ints, Ints]:
     """Sort positions by key: those with key i are `members[start[i]:start[i + 1]]`."""
     start = np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count))]).astype(np.int64)
     return start, np.argsort(keys, kind="stable").astype(np.int64)
 
 
-def darts_along(graph: Graph, source: int, arcs: Iterable[int]) -> tuple[int, ...] | None:
+def darts_along(graph: Graph, source: int, arcs: Iterable[int]) -> Path | None:
     """The darts that follow `arcs` from `source`, or None if the arcs do not join up."""
     darts, node = [], source
     for a in arcs:

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from flowdsl.deferred import np
-from flowdsl.graph import Bools, Floats, Graph, Ints
+from flowdsl.graph import Bools, Floats, Graph, Ints, Path
+
+Paths = Sequence[Path | None]  # one for each demand, or None where it is not sent
 
 
 class Share(NamedTuple):
     """The share of one demand that follows one path, all by position."""
 
     demand: int
-    darts: tuple[int, ...]
+    darts: Path
     share: float
 
 
@@ -23,7 +25,7 @@ class Departure(NamedTuple):
     """A share that leaves at one step of a flow over time."""
 
     demand: int
-    darts: tuple[int, ...]
+    darts: Path
     share: float
     step: int
 
@@ -74,5 +76,31 @@ class Layer:
             usable &= ~np.isin(graph.arc, self.banned[k])
         return usable
 
+    def allows(self, k: int, darts: Path) -> bool:
+        """Whether the darts are a loop-free path that demand k may take."""
+        graph, banned = self.graph, self.banned.get(k, ())
+        visited = [self.source[k]]
+        for dart in darts:
+            if not (0 <= dart < len(graph.arc) and graph.tail[dart] == visited[-1] and self.open_darts[dart]):
+                return False
+            if graph.arc[dart] in banned or (len(visited) > 1 and not graph.through[visited[-1]]):
+                return False
+            visited.append(graph.head[dart])
+        return visited[-1] == self.target[k] and len(set(visited)) == len(visited) and len(darts) <= self.max_hops[k]
+
+    def kind(self, k: int) -> Hashable:
+        """Demands of one kind have the same paths to any target."""
+        return self.source[k], self.max_hops[k], k if k in self.banned else None
+
     def __deepcopy__(self, memo: dict[int, Any]) -> Layer:
         return self
+
+
+def main_paths(layer: Layer, shares: Iterable[Share]) -> Paths:
+    """The path with the largest share of each demand, or None if it has none."""
+    main = {k: darts for k, darts, _ in sorted(shares, key=lambda each: each.share)}
+    return [main.get(k) for k in range(layer.demands)]
+
+
+def whole_shares(paths: Paths) -> list[Share]:
+    return [Share(k, darts, 1.0) for k, darts in enumerate(paths) if darts is not None]

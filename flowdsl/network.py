@@ -138,7 +138,7 @@ class Network:
 
     @classmethod
     def from_networkx(cls, graph: Any, demands: Any = (), **keywords: Any) -> Network:
-        """Convert a networkx graph, or a list with one for each period. `flowdsl.from_networkx` has the keywords."""
+        """Convert a networkx graph, or a list with one for each period. docs/networks.md gives the keywords."""
         from flowdsl.from_networkx import convert, convert_periods
 
         return (convert_periods if isinstance(graph, list | tuple) else convert)(graph, demands, **keywords)
@@ -318,7 +318,7 @@ class Network:
 
         return as_frames(network_tables(self))
 
-    def freeze(self) -> Graph:
+    def _freeze(self) -> Graph:
         """Forbid further additions, and return the network's shape as arrays."""
         if self._graph is None:
             position = {node: v for v, node in enumerate(self._nodes)}

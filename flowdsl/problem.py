@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 
-from flowdsl.blocks import Block, PathChanges, Ranked, Routing
+from flowdsl.blocks import ArcCost, Block, PathChanges, Ranked, Routing
 from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing
 from flowdsl.labelled import LabelledVar
 from flowdsl.layer import Layer
@@ -57,6 +57,10 @@ class Problem:
     @property
     def layers(self) -> list[Layer]:
         return [layer for routing in self.routings for layer in routing.layers]
+
+    @property
+    def costs(self) -> list[ArcCost]:
+        return [block for block in self.blocks if isinstance(block, ArcCost)]
 
     @property
     def timed(self) -> bool:

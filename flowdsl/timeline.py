@@ -6,13 +6,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from flowdsl.deferred import np
-from flowdsl.graph import Bools, Floats, Ints, darts_along
-from flowdsl.layer import Layer
+from flowdsl.graph import Bools, Floats, Ints, Path, darts_along
 
 if TYPE_CHECKING:
     from flowdsl.blocks.routing import Routing
-
-Path = tuple[int, ...]
 
 
 class Timeline:
@@ -35,7 +32,7 @@ class Timeline:
             path = demand.initial_path
             known = path is not None and all(a in arcs for a in path)
             darts = darts_along(self.graph, int(layer.source[k]), map(arcs.position, path or ())) if known else None
-            keeps = darts is not None and (allows(layer, k, darts) or (not darts and self.optional))
+            keeps = darts is not None and (layer.allows(k, darts) or (not darts and self.optional))
             paths.append(darts if keeps else None)
         return paths
 
@@ -90,16 +87,3 @@ class Timeline:
             members = kind_of.ravel() == i
             lasting[members] = best[layer.target[members]]
         return lasting
-
-
-def allows(layer: Layer, k: int, darts: Path) -> bool:
-    """Whether the darts are a loop-free path that demand k may take."""
-    graph, banned = layer.graph, layer.banned.get(k, ())
-    visited = [layer.source[k]]
-    for dart in darts:
-        if not (0 <= dart < len(graph.arc) and graph.tail[dart] == visited[-1] and layer.open_darts[dart]):
-            return False
-        if graph.arc[dart] in banned or (len(visited) > 1 and not graph.through[visited[-1]]):
-            return False
-        visited.append(graph.head[dart])
-    return visited[-1] == layer.target[k] and len(set(visited)) == len(visited) and len(darts) <= layer.max_hops[k]

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from flowdsl.blocks import PathChanges
 from flowdsl.deferred import np
 from flowdsl.errors import Unsupported
+from flowdsl.graph import Path
 from flowdsl.layer import Share
 from flowdsl.models.arc_node import add_demand_flows
 from flowdsl.models.changes import parts, present
@@ -16,7 +17,7 @@ from flowdsl.models.conservation import Flow, conserve
 from flowdsl.models.decomposition import NOISE, read_flow, value_of
 from flowdsl.models.formulation import Reader
 from flowdsl.models.public import define_loads
-from flowdsl.timeline import Path, Timeline
+from flowdsl.timeline import Timeline
 from flowdsl.view import View
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr.visitor import identify_variables
 
 from flowdsl.blocks import ArcCost, Block, Makespan, PathChanges, Routing
@@ -213,12 +214,12 @@ class Builder:
         self._levels = levels
         for level, cap in zip(levels, problem.caps, strict=False):
             if not pyo.is_constant(level):
-                model.add_component(_free_name(model, "earlier_level"), pyo.Constraint(expr=level <= cap))
+                model.add_component(unique_component_name(model, "earlier_level"), pyo.Constraint(expr=level <= cap))
         if problem.objective is None or len(problem.levels) > 1:
             if problem.objective is not None:
                 self.copy(problem.objective).deactivate()
             goal = levels[problem.level] if problem.level < len(levels) else 0
-            model.add_component(_free_name(model, "objective"), pyo.Objective(expr=goal))
+            model.add_component(unique_component_name(model, "objective"), pyo.Objective(expr=goal))
 
     def _write_routing(self, routing: Any) -> None:
         if routing.timed:
@@ -242,7 +243,3 @@ def _check_time(problem: Problem, formulation: Formulation) -> None:
         raise Unsupported(f"formulation {formulation.name} is not for flows over time. Use path or time-expanded.")
     if not problem.timed and formulation.timed is not None and formulation.routing is None:
         raise Unsupported(f"formulation {formulation.name} needs a TimedRouting. Use arc-node or path.")
-
-
-def _free_name(model: pyo.Block, name: str) -> str:
-    return _free_name(model, name + "_") if hasattr(model, name) else name

@@ -9,8 +9,8 @@ from typing import Any
 from flowdsl.blocks import Routing
 from flowdsl.deferred import np
 from flowdsl.errors import InputError, Unsupported, whole_number
-from flowdsl.graph import Floats, darts_along
-from flowdsl.timeline import Path, Timeline, allows
+from flowdsl.graph import Floats, Path, darts_along
+from flowdsl.timeline import Timeline
 
 MOST_PATHS = 20_000  # that are listed when the user names no candidates
 Candidates = list[list[list[Path]]]  # by period and demand
@@ -35,7 +35,7 @@ def list_candidates(routing: Routing, given: Any, keeps: bool, cost: Floats | No
         paths.append([])
         for k in range(layer.demands):
             ranked = (found.darts for found in finder.ranked(k, cost[layer.graph.arc] + finder.closed_weights(k)))
-            kind = (layer.source[k], layer.target[k], layer.max_hops[k], k if k in layer.banned else None)
+            kind = (layer.kind(k), layer.target[k])
             if k in listed:
                 own = list(dict.fromkeys(path for by_period in listed[k] if (path := by_period[t]) is not None))
                 restricted = restricted or any(darts not in own for darts in ranked)
@@ -54,7 +54,7 @@ def list_candidates(routing: Routing, given: Any, keeps: bool, cost: Floats | No
     for k in range(timeline.demands) if keeps and count else ():
         pooled = dict.fromkeys([timeline.initial[k], *(path for by_demand in paths for path in by_demand[k])])
         for layer, by_demand in zip(timeline.layers, paths, strict=True):
-            by_demand[k] = [path for path in pooled if path is not None and allows(layer, k, path)]
+            by_demand[k] = [path for path in pooled if path is not None and layer.allows(k, path)]
     return paths, restricted
 
 
@@ -78,7 +78,7 @@ def _darts(timeline: Timeline, k: int, given: Any) -> list[Path | None]:
     by_period: list[Path | None] = []
     for layer in timeline.layers:
         darts = darts_along(layer.graph, int(layer.source[k]), map(routing.arcs.position, arcs))
-        by_period.append(darts if darts is not None and allows(layer, k, darts) else None)
+        by_period.append(darts if darts is not None and layer.allows(k, darts) else None)
     if all(darts is None for darts in by_period):
         raise InputError(f"candidate {arcs} is not a path that demand {routing.demands.labels[k]!r} may take")
     return by_period

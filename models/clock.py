@@ -11,10 +11,10 @@ from typing import Any
 from flowdsl.blocks import TimedRouting
 from flowdsl.deferred import np
 from flowdsl.errors import Unsupported, whole_number
-from flowdsl.graph import Ints
+from flowdsl.graph import Ints, Path, turned
 from flowdsl.models.candidates import MOST_PATHS, given_paths
 from flowdsl.problem import Problem
-from flowdsl.timeline import Path, Timeline
+from flowdsl.timeline import Timeline
 
 MOST_VARIABLES = 3_000_000
 
@@ -98,15 +98,12 @@ class Clock:
         from flowdsl.solvers.kernels.paths import shortest_tree
 
         setting, graph, windows = self.setting, self.setting.graph, {}
-        anywhere = np.ones(graph.nodes, dtype=bool)
-        turned = graph._replace(
-            tail=graph.head, head=graph.tail, out_start=graph.in_start, out_darts=graph.in_darts, through=anywhere
-        )
+        backwards = turned(graph)._replace(through=np.ones(graph.nodes, dtype=bool))
         for k in setting.demands:
             journey = setting.journey(k)
             weights = np.where(journey.width > 0, journey.transit, math.inf)
             first = shortest_tree(graph, weights, journey.source, -1)[0][graph.tail]
-            last = self.last - weights - shortest_tree(turned, weights, journey.target, -1)[0][graph.head]
+            last = self.last - weights - shortest_tree(backwards, weights, journey.target, -1)[0][graph.head]
             darts = np.flatnonzero(first <= last)
             windows[k] = darts, first[darts].astype(np.int64), last[darts].astype(np.int64)
         self._check(sum(int((last - first + 1).sum()) for _, first, last in windows.values()))

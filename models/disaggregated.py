@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
@@ -38,7 +38,12 @@ def write_disaggregated(block: pyo.Block, cost: ArcCost, builder: Builder) -> An
     :paper: Fortz et al. (2017), models DM and SM
     """
     unsplittable = all(routing.paths == 1 for routing in cost.routings)
-    inequalities = _inequalities(cost, builder, unsplittable)
+    inequalities = inequalities_for(builder.options["inequalities"], unsplittable)
+    if not inequalities.issuperset(builder.given.get("inequalities") or ()):
+        raise Unsupported(
+            f"inequalities (5) and (7) hold only for whole demands, but {cost.name} prices a routing that may split "
+            "them. Use inequalities=[6], as SM-r does."
+        )
     slots, segments = choose_segments(block, cost, builder)
     crossing = _crossing(slots)
     fits = {
@@ -93,17 +98,10 @@ def _crossing(slots: list[Slot]) -> list[list[tuple[int, float, Any]]]:
     return crossing
 
 
-def _inequalities(cost: ArcCost, builder: Builder, unsplittable: bool) -> set[int]:
-    chosen = builder.options["inequalities"]
+def inequalities_for(chosen: Any, unsplittable: bool) -> set[int]:
+    """Those that the option asks for, as far as they hold."""
     if chosen is None:
         return {5, 7} if unsplittable else {6}
-    if not isinstance(chosen, Iterable) or any(number not in (5, 6, 7) for number in chosen):
+    if not isinstance(chosen, Collection) or any(number not in (5, 6, 7) for number in chosen):
         raise InputError(f"option inequalities must list some of 5, 6 and 7, not {chosen!r}")
-    if not unsplittable and set(chosen) - {6}:
-        if "inequalities" not in builder.given:
-            return set(chosen) & {6}
-        raise Unsupported(
-            f"inequalities (5) and (7) hold only for whole demands, but {cost.name} prices a routing that may split "
-            "them. Use inequalities=[6], as SM-r does."
-        )
-    return set(chosen)
+    return set(chosen) if unsplittable else set(chosen) & {6}

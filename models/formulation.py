@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
@@ -44,6 +44,7 @@ class Formulation:
     options: Mapping[str, Any] = field(default_factory=dict)
     summary: str = ""
     aliases: tuple[str, ...] = ()
+    _: KW_ONLY  # the rest is for the built-in ones
     splittable_only: bool = False
     has_columns: bool = False  # whether branch-and-price can generate its variables
     changes: ChangeWriter | None = None  # by default, changes are counted on `flow`
@@ -52,8 +53,7 @@ class Formulation:
 
 def has_curves(problem: Problem) -> bool:
     """Whether some cost is not piecewise linear."""
-    costs = [block for block in problem.blocks if isinstance(block, ArcCost)]
-    return not all(isinstance(curve, Segments) for block in costs for curve in block.curves)
+    return not all(isinstance(curve, Segments) for block in problem.costs for curve in block.curves)
 
 
 def generates(formulation: Formulation, problem: Problem) -> bool:

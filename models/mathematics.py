@@ -12,7 +12,7 @@ from flowdsl.models.arc_node import write_arc_node
 from flowdsl.models.basic import write_bm1, write_bm2
 from flowdsl.models.changes import write_changes_on_flows
 from flowdsl.models.convex import write_convex
-from flowdsl.models.disaggregated import write_disaggregated
+from flowdsl.models.disaggregated import inequalities_for, write_disaggregated
 from flowdsl.models.formulation import Formulation
 from flowdsl.models.inner import write_inner
 from flowdsl.models.path import write_paths
@@ -47,7 +47,9 @@ def mathematics(formulation: Formulation, options: Mapping[str, Any], problem: P
     for title, writer in _own(formulation) if problem is None else dict.fromkeys(_used(formulation, problem)):
         own = explained(writer) or [Prose("Its writer has no docstring.")]
         if writer is write_disaggregated:
-            own = [_only(part, _inequalities(formulation, options, problem)) for part in own]
+            whole = problem is None or all(each.paths == 1 for cost in problem.costs for each in cost.routings)
+            inequalities = inequalities_for({**formulation.options, **options}["inequalities"], whole)
+            own = [_only(part, inequalities) for part in own]
         parts += [Heading(title), *own]
     cited = str([part.values.get("paper") for part in parts if isinstance(part, Facts)])
     if papers := [Prose(f"{paper}.") for name, paper in PAPERS.items() if name in cited]:
@@ -98,15 +100,6 @@ def _cost_writer(formulation: Formulation, block: ArcCost, problem: Problem) -> 
     if formulation.cost not in (None, write_convex):
         return formulation.cost
     return write_bm2 if all(curve.convex for curve in pieces) and not problem.rewards.total(block) else write_bm1
-
-
-def _inequalities(formulation: Formulation, options: Mapping[str, Any], problem: Problem | None) -> Collection[int]:
-    chosen = {**formulation.options, **options}["inequalities"]
-    costs = [block for block in problem.blocks if isinstance(block, ArcCost)] if problem else []
-    whole = all(routing.paths == 1 for block in costs for routing in block.routings)
-    if chosen is None:
-        return {5, 7} if whole else {6}
-    return set(chosen) if whole else set(chosen) & {6}
 
 
 def _only(part: Part, inequalities: Collection[int]) -> Part:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
+from flowdsl.graph import Path
 from flowdsl.layer import Share
 from flowdsl.models.decomposition import NOISE, value_of
 from flowdsl.models.formulation import Reader
 from flowdsl.models.public import report_load_prices
 from flowdsl.models.sums import total, weighted
-from flowdsl.timeline import Path
 from flowdsl.view import View
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl.graph import Floats, Ints
+from flowdsl.graph import Floats, Ints, Path
 from flowdsl.layer import Share
 from flowdsl.models.public import report_load_prices
 from flowdsl.solvers.driver import Generated
@@ -17,8 +17,6 @@ from flowdsl.view import View
 
 if TYPE_CHECKING:
     from flowdsl.models.builder import Builder
-
-Path = tuple[int, ...]
 
 
 @dataclass

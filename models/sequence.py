@@ -11,12 +11,12 @@ import pyomo.environ as pyo
 
 from flowdsl.blocks import PathChanges
 from flowdsl.errors import Unsupported
+from flowdsl.graph import Path
 from flowdsl.models.candidates import MOST_PATHS
 from flowdsl.models.changes import changes_to_nothing, parts, write_changes_of_columns
 from flowdsl.models.formulation import Reader
 from flowdsl.models.path import write_paths, write_shares
 from flowdsl.models.sums import total
-from flowdsl.timeline import Path
 from flowdsl.view import View
 
 if TYPE_CHECKING:

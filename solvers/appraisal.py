@@ -1,18 +1,15 @@
 """A goal's value at given loads, in NumPy."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from flowdsl.costs.segments import NEAR
 from flowdsl.graph import Floats
-from flowdsl.layer import Layer
+from flowdsl.layer import Layer, Paths
 from flowdsl.solvers.search.goal import Goal, each
 from flowdsl.usage import ROUNDING
-
-Paths = Sequence[tuple[int, ...] | None]  # None for a demand that is not sent
 
 
 class Appraisal:

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl.graph import Floats
+from flowdsl.graph import Floats, Path
+from flowdsl.layer import Paths
 from flowdsl.solvers.adapters import Settings, Solver
-from flowdsl.solvers.appraisal import Appraisal, Paths
+from flowdsl.solvers.appraisal import Appraisal
 from flowdsl.solvers.careful import solve_program
 from flowdsl.solvers.compiler import compile_model
 from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.solvers.tracker import Tracker
-
-Path = tuple[int, ...]
 
 DEMANDS = 30  # that are set free in one step
 TRIES = 6  # at finding another path for each

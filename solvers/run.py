@@ -13,7 +13,8 @@ from typing import Any
 
 from flowdsl.checker import Verdict, judge_rows, measure
 from flowdsl.collector import collector_paused
-from flowdsl.layer import Layer
+from flowdsl.errors import Unsupported
+from flowdsl.layer import Layer, Paths, main_paths
 from flowdsl.models.builder import Builder
 from flowdsl.models.formulation import Formulation
 from flowdsl.problem import Problem
@@ -51,6 +52,23 @@ class Run:
     build_seconds: float = 0.0
     master: Any = None  # makes the last master of branch-and-price as a Pyomo model
     wants_saving: Callable[[], bool] = bool  # whether a better solution would go to disk now
+
+    @property
+    def splittable(self) -> bool:
+        """Whether no demand is held to a number of paths."""
+        return self.relax or all(layer.paths is None for layer in self.problem.layers)
+
+    def best_paths(self, layer: Layer) -> Paths | None:
+        """Each demand's main path in the best solution, if there is one."""
+        return main_paths(layer, self.best_shares[layer]) if self.best_shares else None
+
+    def require_no_formulation(self, method: str) -> None:
+        if self.formulation is not None:
+            raise Unsupported(f"{method} takes no formulation. Leave out {self.formulation.name}, or use method auto.")
+
+    def require_linear(self, method: str) -> None:
+        if parts := self.problem.nonlinear_parts:
+            raise Unsupported(f"{method} needs a linear master, which {parts[0]} prevents. Use method direct.")
 
     def begin(self, method: str, formulation: Formulation | None = None) -> None:
         entry = (method, formulation.name if formulation else None)

@@ -3,12 +3,11 @@
 import math
 import threading
 import time
-from collections.abc import Iterable
 from typing import Any
 
 from flowdsl.collector import collector_paused
-from flowdsl.layer import Layer, Share
-from flowdsl.solvers.appraisal import Appraisal, Paths
+from flowdsl.layer import Paths, whole_shares
+from flowdsl.solvers.appraisal import Appraisal
 from flowdsl.solvers.corner import Corners
 from flowdsl.solvers.interrupts import protected
 from flowdsl.solvers.run import Run, Shares
@@ -136,7 +135,7 @@ class Searcher(BaseSearcher):
             run.tracker.prove(self._search.lower_bound + reading.constant)
 
     def _shares(self, paths: Paths) -> Shares:
-        return {self._reading.layer: [Share(k, darts, 1.0) for k, darts in enumerate(paths) if darts is not None]}
+        return {self._reading.layer: whole_shares(paths)}
 
     def _turn_corners(self) -> None:
         """Let the MIP solver improve on the best so far while it can. The next turn is after twice as many moves."""
@@ -151,9 +150,3 @@ class Searcher(BaseSearcher):
             if value < self._offered - 1e-9 * abs(self._offered):
                 self._propose(value, paths)
                 failures = 0
-
-
-def main_paths(layer: Layer, shares: Iterable[Share]) -> Paths:
-    """The path with the largest share of each demand, or None if it has none."""
-    main = {k: darts for k, darts, _ in sorted(shares, key=lambda each: each.share)}
-    return [main.get(k) for k in range(layer.demands)]

@@ -75,38 +75,6 @@ def read_periods(problem: Problem, over_horizon: bool = True) -> list[Reading]:
     return [reader.reading() for reader in readers]
 
 
-def objective_step(reading: Reading) -> float:
-    """A number of which the objective of every unsplittable solution is a multiple, or 0 if none is known."""
-    layer, goal = reading.layer, reading.goal
-    if (
-        layer.paths != 1
-        or not reading.same_objective
-        or goal.congestion_weight
-        or np.any(goal.scale)
-        or np.any(goal.delay)
-    ):
-        return 0.0
-    unit = _common_divisor(layer.amount)
-    parts: list[Any] = [[reading.constant], np.ravel(goal.rejection), unit * np.ravel(goal.linear)]
-    if goal.overflow_weight:
-        sizes = [unit, goal.overflow_allowed, *layer.capacity[layer.capacity < layer.total]]
-        parts.append(goal.overflow_weight * np.array(sizes))
-    parts += [[intercept, unit * slope] for table in goal.tables or () for _, intercept, slope in table]
-    return _common_divisor(np.concatenate(parts)) if unit else 0.0
-
-
-def _common_divisor(numbers: Floats) -> float:
-    """Of numbers that are decimals of at most nine digits, counted from the largest. Otherwise 0."""
-    sizes = np.abs(numbers[numbers != 0])
-    if not len(sizes):
-        return 0.0
-    digit = 10.0 ** (math.floor(math.log10(sizes.max())) - 8)
-    whole = np.round(sizes / digit)
-    if (np.abs(sizes / digit - whole) > 1e-14 * whole).any():
-        return 0.0
-    return float(np.gcd.reduce(whole.astype(np.int64))) * digit
-
-
 @dataclass
 class _Reader:
     problem: Problem
@@ -132,10 +100,6 @@ class _Reader:
         same, left_out = self.same_objective and not self.problem.caps, list(dict.fromkeys(self.left_out))
         return Reading(self.layer, goal, self.constant, left_out, same, sorted(self.hinges), self.changes)
 
-    def curves(self, block: ArcCost) -> Sequence[Curve]:
-        arcs = self.layer.graph.arcs
-        return block.curves[self.period * arcs : (self.period + 1) * arcs]
-
     def is_mine(self, variable: Any) -> bool:
         """Whether a public variable belongs to this period."""
         return self.layer.period is None or variable.parent_component().position(variable)[-1] == self.period
@@ -158,7 +122,7 @@ class _Reader:
         elif type(block) is Congestion:
             self.limit[self.layer.capacity == 0] = 0
         elif type(block) is ArcCost:
-            self.limit = np.minimum(self.limit, [curve.limit for curve in self.curves(block)])
+            self.limit = np.minimum(self.limit, [curve.limit for curve in block.curves_in(self.period)])
         elif type(block) not in (Overflow, PathChanges, Rejection):
             self.left_out.append(f"block {block.name}")
 
@@ -204,7 +168,7 @@ class _Reader:
             self.changes += weight * block.prices(self.routing)[:, self.period]
             return self.over_horizon
         else:
-            return type(block) is ArcCost and self._add_cost(self.curves(block), weight)
+            return type(block) is ArcCost and self._add_cost(block.curves_in(self.period), weight)
         return True
 
     def _add_cost(self, given: Sequence[Curve], weight: float) -> bool:

@@ -15,6 +15,10 @@ Callback = Callable[[Progress], Any]
 """Called at each event of a solve. A true result stops it."""
 
 
+class OutOfTime(Exception):
+    """Ends a piece of work that a limit has cut short. The method that began the work catches it."""
+
+
 class Tracker:
     """Methods report to it as they go, so that it holds a valid result whenever they are stopped.
 

@@ -126,7 +126,7 @@ class Routing(Shown, ScalarBlock):
         return sets
 
     def _layer(self, period: int | None) -> Layer:
-        graph = self.network.freeze()
+        graph = self.network._freeze()
         arcs, demands = self.network.arcs.values(), self.network.demands.values()
         node = {label: v for v, label in enumerate(self.network.nodes)}
         banned = {}

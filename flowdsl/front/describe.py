@@ -1,6 +1,6 @@
 """Show the mathematics of a formulation, a block, a cost or a whole model."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
@@ -41,9 +41,6 @@ def describe(
 def _formulation(formulation: Formulation, model: Any, options: Mapping[str, Any] | None) -> Description:
     check_options(options, {f"formulation {formulation.name}": formulation.options})
     options = options or {}
-    numbers = options.get("inequalities") if formulation.options.get("y") else None
-    if numbers is not None and not (isinstance(numbers, Collection) and all(n in (5, 6, 7) for n in numbers)):
-        raise InputError(f"option inequalities must list some of 5, 6 and 7, not {numbers!r}")
     facts = {
         "summary": formulation.summary,
         "also named": ", ".join(formulation.aliases),

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from flowdsl.graph import Path
 from flowdsl.layer import Layer
 from flowdsl.solvers.arcs.pricer import ArcPricer, Tie, Vertex
 from flowdsl.solvers.driver import Column, Cut, Point
-from flowdsl.solvers.paths.decisions import OnArc, Path
+from flowdsl.solvers.paths.decisions import OnArc
 from flowdsl.solvers.paths.pricer import PathPricer
 from flowdsl.solvers.run import Shares
 

@@ -1,6 +1,6 @@
 """Branch-and-price for any Pyomo master. It knows nothing of networks; see docs/branch-and-price.md."""
 
-from flowdsl.solvers.driver.front import BranchAndPrice, Result
+from flowdsl.solvers.driver.front import BranchAndPrice
 from flowdsl.solvers.driver.parts import (
     Bound,
     Branching,
@@ -15,6 +15,7 @@ from flowdsl.solvers.driver.parts import (
 )
 from flowdsl.solvers.driver.pricing import Heuristic, PricerError
 from flowdsl.solvers.driver.pyomo_pricer import PyomoPricer
+from flowdsl.solvers.driver.stage import Result
 
 __all__ = [
     "Bound",

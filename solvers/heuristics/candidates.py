@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowdsl.graph import Floats, Ints
+from flowdsl.graph import Floats, Ints, turned
 from flowdsl.layer import Layer
 from flowdsl.solvers.heuristics.walk import ABSENT, Darts, Walk, move
 from flowdsl.solvers.kernels.compiled import kernel
@@ -24,9 +24,7 @@ class Candidates(NamedTuple):
 
 
 def hops_to(layer: Layer, target: int) -> Floats:
-    graph = layer.graph
-    backwards = graph._replace(tail=graph.head, head=graph.tail, out_start=graph.in_start, out_darts=graph.in_darts)
-    return shortest_tree(backwards, np.where(layer.open_darts, 1.0, np.inf), target, -1)[0]
+    return shortest_tree(turned(layer.graph), np.where(layer.open_darts, 1.0, np.inf), target, -1)[0]
 
 
 def find_candidates(layer: Layer, most: int, hurry: Callable[[], bool]) -> Candidates:
@@ -40,7 +38,7 @@ def find_candidates(layer: Layer, most: int, hurry: Callable[[], bool]) -> Candi
         detours = np.maximum(1 + distance[graph.head] - distance[graph.tail], 0.0)
         known: dict[Any, tuple[int, int]] = {}
         for k in map(int, members):
-            kind = (layer.source[k], layer.max_hops[k], k if k in layer.banned else None)
+            kind = layer.kind(k)
             if kind not in known:
                 begin, ranked = len(rows), finder.ranked(k, finder.closed_weights(k) + detours)
                 rows += [(len(darts), *darts) for _, darts in itertools.islice(ranked, 1 if hurry() else most)]

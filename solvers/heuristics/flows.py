@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from flowdsl.errors import InputError, Unsupported, listing
-from flowdsl.graph import Bools, Floats, Ints
+from flowdsl.graph import Bools, Floats, Ints, Path
 from flowdsl.layer import Layer
 from flowdsl.models.aggregated import Carried, add_flows, groups_of, initial_paths, write_aggregated
 from flowdsl.models.arc_node import write_arc_node
@@ -16,7 +16,6 @@ from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation
 from flowdsl.solvers.compiler import Compiled
-from flowdsl.timeline import Path
 from flowdsl.view import View
 
 

@@ -10,18 +10,16 @@ from flowdsl.errors import Unsupported, listing
 from flowdsl.layer import Share
 from flowdsl.solvers.heuristics.candidates import find_candidates, scatter
 from flowdsl.solvers.heuristics.walk import ABSENT, TALLY, Walk, keep_if_best, move
+from flowdsl.solvers.pace import Pace
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.search.build import make_state
 from flowdsl.solvers.structure import Reading, as_goal
 
-SLICE_SECONDS = 0.02
 REPORT_SECONDS = 0.5
 
 
 def read_model(run: Run, method: str) -> Reading:
-    if run.formulation is not None:
-        name = run.formulation.name
-        raise Unsupported(f"{method} works on paths, without formulation {name}. Leave that out, or use SRR or direct.")
+    run.require_no_formulation(method)
     reading = as_goal(run.problem, method)
     if reading.left_out:
         raise Unsupported(f"{method} cannot honour {listing(reading.left_out, 3, False)}. Use auto, direct or SRR.")
@@ -59,13 +57,13 @@ class Session:
     def search(self, advance: Callable[[int, int], None], steps: int, per_iteration: int = 1) -> None:
         """Call `advance(begin, end)` on slices of the steps. How they are sliced does not alter the result."""
         tracker, tally, reading = self._run.tracker, self.walk.tally, self._reading
-        done, size, reported, earlier = 0, 16, -math.inf, tracker.iterations
+        done, pace, reported, earlier = 0, Pace(), -math.inf, tracker.iterations
         with tracker.interruptible():
             while done < steps and reading.layer.demands and not self._at_bound() and not tracker.done:
-                started, end = time.perf_counter(), min(steps, done + size)
+                started, end = time.perf_counter(), min(steps, done + pace.moves)
                 advance(done, end)
+                pace.learn(end - done, time.perf_counter() - started)
                 done, tracker.iterations = end, earlier + end // per_iteration
-                size = 2 * size if time.perf_counter() - started < SLICE_SECONDS else max(1, size // 2)
                 if tracker.seconds > reported + REPORT_SECONDS:
                     known = reading.same_objective and not tally.best_excess
                     tracker.record("iteration", unchecked=tally.best_value + reading.constant if known else math.inf)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from flowdsl.errors import InputError, Unsupported, listing, whole_number
-from flowdsl.graph import Floats
+from flowdsl.graph import Floats, Path
 from flowdsl.solvers.kernels.sequences import Trip, best_sequence
 from flowdsl.solvers.paths.finder import PathFinder
-from flowdsl.timeline import Path, Timeline
+from flowdsl.timeline import Timeline
 
 
 class Tariff(NamedTuple):

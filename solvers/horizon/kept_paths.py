@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from flowdsl.graph import Floats
+from flowdsl.graph import Floats, Path
 from flowdsl.layer import Share
 from flowdsl.models.sequence import PathSequence
 from flowdsl.solvers.driver import Column, Cut, Prices
 from flowdsl.solvers.horizon.pricer import HorizonPricer
-from flowdsl.timeline import Path, allows
 from flowdsl.trace import ColumnLabel
 
 
@@ -42,7 +41,7 @@ class KeptPaths(HorizonPricer):
 
     def _is_valid(self, k: int, t: int, path: Path) -> bool:
         pricer = self.pricers[t]
-        return allows(pricer.layer, k, path) and bool(pricer.fitting([Share(k, path, 1.0)]))
+        return pricer.layer.allows(k, path) and bool(pricer.fitting([Share(k, path, 1.0)]))
 
     def _share(self, k: int, t: int, path: Path) -> Column:
         pricer = self.pricers[t]

@@ -14,9 +14,9 @@ from flowdsl.layer import Layer, Share
 from flowdsl.models.sequence import PathSequence
 from flowdsl.solvers.driver import Column, Point, Priced, Prices
 from flowdsl.solvers.horizon.finder import Best, SequenceFinder, Tariff
-from flowdsl.solvers.paths.finder import OutOfTime
 from flowdsl.solvers.paths.pricer import PathPricer
 from flowdsl.solvers.run import Shares
+from flowdsl.solvers.tracker import OutOfTime
 from flowdsl.timeline import Timeline
 
 

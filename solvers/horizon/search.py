@@ -6,15 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flowdsl.graph import Path
 from flowdsl.solvers.horizon import moves
 from flowdsl.solvers.horizon.board import TOLL, make_board
 from flowdsl.solvers.horizon.reading import Horizon
-from flowdsl.timeline import Path
+from flowdsl.solvers.pace import Pace
 
 Sequences = Sequence[Sequence[Path | None]]  # by period and demand; None where a demand is not sent
 
 HOPS = 40  # that the search first makes room for on a large network
-SLICE_SECONDS = 0.02
 FIRST_SWEEPS, GROWTH, MOST_SWEEPS = 12, 2.5, 3000  # over all demands, in an episode
 STEERING = 0.7  # how far into an episode the top prices start to move,
 EXACT = 0.93  # and moves to be judged by the true objective
@@ -40,7 +40,7 @@ class HorizonSearch:
             self._place(horizon, start)
             if math.isfinite(self._board.run.paid):
                 break
-        self._slice, self._order = 16, np.zeros(0, np.int64)
+        self._pace, self._order = Pace(), np.zeros(0, np.int64)
         self._length, self._seconds_per_move = 0.0, 0.0
         self._first_top = self._board.top.copy()
 
@@ -64,14 +64,11 @@ class HorizonSearch:
         while self.iterations < until and not self.finished and (now := time.monotonic()) < deadline:
             if not len(self._order):
                 self._next_sweeps(now)
-            order, self._order = np.split(self._order, [int(min(self._slice, until - self.iterations))])
+            order, self._order = np.split(self._order, [int(min(self._pace.moves, until - self.iterations))])
             moves.iterate(self._board, order, True, max(1, count // 4))
             seconds = time.monotonic() - now
             self._seconds_per_move += (seconds / len(order) - self._seconds_per_move) * min(1, len(order) / 5000)
-            if seconds > SLICE_SECONDS:
-                self._slice = max(1, self._slice // 2)
-            elif len(order) == self._slice and seconds < SLICE_SECONDS / 4:
-                self._slice *= 2
+            self._pace.learn(len(order), seconds)
 
     def best_paths(self) -> Sequences:
         """While no routing is feasible, the present ones."""

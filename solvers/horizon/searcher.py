@@ -3,11 +3,11 @@
 import math
 import time
 
-from flowdsl.layer import Share
+from flowdsl.layer import main_paths, whole_shares
 from flowdsl.solvers.horizon.reading import Horizon
 from flowdsl.solvers.horizon.search import HorizonSearch, Sequences
 from flowdsl.solvers.run import Run, Shares
-from flowdsl.solvers.searcher import BaseSearcher, main_paths
+from flowdsl.solvers.searcher import BaseSearcher
 
 
 class HorizonSearcher(BaseSearcher):
@@ -34,7 +34,4 @@ class HorizonSearcher(BaseSearcher):
         self._search.finish_by = time.monotonic() + left if at_deadline else math.inf
 
     def _shares(self, paths: Sequences) -> Shares:
-        return {
-            layer: [Share(k, darts, 1.0) for k, darts in enumerate(own) if darts is not None]
-            for layer, own in zip(self._layers, paths, strict=True)
-        }
+        return {layer: whole_shares(own) for layer, own in zip(self._layers, paths, strict=True)}

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowdsl.graph import Bools, Floats, darts_along
-from flowdsl.solvers.appraisal import Appraisal, Paths
+from flowdsl.graph import Bools, Floats, Path, darts_along
+from flowdsl.layer import Paths
+from flowdsl.solvers.appraisal import Appraisal
 from flowdsl.solvers.convexity import convex_curves
 from flowdsl.solvers.lagrangian.mixes import include, make_mixes
 from flowdsl.solvers.lagrangian.rounds import Sides, drop_paths, improve
 from flowdsl.solvers.lagrangian.sets import make_room
 from flowdsl.solvers.structure import Reading
 
-Path = tuple[int, ...]
 MOST_CELLS = 150_000  # demands times arcs
 PATHS, SETS, STATES = 16, 64, 100  # kept for a demand, for an arc, and in a knapsack
 ROUNDS = 10  # between bounds

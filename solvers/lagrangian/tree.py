@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowdsl.solvers.appraisal import Paths
+from flowdsl.layer import Paths
 from flowdsl.solvers.lagrangian.relaxation import Relaxation, Saved
 from flowdsl.solvers.tracker import Tracker
 

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from flowdsl.blocks import ArcCost
 from flowdsl.costs import Segments
 from flowdsl.deferred import np
 from flowdsl.errors import Unsupported
@@ -44,8 +43,7 @@ def auto(run: Run) -> None:
         if run.tracker.done:
             return
     formulation = _choose(run)
-    splittable = run.relax or all(layer.paths is None for layer in problem.layers)
-    if splittable or len(problem.routings) > 1 or sizes.variables(problem, FORMULATIONS.find("arc-node")) <= TINY:
+    if run.splittable or len(problem.routings) > 1 or sizes.variables(problem, FORMULATIONS.find("arc-node")) <= TINY:
         return _exact(run, formulation)
     from flowdsl.solvers.structure import has_horizon  # loads numba
 
@@ -62,14 +60,13 @@ def _choose(run: Run) -> Formulation:
     problem = run.problem
     arc_node, aggregated, path = map(FORMULATIONS.find, ("arc-node", "aggregated", "path"))
     can_generate = run.solver.duals and not problem.nonlinear_parts
-    splittable = run.relax or all(layer.paths is None for layer in problem.layers)
-    compact = run.formulation or (aggregated if splittable else arc_node)
+    compact = run.formulation or (aggregated if run.splittable else arc_node)
     if run.formulation is None and problem.keeping:
         compact = arc_node
         if can_generate and (run.relax or sizes.variables(problem, arc_node) > TINY) and not has_curves(problem):
             return FORMULATIONS.find("path-sequence")
     if run.formulation is None and has_curves(problem):
-        costs = [block for block in problem.blocks if isinstance(block, ArcCost)]
+        costs = problem.costs
         if can_generate and not any(map(problem.rewards.total, costs)):
             whole = not run.relax and all(routing.paths == 1 for block in costs for routing in block.routings)
             return FORMULATIONS.find("pattern" if whole else "inner")
@@ -82,7 +79,7 @@ def _choose(run: Run) -> Formulation:
             return path
         if count > TINY and _suits_patterns(run):
             return FORMULATIONS.find("pattern")
-        largest = SMALL_LP if run.relax or (splittable and not _has_other_integers(run)) else LARGEST_MIP
+        largest = SMALL_LP if run.relax or (run.splittable and not _has_other_integers(run)) else LARGEST_MIP
         if (
             count > largest
             or not sizes.fits(count)
@@ -100,8 +97,7 @@ def _choose(run: Run) -> Formulation:
 
 def _suits_patterns(run: Run) -> bool:
     """Whether a few whole demands meet a convex cost that bends, where splitting them gives a weak bound."""
-    problem = run.problem
-    costs = [block for block in problem.blocks if isinstance(block, ArcCost)]
+    problem, costs = run.problem, run.problem.costs
     curves = [curve for block in costs for curve in block.curves]
     few = all(layer.paths == 1 for layer in problem.layers) and sum(layer.demands for layer in problem.layers) <= FEW
     bends = any(isinstance(curve, Segments) and len(curve.segments) > 1 for curve in curves)
@@ -111,8 +107,7 @@ def _suits_patterns(run: Run) -> bool:
 
 def _has_other_integers(run: Run) -> bool:
     """Whether there is anything to branch on besides paths."""
-    problem = run.problem
-    costs = [block for block in problem.blocks if isinstance(block, ArcCost)]
+    problem, costs = run.problem, run.problem.costs
     return any(each.integer for each in problem.ranges) or not all(c.convex for block in costs for c in block.curves)
 
 
@@ -125,15 +120,16 @@ def _exact(run: Run, formulation: Formulation) -> None:
 
 
 def _search_and_prove(run: Run, formulation: Formulation) -> None:
+    from flowdsl.solvers.objective_step import objective_step
     from flowdsl.solvers.paths.estimate import Estimate, can_estimate
-    from flowdsl.solvers.searcher import Searcher, main_paths
-    from flowdsl.solvers.structure import as_goal, objective_step
+    from flowdsl.solvers.searcher import Searcher
+    from flowdsl.solvers.structure import as_goal
 
     tracker, reading, seed = run.tracker, as_goal(run.problem), run.settings.seed
     layer = reading.layer
     tracker.step = objective_step(reading)
     run.begin("reroute")
-    searcher = Searcher(run, reading, seed, main_paths(layer, run.best_shares[layer]) if run.best_shares else None)
+    searcher = Searcher(run, reading, seed, run.best_paths(layer))
     with tracker.within(tracker.time_left / 10):
         searcher.search(FIRST_MOVES * layer.demands)
     if tracker.done:
@@ -165,8 +161,7 @@ def _search_and_prove(run: Run, formulation: Formulation) -> None:
             run.begin("reroute")
             if in_parallel:
                 searcher.offer()
-                start = main_paths(layer, run.best_shares[layer]) if run.best_shares else None
-                searcher = Searcher(run, reading, seed + 1, start)
+                searcher = Searcher(run, reading, seed + 1, run.best_paths(layer))
             searcher.search(math.inf if tracker.time_left < math.inf else FIRST_MOVES * layer.demands)
 
 

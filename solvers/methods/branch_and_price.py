@@ -3,22 +3,23 @@
 from typing import Any
 
 from flowdsl.errors import InputError, Unsupported, listing
-from flowdsl.layer import Layer
+from flowdsl.layer import Layer, main_paths
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.decomposition import NOISE
 from flowdsl.models.formulation import Formulation, generates
 from flowdsl.solvers.driver import BranchAndPrice
+from flowdsl.solvers.driver.stage import run_stage
 from flowdsl.solvers.horizon.reading import Horizon
 from flowdsl.solvers.horizon.searcher import HorizonSearcher
-from flowdsl.solvers.methods.direct import report_prices
+from flowdsl.solvers.objective_step import objective_step
 from flowdsl.solvers.paths.client import PathClient, can_merge
 from flowdsl.solvers.paths.estimate import Estimate, can_estimate
 from flowdsl.solvers.paths.proposals import MOVES, Reroute
 from flowdsl.solvers.paths.rules import SPLITS
 from flowdsl.solvers.paths.tracing import traced
+from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.searcher import main_paths
-from flowdsl.solvers.structure import as_goal, has_horizon, is_readable, objective_step
+from flowdsl.solvers.structure import as_goal, has_horizon, is_readable
 
 MANY = 200  # demands, from which an estimate is worth its time
 
@@ -41,7 +42,7 @@ def branch_and_price(
         raise InputError(f"option branching must be one of {listing(SPLITS)}, not {branching!r}")
     run.begin("branch-and-price", formulation)
     problem, tracker = run.problem, run.tracker
-    splittable = run.relax or all(layer.paths is None for layer in problem.layers)
+    splittable = run.splittable
     apart = not problem.keeping and formulation.name != "path-sequence"
     reading = as_goal(problem) if is_readable(problem) and apart else None
     if reroute and not run.relax and not reading and run.best is None and has_horizon(problem):
@@ -83,7 +84,9 @@ def branch_and_price(
         ),
     )
     precision = 0.0 if run.relax else (0.9 if splittable else 0.1) * tracker.gap
-    result = driver.run(run.solver, run.settings, tracker, relax=run.relax, accept=client.accept, precision=precision)
+    result = run_stage(
+        driver, run.solver, run.settings, tracker, relax=run.relax, accept=client.accept, precision=precision
+    )
     if not tracker.closed and any(
         m.kind != "pattern" and not all(c.convex for c in m.cost.curves) for m in client.builder.cost_masters
     ):
@@ -94,7 +97,7 @@ def branch_and_price(
         )
     run.master, run.maybe_unbounded = result.master, result.status == "unbounded"
     if result.prices is not None and tracker.closed and splittable:
-        report_prices(run, client.builder, result.prices.__getitem__)
+        run.prices = read_prices(run, client.builder, result.prices.__getitem__)
 
 
 def _checked_formulation(run: Run, formulation: Formulation | None) -> Formulation:
@@ -108,7 +111,5 @@ def _checked_formulation(run: Run, formulation: Formulation | None) -> Formulati
         )
     if run.options.get("candidates") is not None:
         raise Unsupported("branch-and-price generates its own paths. To keep to the candidates, use method direct.")
-    if run.problem.nonlinear_parts:
-        part = run.problem.nonlinear_parts[0]
-        raise Unsupported(f"branch-and-price needs a linear master, which {part} prevents. Use method direct.")
+    run.require_linear("branch-and-price")
     return formulation

@@ -67,16 +67,19 @@ METHODS = Registry(
         "over time: the solver on the paths in use and some of the quickest, again and again",
         {"paths": 100, "delta": 1.0, "repeats": 500, "neighbourhoods": None, "iterations": None},
         ("matheuristic",),
-        timed="timed.vlns",
+        timed="timed_heuristics.vlns",
     ),
     Method(
         "timed-RR",
         None,
         "over time: the solver on paths drawn from the free flow",
         {"iterations": None},
-        timed="timed.rounding",
+        timed="timed_heuristics.rounding",
     ),
     Method(
-        "free-flow", None, "over time: the least makespan on any number of paths, as a bound", timed="timed.free_flow"
+        "free-flow",
+        None,
+        "over time: the least makespan on any number of paths, as a bound",
+        timed="timed_heuristics.free_flow",
     ),
 )

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from flowdsl.solvers import sizes
 from flowdsl.solvers.adapters import Answer, Watch
 from flowdsl.solvers.careful import solve_program
 from flowdsl.solvers.compiler import Compiled, NotLinear, compile_model
+from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.scaling import tighten
 
@@ -71,7 +72,9 @@ def direct(
             run, builder, dataclasses.replace(answer, values=None) if refined and run.relax else answer
         )
         if answer.duals is not None and objective <= run.tracker.objective and run.best is not None:
-            report_prices(run, builder, dict(zip(compiled.rows, answer.duals.tolist(), strict=True)).__getitem__)
+            run.prices = read_prices(
+                run, builder, dict(zip(compiled.rows, answer.duals.tolist(), strict=True)).__getitem__
+            )
         if answer.ending != "optimal":
             return
         if not refined:  # solve once more only if the solver's tolerances showed in the check
@@ -127,20 +130,6 @@ def _refine(run: Run, builder: Builder) -> bool:
 def tangent_precision(run: Run) -> float:
     """By what share an outer approximation may fall short of a cost."""
     return 1e-7 if run.relax else max(0.1 * run.tracker.gap, 1e-9)
-
-
-def report_prices(run: Run, builder: Builder, dual: Callable[[Any], float]) -> None:
-    run.prices = read_prices(run, builder, dual)
-
-
-def read_prices(run: Run, builder: Builder, dual: Callable[[Any], float]) -> dict[str, dict[Any, float]]:
-    """The duals of the user's rows, and those that blocks and writers asked for."""
-    problem = run.problem
-    own = problem.model.component_data_objects(pyo.Constraint, active=True)
-    prices = {"rows": {row.name: problem.sign * float(dual(builder.copy(row))) + 0.0 for row in own}}
-    for kind, index, row, sign in builder.prices:
-        prices.setdefault(kind, {})[index] = sign * float(dual(row)) + 0.0
-    return prices
 
 
 def _solve_nonlinear(run: Run, builder: Builder) -> None:

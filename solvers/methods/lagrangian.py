@@ -4,15 +4,16 @@ import math
 import time
 
 from flowdsl.errors import Unsupported, whole_number
-from flowdsl.layer import Share
-from flowdsl.solvers.appraisal import Appraisal, Paths
+from flowdsl.layer import Paths, whole_shares
+from flowdsl.solvers.appraisal import Appraisal
 from flowdsl.solvers.lagrangian.relaxation import Relaxation, obstacle
 from flowdsl.solvers.lagrangian.tree import Tree
 from flowdsl.solvers.methods.reroute import whole_reading
+from flowdsl.solvers.objective_step import objective_step
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.search import Search
-from flowdsl.solvers.searcher import Searcher, main_paths
-from flowdsl.solvers.structure import Reading, objective_step
+from flowdsl.solvers.searcher import Searcher
+from flowdsl.solvers.structure import Reading
 
 MOVES = 100  # of the local search from a node's main paths, for each demand
 EFFORT = 0.25  # moves that each bound earns the search, for each pair of a demand and an arc
@@ -26,8 +27,7 @@ def lagrangian(run: Run, node_limit: int | None) -> None:
     limit = math.inf if node_limit is None else whole_number(node_limit, "option node_limit", 1)
     run.begin("reroute")
     run.tracker.step, layer = objective_step(reading), reading.layer
-    start = main_paths(layer, run.best_shares[layer]) if run.best_shares else None
-    Searcher(run, reading, run.settings.seed, start).search(MOVES * layer.demands)
+    Searcher(run, reading, run.settings.seed, run.best_paths(layer)).search(MOVES * layer.demands)
     branch_on_bound(run, reading, limit)
 
 
@@ -37,7 +37,7 @@ def branch_on_bound(run: Run, reading: Reading, node_limit: float = math.inf) ->
     if tracker.done:
         return
     run.begin("lagrangian")
-    start = main_paths(layer, run.best_shares[layer]) if run.best_shares else Search(layer, reading.goal).best_paths()
+    start = run.best_paths(layer) or Search(layer, reading.goal).best_paths()
     tree = Tree(Relaxation(reading, start), reading.constant, tracker, _Polisher(run, reading))
     explored = 0
     while not tracker.done and not tree.finished:
@@ -71,4 +71,4 @@ class _Polisher:
 
     def _offer(self, value: float, paths: Paths) -> None:
         if value + self._reading.constant < self._run.tracker.objective:
-            self._run.offer({self._reading.layer: [Share(k, darts or (), 1.0) for k, darts in enumerate(paths)]})
+            self._run.offer({self._reading.layer: whole_shares([darts or () for darts in paths])})

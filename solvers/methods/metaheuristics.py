@@ -9,9 +9,9 @@ from flowdsl.errors import Unsupported, whole_number
 from flowdsl.solvers.heuristics.annealing import anneal, make_schedule
 from flowdsl.solvers.heuristics.ants import FAINTEST, forage
 from flowdsl.solvers.heuristics.neighbourhoods import shake_and_search
-from flowdsl.solvers.heuristics.options import positive, probability, switch
 from flowdsl.solvers.heuristics.session import Session, read_model
 from flowdsl.solvers.heuristics.trails import make_terrain
+from flowdsl.solvers.methods.options import positive, probability
 from flowdsl.solvers.run import Run
 
 MOST_SCENTS = 5 * 10**8  # of four bytes each
@@ -35,7 +35,7 @@ def annealing(
 
 
 def vns(run: Run, local_search: bool, iterations: int | None, largest_neighbourhood: int, shortest_paths: int) -> None:
-    name = "VNS" if switch(local_search, "local_search") else "VNS2"
+    name = "VNS" if local_search else "VNS2"
     reading = read_model(run, name)
     layer = reading.layer
     iterations = _iterations(iterations, 100 if local_search else layer.demands**1.5)

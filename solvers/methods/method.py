@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from flowdsl.errors import InputError, Unsupported
+from flowdsl.errors import Unsupported
+from flowdsl.solvers.methods.options import switch
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,6 @@ class Method:
         module, name = function.split(".")
         given = {key: value for key, value in run.options.items() if key in self.options}
         for key, value in given.items():
-            if isinstance(self.options[key], bool) and value not in (True, False):
-                raise InputError(f"option {key} must be True or False, not {value!r}")
+            if isinstance(self.options[key], bool):
+                switch(value, key)
         getattr(importlib.import_module(f"{__package__}.{module}"), name)(run, **{**self.options, **given, **chosen})

@@ -20,9 +20,10 @@ from flowdsl.models.formulation import Reader
 from flowdsl.models.path import write_paths
 from flowdsl.solvers.driver import BranchAndPrice, Point
 from flowdsl.solvers.driver.generation import Generation
-from flowdsl.solvers.heuristics.options import positive
+from flowdsl.solvers.driver.stage import begin
 from flowdsl.solvers.horizon.sequences import SequenceColumns
 from flowdsl.solvers.methods.direct import direct
+from flowdsl.solvers.methods.options import positive
 from flowdsl.solvers.methods.rounding import round_on_arcs
 from flowdsl.solvers.paths.client import PathClient
 from flowdsl.solvers.run import Run
@@ -66,8 +67,7 @@ def _round_sequences(
         math.inf if count is None else whole_number(count, "a number of iterations", 1)
         for count in (first_iterations, iterations)
     )
-    if run.problem.nonlinear_parts:
-        raise Unsupported(f"{name} needs a linear master, which {run.problem.nonlinear_parts[0]} prevents.")
+    run.require_linear(name)
     run.begin(name, formulation := FORMULATIONS.find("path-sequence"))
     with run.building():
         client = PathClient(run, formulation)
@@ -85,7 +85,7 @@ def _round_sequences(
         max_age=MAX_AGE,
     )
     # A tracker of its own, since a penalised and partly fixed relaxation proves nothing.
-    generation = driver.begin(run.solver, run.settings, Tracker(run.tracker.time_left), relax=True)
+    generation = begin(driver, run.solver, run.settings, Tracker(run.tracker.time_left), relax=True)
     if (point := _relaxation(run, generation, first)) is None:
         run.note(f"{name} found no solution of the relaxation to round.")
         return
@@ -144,8 +144,7 @@ def _nodes(run: Run) -> int:
 
 
 def _check(run: Run, name: str) -> None:
-    if run.formulation is not None:
-        raise Unsupported(f"{name} has its own formulation. Leave out {run.formulation.name}, or use another method.")
+    run.require_no_formulation(name)
     for routing in run.problem.routings:
         if routing.paths != 1:
             raise Unsupported(f"{name} needs one path for each demand, unlike {routing.name}. Use SRR or auto.")

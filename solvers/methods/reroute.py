@@ -6,9 +6,10 @@ from typing import Any, TypeVar
 from flowdsl.errors import Unsupported, whole_number
 from flowdsl.solvers.horizon.reading import Horizon
 from flowdsl.solvers.horizon.searcher import HorizonSearcher
+from flowdsl.solvers.objective_step import objective_step
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.searcher import BaseSearcher, Searcher, main_paths
-from flowdsl.solvers.structure import Reading, as_goal, has_horizon, objective_step
+from flowdsl.solvers.searcher import BaseSearcher, Searcher
+from flowdsl.solvers.structure import Reading, as_goal, has_horizon
 
 Read = TypeVar("Read", Reading, Horizon)
 
@@ -27,8 +28,7 @@ def reroute(run: Run, iterations: int | None, corners: bool) -> None:
         searcher: BaseSearcher = HorizonSearcher(run, reading, run.settings.seed)
     else:
         tracker.step = objective_step(reading)
-        start = main_paths(layer, run.best_shares[layer]) if run.best_shares else None
-        searcher = Searcher(run, reading, run.settings.seed, start, corners)
+        searcher = Searcher(run, reading, run.settings.seed, run.best_paths(layer), corners)
     if searcher.search(moves) and not tracker.closed:
         tracker.stop("iteration_limit")
 
@@ -44,6 +44,5 @@ def _whole(run: Run, method: str, reading: Read) -> Read:
             f"{method} knows only the built-in blocks, so it cannot honour {reading.left_out[0]}. "
             "Use method auto, which checks its proposals against the whole model, or direct or branch-and-price."
         )
-    if run.formulation is not None:
-        raise Unsupported(f"{method} uses no formulation. Leave out {run.formulation.name}, or use method auto.")
+    run.require_no_formulation(method)
     return reading

@@ -7,9 +7,9 @@ from typing import Any
 from flowdsl.errors import InputError, listing, non_negative, whole_number
 from flowdsl.solvers.heuristics.flows import FreeFlow
 from flowdsl.solvers.heuristics.generation import LEVELS
-from flowdsl.solvers.heuristics.options import positive, switch
 from flowdsl.solvers.heuristics.relaxation import Relaxation
 from flowdsl.solvers.heuristics.sequence import Sequence
+from flowdsl.solvers.methods.options import positive, switch
 from flowdsl.solvers.run import Run
 
 
@@ -44,7 +44,7 @@ def round_on_arcs(
         raise InputError(f"option objective must be None or one of {listing(LEVELS)}, not {objective!r}")
     if theta is None:
         theta = max(1, *(layer.graph.nodes for layer in run.problem.layers)) / 4
-    theta, sort = positive(theta, "theta", infinite=True), switch(sort, "sort")
+    theta = positive(theta, "theta", infinite=True)
     attempts, retreats = whole_number(attempts, "option attempts", 1), whole_number(retreats, "option retreats")
     flow_penalty = non_negative(flow_penalty, "option flow_penalty")
     if grouped is None and run.formulation is None and any(len(r.layers) > 1 for r in run.problem.keeping):

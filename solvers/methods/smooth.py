@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowdsl.blocks import ArcCost
 from flowdsl.costs import Smooth
 from flowdsl.errors import Unsupported, listing, whole_number
 from flowdsl.solvers.run import Run
@@ -45,8 +44,7 @@ def flow_deviation(run: Run, iterations: int | None) -> None:
 
 def is_smooth(run: Run) -> bool:
     """Whether gradient projection applies, and the cost is not just linear."""
-    costs = (block for block in run.problem.blocks if isinstance(block, ArcCost))
-    if run.relax or not any(isinstance(curve, Smooth) for block in costs for curve in block.curves):
+    if run.relax or not any(isinstance(curve, Smooth) for block in run.problem.costs for curve in block.curves):
         return False
     try:
         goal = _read(run, "gradient-projection").goal
@@ -62,8 +60,7 @@ def _rounds(run: Run, iterations: int | None) -> float:
 
 
 def _read(run: Run, method: str) -> Reading:
-    if run.formulation is not None:
-        raise Unsupported(f"{method} uses no formulation. Leave out {run.formulation.name}, or use method auto.")
+    run.require_no_formulation(method)
     if (part := _unfit_routing(run)) is None:
         from flowdsl.solvers.structure import as_goal
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow
 from flowdsl.errors import InputError, Unsupported
-from flowdsl.graph import Floats
+from flowdsl.graph import Floats, Path
 from flowdsl.layer import Layer
 from flowdsl.models.builder import Builder
 from flowdsl.models.formulation import Formulation, Reader
@@ -25,7 +25,6 @@ from flowdsl.solvers.horizon.pricer import HorizonPricer
 from flowdsl.solvers.horizon.sequences import SequenceColumns
 from flowdsl.solvers.methods.direct import tangent_precision
 from flowdsl.solvers.paths.covers import Covers
-from flowdsl.solvers.paths.decisions import Path
 from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.solvers.paths.pricer import PathPricer
 from flowdsl.solvers.paths.rules import Split, path_rule
@@ -159,8 +158,7 @@ class PathClient:
                 if type(block) is Capacity:
                     room = np.minimum(room, layer.capacity)
                 elif type(block) is ArcCost:
-                    first = (layer.period or 0) * len(room)
-                    room = np.minimum(room, [curve.limit for curve in block.curves[first : first + len(room)]])
+                    room = np.minimum(room, [curve.limit for curve in block.curves_in(layer.period)])
         return room * (1 + 2 * ROUNDING)
 
 

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from flowdsl.graph import Ints, bucket
+from flowdsl.graph import Ints, Path, bucket
 from flowdsl.layer import Share
 from flowdsl.models.path_master import PathMaster
 from flowdsl.solvers.driver import Column, Point, Priced, Prices
-from flowdsl.solvers.paths.decisions import Path
 from flowdsl.trace import ColumnLabel
 from flowdsl.usage import key
 

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from flowdsl.graph import Floats, Ints
+from flowdsl.graph import Floats, Ints, Path
 from flowdsl.solvers.driver import Forbid
 
-Path = tuple[int, ...]
 PathOf = Callable[[Any], Path]  # finds the path in a column's data
 
 

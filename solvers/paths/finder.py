@@ -16,6 +16,7 @@ from flowdsl.models.sums import total
 from flowdsl.solvers.adapters import Settings, Solver
 from flowdsl.solvers.driver.resolvable import Resolvable
 from flowdsl.solvers.kernels.paths import elementary_path, shortest_path
+from flowdsl.solvers.tracker import OutOfTime
 
 SEARCH_STEPS = 200_000  # of depth-first search, before negative weights go to the MIP solver
 
@@ -23,10 +24,6 @@ SEARCH_STEPS = 200_000  # of depth-first search, before negative weights go to t
 class Found(NamedTuple):
     length: float  # infinite if there is no path
     darts: tuple[int, ...]
-
-
-class OutOfTime(Exception):
-    """The solver did not finish a search."""
 
 
 class PathFinder:

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from flowdsl.graph import Floats, Ints
+from flowdsl.graph import Floats, Ints, Path
 from flowdsl.layer import Share
 from flowdsl.models.path_master import PathMaster
 from flowdsl.solvers.driver import Priced, Prices
 from flowdsl.solvers.kernels.paths import paths_by_demand, paths_by_source
 from flowdsl.solvers.paths.columns import PathColumns
-from flowdsl.solvers.paths.decisions import Avoided, Counted, Path
-from flowdsl.solvers.paths.finder import Found, OutOfTime, PathFinder
+from flowdsl.solvers.paths.decisions import Avoided, Counted
+from flowdsl.solvers.paths.finder import Found, PathFinder
 from flowdsl.solvers.paths.surcharges import Surcharges
+from flowdsl.solvers.tracker import OutOfTime
 
 
 class Cheapest:

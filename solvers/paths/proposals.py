@@ -1,9 +1,10 @@
 """The local search as the driver's primal heuristic."""
 
+from flowdsl.layer import main_paths
 from flowdsl.solvers.driver import Point
 from flowdsl.solvers.paths.client import PathClient
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.searcher import Searcher, main_paths
+from flowdsl.solvers.searcher import Searcher
 from flowdsl.solvers.structure import Reading
 
 MOVES = 300  # for each demand

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from flowdsl.errors import listing
+from flowdsl.graph import Path
 from flowdsl.solvers.driver import Bound, Branching, Forbid, Point
 from flowdsl.solvers.driver.parts import Decision
-from flowdsl.solvers.paths.decisions import Closed, Counted, Path, PathOf, avoid, close, count
+from flowdsl.solvers.paths.decisions import Closed, Counted, PathOf, avoid, close, count
 from flowdsl.solvers.paths.finder import siblings
 from flowdsl.solvers.paths.pricer import PathPricer
 from flowdsl.trace import ColumnLabel

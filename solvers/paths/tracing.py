@@ -6,7 +6,7 @@ from typing import Any
 
 from flowdsl.models.builder import Builder
 from flowdsl.solvers.driver import Column, Observation
-from flowdsl.solvers.methods.direct import read_prices
+from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.run import Run
 from flowdsl.trace import ColumnLabel, Iteration
 

@@ -5,21 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from flowdsl.graph import Floats
 
 UNSIGNED = ("limit", "overflow_weight", "overflow_allowed", "congestion_weight", "rejection", "scale", "delay", "pole")
-
-
-class Segment(NamedTuple):
-    """A cost of `intercept + slope * load`, from `start` to the next segment's start."""
-
-    start: float
-    intercept: float
-    slope: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +32,7 @@ class Goal:
     congestion_weight: float = 0.0
     rejection: Floats | float = 0.0  # for the whole demand; counts only where the layer is optional
     linear: Floats | float = 0.0
-    tables: Sequence[Sequence[tuple[float, float, float]]] | None = None  # of `Segment`s, one table for each arc
+    tables: Sequence[Sequence[tuple[float, float, float]]] | None = None  # for each arc: (start, intercept, slope)s
     scale: Floats | float = 0.0
     power: Floats | float = 2.0
     delay: Floats | float = 0.0

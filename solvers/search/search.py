@@ -7,17 +7,15 @@ from itertools import chain
 
 import numpy as np
 
+from flowdsl.graph import Path
 from flowdsl.layer import Layer
+from flowdsl.solvers.pace import Pace
 from flowdsl.solvers.search.build import make_state, with_more_cells
 from flowdsl.solvers.search.episodes import Schedule
 from flowdsl.solvers.search.goal import Goal
 from flowdsl.solvers.search.loop import assign, iterate, record
 from flowdsl.solvers.search.state import REJECTED
-from flowdsl.timeline import allows
 
-Path = tuple[int, ...]
-
-SLICE_SECONDS = 0.02
 CLOSE_ENOUGH = 1e-9  # to the lower bound, relative
 
 
@@ -31,7 +29,7 @@ class Search:
     def __init__(self, layer: Layer, goal: Goal, seed: int = 0, start: Sequence[Path | None] | None = None) -> None:
         self._state, self.lower_bound = make_state(layer, goal, seed)
         self._schedule = Schedule(self._state)
-        self._slice = 16
+        self._pace = Pace()
         self._construct(layer, [None] * layer.demands if start is None else start)
         run, demands = self._state.run, self._state.demands
         rejected = demands["path"] == REJECTED
@@ -67,11 +65,8 @@ class Search:
                 self._schedule.next_episode(self._state)
             self._state = with_more_cells(self._state)
             before = self.iterations
-            iterate(self._state, int(min(until, before + self._slice)))
-            if time.monotonic() - now > SLICE_SECONDS:
-                self._slice = max(1, self._slice // 2)
-            elif self.iterations == before + self._slice and time.monotonic() - now < SLICE_SECONDS / 4:
-                self._slice *= 2
+            iterate(self._state, int(min(until, before + self._pace.moves)))
+            self._pace.learn(self.iterations - before, time.monotonic() - now)
 
     def best_paths(self) -> list[Path | None]:
         """The darts of each demand, or None if it is rejected. While no routing is feasible, the present ones."""
@@ -90,7 +85,7 @@ class Search:
         """Lay the given paths, and then the other demands from the largest down."""
         if len(start) != layer.demands:
             raise ValueError(f"the start has {len(start)} paths for {layer.demands} demands")
-        given = [path if path and allows(layer, k, path) else () for k, path in enumerate(start)]
+        given = [path if path and layer.allows(k, path) else () for k, path in enumerate(start)]
         hops = np.array([len(path) for path in given], dtype=np.int64)
         order = np.lexsort((-self._state.demands["amount"], hops == 0))
         exit_of = np.zeros(len(layer.graph.arc), dtype=np.int64)

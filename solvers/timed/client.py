@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from flowdsl.blocks import TimedRouting
-from flowdsl.graph import Floats
+from flowdsl.graph import Floats, Path
 from flowdsl.layer import Departure
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
@@ -23,7 +23,6 @@ from flowdsl.solvers.paths.columns import path_label
 from flowdsl.solvers.paths.decisions import Avoided, Counted
 from flowdsl.solvers.paths.rules import forbid_paths
 from flowdsl.solvers.run import Run
-from flowdsl.timeline import Path
 from flowdsl.trace import ColumnLabel
 from flowdsl.view import View
 

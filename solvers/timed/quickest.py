@@ -8,10 +8,11 @@ from flowdsl.errors import Unsupported
 from flowdsl.layer import Departure
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.timed.bounds import alone, free_flow
-from flowdsl.solvers.timed.schedule import OutOfTime, Plan, Way
+from flowdsl.solvers.timed.schedule import Plan, Way
 from flowdsl.solvers.timed.selection import Selection, TooManyPaths
 from flowdsl.solvers.timed.setting import Setting
 from flowdsl.solvers.timed.swaps import Swaps
+from flowdsl.solvers.tracker import OutOfTime
 
 
 class Quickest:

@@ -7,20 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from flowdsl.graph import Floats
+from flowdsl.graph import Floats, Path
 from flowdsl.layer import Departure
 from flowdsl.solvers.program import Program
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.timed.setting import Setting
-from flowdsl.timeline import Path
+from flowdsl.solvers.tracker import OutOfTime
 
 Way = tuple[int, Path]  # a demand and one of its paths
 LONG = 500  # steps
 SHORT = 2e-7  # a demand that lacks no more than this share counts as sent
-
-
-class OutOfTime(Exception):
-    """The solver was stopped."""
 
 
 class Plan(NamedTuple):

@@ -10,8 +10,9 @@ from flowdsl.solvers.careful import solve_program
 from flowdsl.solvers.program import Program
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.timed.bounds import least_volume
-from flowdsl.solvers.timed.schedule import OutOfTime, Plan, Schedule, Way
+from flowdsl.solvers.timed.schedule import Plan, Schedule, Way
 from flowdsl.solvers.timed.setting import Setting
+from flowdsl.solvers.tracker import OutOfTime
 
 MOST_PATHS = 6000  # of one demand, and five times as many in all
 SLACK = 1e-7  # by which every cut is loosened, for rounding

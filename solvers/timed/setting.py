@@ -11,12 +11,11 @@ import numpy as np
 
 from flowdsl.blocks import Capacity, TimedRouting
 from flowdsl.blocks.timed_routing import check_size
-from flowdsl.graph import Floats, Ints
+from flowdsl.graph import Floats, Ints, Path
 from flowdsl.layer import Departure
 from flowdsl.problem import Problem
 from flowdsl.solvers.kernels.timed import Journey, cost_to_go, gainful_paths
 from flowdsl.solvers.paths.finder import PathFinder
-from flowdsl.timeline import Path
 
 EFFORT = 3_000_000  # darts that one search for paths may try
 GUESSED = " That horizon is what one path for each demand would need. If a shorter one will do, give it."

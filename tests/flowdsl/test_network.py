@@ -84,7 +84,7 @@ def test_scaling_makes_a_copy():
 
 
 def test_a_frozen_network_refuses_additions_but_its_copy_takes_them(network):
-    graph = network.freeze()
+    graph = network._freeze()
     assert (graph.tail.tolist(), graph.head.tolist()) == ([0, 0, 1], [1, 1, 2])
     with pytest.raises(InputError, match=r"network.copy\(\)"):
         network.add_arc("c", "a")
@@ -95,7 +95,7 @@ def test_a_frozen_network_refuses_additions_but_its_copy_takes_them(network):
 
 def test_deep_copies_share_only_a_frozen_network(network):
     assert copy.deepcopy(network) is not network
-    network.freeze()
+    network._freeze()
     assert copy.deepcopy(network) is network
 
 

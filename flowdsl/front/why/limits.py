@@ -32,7 +32,7 @@ def too_narrow(problem: Problem, routing: Any) -> Iterator[tuple[Layer, int, flo
         limit = np.min([each[t] for each in limits], axis=0)
         by_kind: dict[Any, Floats] = {}
         for k in np.flatnonzero((layer.amount > 0) & (layer.source != layer.target)).tolist():
-            kind = (layer.source[k], layer.max_hops[k], k if k in layer.banned else None)
+            kind = layer.kind(k)
             if kind not in by_kind:
                 by_kind[kind] = _widest(layer, k, limit)
             width, any_number = float(by_kind[kind][layer.target[k]]), routing.timed or layer.paths is None

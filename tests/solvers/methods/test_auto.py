@@ -9,7 +9,8 @@ import flowdsl as fd
 from flowdsl.problem import Problem
 from flowdsl.solvers import sizes
 from flowdsl.solvers.methods import auto
-from flowdsl.solvers.structure import as_goal, objective_step
+from flowdsl.solvers.objective_step import objective_step
+from flowdsl.solvers.structure import as_goal
 from tests.oracle import KINDS, assert_solved, random_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities")

@@ -1,0 +1,132 @@
+"""The heuristics of Melchiori's thesis for flows over time, and its free-flow bound."""
+
+import itertools
+import math
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from flowdsl.errors import Unsupported, whole_number
+from flowdsl.graph import Path
+from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.solvers.methods.direct import direct
+from flowdsl.solvers.methods.options import positive
+from flowdsl.solvers.run import Run
+from flowdsl.solvers.timed.deadline import last_arrival, quickest_search
+from flowdsl.solvers.timed.quickest import Quickest
+from flowdsl.solvers.timed.setting import Setting
+
+ITERATIONS = 30  # where there is no limit of either kind
+
+
+def free_flow(run: Run) -> None:
+    quickest = _required(run, "free-flow")
+    run.begin("free-flow")
+    quickest.bound(limited=False)
+    if quickest.free is not None and not quickest.free.lacking:
+        setting = Setting(run.problem, run.problem.routings[0])
+        run.offer({setting.layer: quickest.free.departures() + setting.standing()})
+    if run.best is None and not run.tracker.closed:
+        run.rejected = []
+        run.note("The free flow is not a solution of this model, so it gives only a bound.")
+
+
+def vlns(run: Run, paths: int, delta: float, repeats: int, neighbourhoods: int | None, iterations: int | None) -> None:
+    """Algorithm 2: solve the model on the paths in use and a growing number of others, drawn from the quickest."""
+    setting, rng = _only_setting(run, "VLNS"), random.Random(run.settings.seed)
+    paths, repeats = whole_number(paths, "option paths", 1), whole_number(repeats, "option repeats", 1)
+    k, delta, turns = setting.layer.paths or 1, positive(delta, "delta"), _turns(run, iterations)
+    most = max(1, int((paths - k) / (k * delta)))
+    most = most if neighbourhoods is None else whole_number(neighbourhoods, "option neighbourhoods", 1)
+    run.begin("VLNS", FORMULATIONS.find("path"))
+    horizon = math.inf if setting.routing.horizon is None else setting.routing.horizon
+    ranked = {}
+    for demand in setting.demands:
+        found = itertools.takewhile(lambda _: run.tracker.time_left, itertools.islice(setting.quickest(demand), paths))
+        ranked[demand] = [path for _, path in found if setting.profile(demand, path).length <= horizon]
+    solve_on_paths(run, "VLNS", {demand: own[:k] for demand, own in ranked.items()})
+    with run.tracker.within(run.tracker.time_left / 10):
+        prove_free_flow(run)
+    size = failures = 0
+    for _ in turns:
+        chosen: dict[int, list[Path]] = {demand: [] for demand in ranked}
+        for demand, path in dict.fromkeys(
+            each[:2] for each in (run.best_shares or {}).get(setting.layer, ()) if each.darts
+        ):
+            chosen[demand].append(path)
+        for demand, own in chosen.items():
+            others = [path for path in ranked[demand] if path not in own]
+            own += rng.sample(others, max(0, min(len(others), math.ceil(k * ((size + 1) * delta + 1)) - len(own))))
+        if solve_on_paths(run, "VLNS", chosen):
+            size = failures = 0
+        elif (failures := failures + 1) >= repeats:
+            size, failures = (size + 1) % most, 0
+
+
+def rounding(run: Run, iterations: int | None) -> None:
+    """Section 6.2.3: draw k paths of each demand from the free flow, by the amounts on them, and solve on those."""
+    quickest, rng, turns = _required(run, "timed-RR"), random.Random(run.settings.seed), _turns(run, iterations)
+    run.begin("timed-RR", FORMULATIONS.find("path"))
+    with run.tracker.within(run.tracker.time_left / 2):
+        quickest.bound(limited=False)
+    shares: dict[int, dict[Path, float]] = {}
+    for (demand, path), own in quickest.free.shares.items() if quickest.free else ():
+        shares.setdefault(demand, {})[path] = float(own.sum())
+    demands, limit = _only_setting(run, "timed-RR").demands, run.problem.routings[0].paths
+    for _ in turns:
+        keys = {k: {path: rng.expovariate(x) for path, x in shares.get(k, {}).items()} for k in demands}
+        solve_on_paths(run, "timed-RR", {k: sorted(own, key=own.__getitem__)[:limit] for k, own in keys.items()})
+
+
+def _turns(run: Run, iterations: int | None) -> Iterator[None]:
+    default = ITERATIONS if math.isinf(run.tracker.time_left) else math.inf
+    limit = default if iterations is None else whole_number(iterations, "option iterations")
+
+    def turns() -> Iterator[None]:
+        for turn in itertools.count():
+            if turn >= limit and not run.tracker.closed:
+                run.tracker.stop("iteration_limit")
+            if run.tracker.done:
+                return
+            run.tracker.iterations += 1
+            yield None
+
+    return turns()
+
+
+def solve_on_paths(run: Run, name: str, paths: Mapping[int, Sequence[Path]] | int) -> bool:
+    """Solve the path formulation on a few paths, and say whether that gave a better solution."""
+    before = run.tracker.objective
+    candidates: Any = paths
+    if not isinstance(paths, int):
+        routing = run.problem.routings[0]
+        labels = [routing.arcs.labels[a] for a in routing.layers[0].graph.arc.tolist()]
+        candidates = {
+            routing.demands.labels[k]: [[labels[d] for d in path] for path in own] for k, own in paths.items()
+        }
+    deadline = last_arrival(run, strictly=True)
+    if deadline >= 0 and not run.tracker.done:
+        direct(run, FORMULATIONS.find("path"), name=name, deadline=deadline, options={"candidates": candidates})
+    return run.tracker.objective < before
+
+
+def prove_free_flow(run: Run) -> None:
+    if (quickest := quickest_search(run)) is not None:
+        quickest.bound(limited=False)
+
+
+def _required(run: Run, name: str) -> Quickest:
+    _only_setting(run, name)
+    if (quickest := quickest_search(run)) is None:
+        raise Unsupported(
+            f"{name} needs the makespan as the objective, no optional demands, and a solver with duals. "
+            "Use method auto."
+        )
+    return quickest
+
+
+def _only_setting(run: Run, name: str) -> Setting:
+    if len(run.problem.routings) > 1:
+        raise Unsupported(f"{name} works on one TimedRouting, but the model has several. Use method auto.")
+    run.require_no_formulation(name)
+    return Setting(run.problem, run.problem.routings[0])
