@@ -29,6 +29,7 @@ from flowdsl.front.describe import describe
 from flowdsl.front.formulate import formulate, register
 from flowdsl.front.ready_made import above_least_congestion, model, next_routes
 from flowdsl.front.solve import solve
+from flowdsl.layer import Share
 from flowdsl.models.formulation import Formulation
 from flowdsl.network import Arc, Demand, Network, Node
 from flowdsl.progress import Progress
@@ -58,6 +59,7 @@ __all__ = [
     "Rejection",
     "Route",
     "Routing",
+    "Share",
     "Solution",
     "SolverError",
     "TimedRouting",

@@ -1,6 +1,9 @@
+import signal
 from pathlib import Path
 
 import pytest
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell turns Ctrl-C off for a job in the background
 
 
 @pytest.fixture(scope="session")

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import flowdsl as fd
+from docs._hooks import public
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.solvers import driver
 from tests.needs import optional
 
 pytestmark = pytest.mark.site
@@ -84,9 +84,8 @@ def test_nothing_is_fetched_from_elsewhere(site):
 
 
 def test_the_api_has_every_public_name(site):
-    modules = {"fd": fd, "fd.costs": fd.costs, "fd.generators": fd.generators, "driver": driver}
-    names = {f"{prefix}.{name}" for prefix, module in modules.items() for name in module.__all__}
-    assert set(re.findall(r"<h3[^>]*><code>(.*?)</code>", site["api.html"])) == names - set(modules)
+    names = {entry.label for entry in public.read()[0] if entry.module}
+    assert set(re.findall(r"<h3[^>]*><code>(.*?)</code>", site["api.html"])) == names
     assert "load the values into its variables" in site["api.html"]
     assert "Network.add_node(" in site["api.html"]
     assert " at 0x" not in site["api.html"]

@@ -6,7 +6,7 @@ import sys
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from types import ModuleType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any
 
 from mkdocs.structure.files import File, Files
@@ -16,11 +16,9 @@ ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT))  # describe this checkout, whichever flowdsl is installed
 
 import flowdsl as fd  # noqa: E402
+from docs._hooks import public  # noqa: E402
 from flowdsl.display.docstrings import explained  # noqa: E402
 from flowdsl.models.catalogue import FORMULATIONS  # noqa: E402
-from flowdsl.solvers import driver  # noqa: E402
-
-MODULES = {"fd": fd, "fd.costs": fd.costs, "fd.generators": fd.generators, "driver": driver}
 
 
 def on_files(files: Files, config: Any) -> None:
@@ -40,49 +38,34 @@ def equations() -> Iterator[str]:
 
 
 def api() -> Iterator[str]:
-    pages = (page for kind in ("*.md", "course/*.ipynb", "examples/*.py") for page in (ROOT / "docs").glob(kind))
-    manual = "".join(page.read_text("utf-8") for page in pages)
-    named = set(re.findall(r"(?<=[`.])\w+(?=[`(.\[])", manual))
-    for prefix, module in MODULES.items():
-        yield from (f"## `{module.__name__}`", *docstring(module))
-        for name in sorted(module.__all__, key=str.lower):
-            if f"{prefix}.{name}" not in MODULES:
-                yield f"### `{prefix}.{name}`"
-                yield from entry(name, getattr(module, name), named)
+    entries = public.read()[0]
+    for prefix, module in (*public.MODULES.items(), (None, None)):
+        yield f"## `{module}`" if module else "## Reached through other calls"
+        for entry in (entry for entry in entries if entry.module == prefix):
+            yield f"### `{entry.label}`" if module else f"#### {entry.label}"
+            yield from explain(entry)
 
 
-def entry(name: str, thing: Any, named: set[str]) -> Iterator[str]:
-    """Of a class's members, those that the manual has `named` are public."""
-    if isinstance(thing, ModuleType):
+def explain(entry: public.Entry) -> Iterator[str]:
+    thing, name = entry.thing, entry.label.rpartition(".")[2]
+    if entry.signature:
+        yield code(name + entry.signature)
+    if inspect.isclass(thing) and issubclass(thing, BaseException):
+        yield code(f"class {name}({', '.join(base.__name__ for base in thing.__bases__)})")
+    if callable(thing):
         yield from docstring(thing)
-        for own, member in inspect.getmembers(thing, inspect.isfunction):
-            if member.__module__ == thing.__name__ and not own.startswith("_"):
-                yield from (f"**`{own}{signature(member)}`**", *docstring(member))
-    elif not callable(thing):
-        yield code(f"{name} = {thing!r}") if isinstance(thing, str) else f"Keys: `{'`, `'.join(map(str, thing))}`."
-    elif inspect.isclass(thing) and issubclass(thing, BaseException):
-        yield from (code(f"class {name}({', '.join(base.__name__ for base in thing.__bases__)})"), *docstring(thing))
     else:
-        yield from (code(name + signature(thing)), *docstring(thing))
-        for own in vars(thing) if inspect.isclass(thing) else ():
-            if own in named and not own.startswith("_"):
-                yield from member_of(thing, own)
-
-
-def member_of(owner: type, name: str) -> Iterator[str]:
-    member = getattr(owner, name)
-    function = getattr(member, "fget", None) or getattr(member, "func", None) or member
-    inherited = any(hasattr(base, name) for base in owner.__bases__)
-    if (inspect.isfunction(function) or inspect.ismethod(function)) and not inherited:
-        yield f"**`{owner.__name__}.{name}{signature(member) if callable(member) else ''}`**"
-        yield from docstring(function)
-
-
-def signature(function: Any) -> str:
-    """As it is called: with no `self`, and no annotations, which name private types."""
-    given = inspect.signature(function).parameters.values()
-    bare = [each.replace(annotation=each.empty) for each in given if each.name != "self" and each.name[0] != "_"]
-    return str(inspect.Signature(bare)).replace("<factory>", "...")
+        yield code(f"{name} = {thing!r}") if isinstance(thing, str) else f"Keys: `{'`, `'.join(map(str, thing))}`."
+    plain = []
+    for own, signature in entry.members.items():
+        member = getattr(thing, own, None)
+        function = getattr(member, "fget", None) or getattr(member, "func", None) or member
+        if signature or (inspect.isfunction(function) and function.__doc__):
+            yield from (f"**`{thing.__name__}.{own}{signature}`**", *docstring(function))
+        else:
+            plain.append(own)
+    if plain:
+        yield f"Attributes: `{'`, `'.join(plain)}`."
 
 
 def docstring(thing: Any) -> Iterator[str]:

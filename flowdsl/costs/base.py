@@ -71,7 +71,7 @@ class Cost(Shown, ABC):
         return self.curve(arc, capacity)
 
     def plot(self, arc: Arc | None = None, **keywords: Any) -> Any:
-        """Draw the cost with matplotlib, and return the axes. `flowdsl.plots.plot_cost` has the keywords."""
+        """Draw the cost with matplotlib, and return the axes. docs/pictures.md gives the keywords."""
         from flowdsl.plots import plot_cost
 
         return plot_cost(self, arc, **keywords)

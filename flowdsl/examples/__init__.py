@@ -7,6 +7,8 @@ from flowdsl.files import read
 from flowdsl.network import Network
 from flowdsl.registry import Registry
 
+__all__ = ["load", "path"]
+
 
 @dataclass(frozen=True)
 class Example:
@@ -24,4 +26,5 @@ def path(name: str) -> Path:
 
 
 def load(name: str) -> Network:
+    """The example's network."""
     return read(path(name))
