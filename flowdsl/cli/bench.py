@@ -1,16 +1,16 @@
 """Run instances by formulations, methods, solvers and seeds, into one table."""
 
 import argparse
-import csv
 import functools
-import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from flowdsl.cli import problem, status, values
+from flowdsl.cli import problem, settings, status, values
+from flowdsl.cli.baselines import read_baselines
+from flowdsl.cli.output import check_outputs
 from flowdsl.cli.wording import with_flags
 from flowdsl.errors import InputError
 from flowdsl.experiments.benchmark import Interrupted, bench
@@ -19,12 +19,12 @@ from flowdsl.experiments.instances import Files
 from flowdsl.experiments.results import Results
 from flowdsl.experiments.rows import Row, is_workbook
 from flowdsl.extras import require
-from flowdsl.files.disk import check_writable, load_text
 from flowdsl.front.ready_made import OBJECTIVES, model
 
+MOST_SEEDS = 100_000
 PASSED_ON = (
     *("formulations", "methods", "solvers", "seeds", "time_limit", "gap", "threads", "relax", "window"),
-    *("file", "retry", "workers", "scheduler", "timeout", "megabytes"),
+    *("options", "solver_options", "file", "retry", "workers", "scheduler", "timeout", "megabytes"),
 )
 
 
@@ -35,19 +35,13 @@ def declare(parser: argparse.ArgumentParser) -> None:
     listed: dict[str, Any] = {"metavar": "A,B", "type": _names, "action": "extend"}
     add("--formulations", help="how the problem is written (chosen by the method)", **listed)
     add("--methods", help="how it is solved (auto)", **listed)
-    add("--solvers", help="the solvers (highs)", **listed)
+    add("--solvers", help="the solvers of linear and mixed-integer programs (highs)", **listed)
     add("--seeds", metavar="N,N-M", type=_seeds, action="extend", help="such as 0-9 for ten seeds (0)")
-    add("--published", metavar="FILE.csv", help="figures to set beside the runs, by instance and method")
+    add("--baselines", metavar="FILE.csv", help="published figures to set beside the runs, by instance and method")
 
     add = parser.add_argument_group("each run").add_argument
-    add("--time-limit", metavar="S", type=values.seconds, help="wall-clock seconds (60 for auto, else none)")
-    add("--gap", metavar="G", type=values.share, help="the relative gap at which a solution is optimal (1e-4)")
+    settings.declare(add)
     add("--threads", metavar="N", type=values.count, help="the most threads to use (1)")
-    add("--relax", action="store_true", help="solve the linear relaxation")
-    add("--window", metavar="N", type=values.count, help="a rolling horizon that sees N periods at a time")
-    repeated: dict[str, Any] = {"metavar": "NAME=VALUE", "type": values.option, "action": "append", "default": []}
-    add("--option", dest="options", help="for the methods and formulations that take it; may be repeated", **repeated)
-    add("--solver-option", dest="solver_options", help="an option in the solver's names; may be repeated", **repeated)
     add("--timeout", metavar="S", type=values.seconds, help="end a run after S (twice the time limit, plus 120)")
     add("--megabytes", metavar="M", type=values.factor, help="end a run that holds more (80%% of the memory)")
 
@@ -70,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     reading = problem.reading(arguments)
     groups = [[each] if os.path.exists(each) else each.split("+") for each in arguments.files]
     instances = [Files(tuple(group), reading) for group in groups]
-    _check_outputs(arguments, [*(file for group in groups for file in group), arguments.published or ""])
+    _check_outputs(arguments, [*(file for group in groups for file in group), arguments.baselines or ""])
 
     name = OBJECTIVES.find(arguments.objective).name
     keywords = problem.routing_arguments(arguments) | problem.objective_arguments(arguments)
@@ -78,9 +72,8 @@ def run(arguments: argparse.Namespace) -> int:
         given = {"objective": name, **keywords}
     else:
         given = {"objective": functools.partial(model, objective=name, **keywords)}
-    given |= {each: value for each in PASSED_ON if (value := getattr(arguments, each)) is not None}
-    given |= {"options": dict(arguments.options), "solver_options": dict(arguments.solver_options)}
-    baselines = None if arguments.published is None else _published(arguments.published)
+    given |= settings.given(arguments, PASSED_ON)
+    baselines = None if arguments.baselines is None else read_baselines(arguments.baselines)
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Interrupted)
@@ -117,36 +110,13 @@ def _conclude(results: Results, arguments: argparse.Namespace) -> None:
 
 
 def _check_outputs(arguments: argparse.Namespace, inputs: Sequence[str]) -> None:
-    outputs = [path for path in (arguments.file, arguments.output, arguments.profile) if path is not None]
-    for path in outputs:
-        check_writable(path, inputs)
-    if len({os.path.realpath(os.path.expanduser(path)) for path in outputs}) < len(outputs):
-        raise InputError("--file, --output and --profile must be different files")
+    check_outputs({"--file": arguments.file, "--output": arguments.output, "--profile": arguments.profile}, inputs)
     if arguments.output is not None:
         is_workbook(arguments.output)
     if arguments.profile is not None:
         require("matplotlib", "plots", "--profile")
         if not arguments.profile.lower().endswith((".png", ".svg", ".pdf")):
             raise InputError(f"{arguments.profile}: the name of the profile must end in .png, .svg or .pdf")
-
-
-def _published(path: str) -> dict[str, dict[str, Any]]:
-    """By method and instance. Columns other than a run's numbers, `status` and `note` are left out."""
-    reader = csv.DictReader(io.StringIO(load_text(path).text))
-    columns = reader.fieldnames or []
-    if "instance" not in columns or not set(NUMBERS) & set(columns):
-        raise InputError(f"{path}: it needs a column instance, and one of {', '.join(NUMBERS)}")
-    tables: dict[str, dict[str, Any]] = {}
-    for row in reader:
-        try:
-            figures: dict[str, Any] = {name: float(row[name]) for name in NUMBERS if row.get(name)}
-        except ValueError as error:
-            raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-        own = tables.setdefault(f"published {row.get('method') or ''}".strip(), {})
-        if row["instance"] in own:
-            raise InputError(f"{path}, line {reader.line_num}: {row['instance']} is given twice for one method")
-        own[row["instance"]] = figures | {name: row[name] for name in ("status", "note") if row.get(name)}
-    return tables
 
 
 def _show(row: Row, done: int, total: int) -> None:
@@ -166,5 +136,7 @@ def _seeds(text: str) -> list[int]:
         first, dash, last = part.partition("-")
         if not (first.isdecimal() and (not dash or (last.isdecimal() and int(first) <= int(last)))):
             raise argparse.ArgumentTypeError(f"expected seeds such as 0,1,2 or 0-9, not {text!r}")
+        if len(seeds) + int(last or first) - int(first) >= MOST_SEEDS:
+            raise argparse.ArgumentTypeError(f"expected at most {MOST_SEEDS:,} seeds, not {text!r}")
         seeds += range(int(first), int(last or first) + 1)
     return seeds

@@ -5,8 +5,8 @@ from typing import Any
 
 from flowdsl import examples
 from flowdsl.cli import status
-from flowdsl.cli.problem import EXAMPLE
 from flowdsl.errors import InputError
+from flowdsl.experiments.instances import EXAMPLE
 from flowdsl.front.describe import describe
 from flowdsl.front.ready_made import OBJECTIVES
 from flowdsl.models.catalogue import FORMULATIONS

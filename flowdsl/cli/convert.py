@@ -1,16 +1,15 @@
 """Write a network as JSON, CSV or xlsx, or its formulation as LP or MPS."""
 
 import argparse
-from typing import Any
 
 import pyomo.environ as pyo
 
-from flowdsl.cli import problem, status, values
-from flowdsl.cli.output import check_writable
+from flowdsl.cli import problem, settings, status
+from flowdsl.cli.output import check_outputs
 from flowdsl.cli.wording import print_lines
 from flowdsl.errors import InputError
 from flowdsl.files.disk import suffix_of
-from flowdsl.files.writers import PROGRAMS
+from flowdsl.files.writers import PROGRAMS, format_of
 from flowdsl.front.formulate import find_formulation, formulate
 from flowdsl.front.ready_made import model
 
@@ -21,15 +20,14 @@ def declare(parser: argparse.ArgumentParser) -> None:
     problem.declare(parser, objective_required=False)
     add = parser.add_argument_group("the formulation").add_argument
     add("--formulation", metavar="NAME", help="how the problem is written (arc-node)")
-    add("--relax", action="store_true", help="write the linear relaxation")
-    repeated: dict[str, Any] = {"metavar": "NAME=VALUE", "type": values.option, "action": "append", "default": []}
-    add("--option", dest="options", help="a parameter of the formulation; may be repeated", **repeated)
+    settings.declare(add, ["--relax", "--option"])
 
 
 def run(arguments: argparse.Namespace) -> int:
     keywords = problem.routing_arguments(arguments) | problem.objective_arguments(arguments)
-    is_program = bool(arguments.output) and suffix_of(arguments.output) in PROGRAMS
-    check_writable(arguments.output, arguments.files, formulation=is_program)
+    check_outputs({"--output": arguments.output}, arguments.files)
+    if not (is_program := suffix_of(arguments.output) in PROGRAMS):
+        format_of(arguments.output)
     if is_program and arguments.objective is None:
         raise InputError("a formulation needs an --objective")
     asked = keywords or arguments.objective or arguments.formulation or arguments.relax or arguments.options
@@ -42,8 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     lines = [("network", problem.describe_network(network, reading))]
     if is_program:
         declared = model(network, arguments.objective, **keywords)
-        options = dict(arguments.options)
-        written = formulate(declared, formulation, relax=arguments.relax, options=options, output=arguments.output)
+        chosen = settings.given(arguments, ["relax", "options"])
+        written = formulate(declared, formulation, output=arguments.output, **chosen)
         rows = sum(1 for _ in written.component_data_objects(pyo.Constraint, active=True))
         lines.append(("model", f"{written.nvariables()} variables, {rows} rows"))
     else:

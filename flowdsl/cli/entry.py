@@ -25,16 +25,21 @@ COMMANDS = {
 
 
 class Parser(argparse.ArgumentParser):
+    """Of every command. It takes no abbreviation of a flag, since a new flag could make that ambiguous."""
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords, allow_abbrev=False)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message.rstrip('.')}. See `{self.prog} --help`.")
 
 
 def make_parser() -> Parser:
-    parser = Parser(prog="flowdsl", description="Route many demands through a network.", allow_abbrev=False)
+    parser = Parser(prog="flowdsl", description="Route many demands through a network.")
     parser.add_argument("--version", action="version", version=f"flowdsl {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in COMMANDS.items():
-        module.declare(commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False))
+        module.declare(commands.add_parser(name, help=module.__doc__, description=module.__doc__))
     return parser
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 from flowdsl import generators
 from flowdsl.cli import problem, status, values
-from flowdsl.cli.output import check_writable
+from flowdsl.cli.output import check_outputs
 from flowdsl.cli.wording import print_lines
 from flowdsl.errors import InputError, listing
 from flowdsl.files import read
 from flowdsl.files.reading import Reading
+from flowdsl.files.writers import format_of
 from flowdsl.network import Network
 
 GENERATORS: dict[str, Callable[..., Network]] = {
@@ -24,13 +25,13 @@ def declare(parser: argparse.ArgumentParser) -> None:
     choices = parser.add_subparsers(dest="generator", required=True, metavar="GENERATOR")
     for name, function in GENERATORS.items():
         summary = (inspect.getdoc(function) or "").partition("\n")[0].replace("`", "").replace("%", "%%")
-        own = choices.add_parser(name, aliases=_aliases(name), help=summary, description=summary, allow_abbrev=False)
+        own = choices.add_parser(name, aliases=_aliases(name), help=summary, description=summary)
         own.add_argument("--output", metavar="FILE", required=True, help=".json, .csv or .xlsx; .gz may follow")
         for parameter in inspect.signature(function).parameters.values():
             if parameter.name == "network":
                 own.add_argument("network", metavar="FILE", help="a network that was generated with --witness")
             else:
-                own.add_argument("--" + parameter.name.replace("_", "-"), **_flag(parameter.default))
+                own.add_argument("--" + parameter.name.replace("_", "-"), **_flag(parameter))
         if function is generators.fortz:
             own.add_argument("--class", metavar="N", type=values.count, help="the sizes of a class of the paper")
 
@@ -39,7 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     function = GENERATORS[arguments.generator.replace("_", "-")]
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     keywords = {name: given[name] for name in inspect.signature(function).parameters if name in given}
-    check_writable(arguments.output, [keywords["network"]] if "network" in keywords else [])
+    check_outputs({"--output": arguments.output}, [keywords["network"]] if "network" in keywords else [])
+    format_of(arguments.output)
     if "network" in keywords:
         keywords["network"] = read(keywords["network"])
     if "class" in given:
@@ -56,7 +58,8 @@ def _aliases(name: str) -> list[str]:
     return [name.replace("-", "_")] if "-" in name else []
 
 
-def _flag(default: Any) -> dict[str, Any]:
+def _flag(parameter: inspect.Parameter) -> dict[str, Any]:
+    default = parameter.default
     if isinstance(default, bool):
         return {"action": "store_true"}
     if isinstance(default, tuple):
@@ -64,4 +67,4 @@ def _flag(default: Any) -> dict[str, Any]:
     shown = None if default is None else f"({default})"
     if isinstance(default, str):
         return {"metavar": "NAME", "help": shown}
-    return {"metavar": "X", "type": values.number, "help": shown}
+    return {"metavar": "X" if parameter.annotation is float else "N", "type": values.number, "help": shown}

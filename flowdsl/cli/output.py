@@ -1,16 +1,20 @@
 """Refuse an output path before the work that would be lost on it."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 
 from flowdsl.errors import InputError
-from flowdsl.files import disk
-from flowdsl.files.writers import format_of
+from flowdsl.files.disk import check_writable
 
 
-def check_writable(path: str, inputs: Sequence[str], formulation: bool = False) -> None:
-    """Also refuse a format in which no network or solution is written, or whose library is missing."""
-    if not path:
-        raise InputError("--output needs the name of a file")
-    disk.check_writable(path, inputs)
-    if not formulation:
-        format_of(path)
+def check_outputs(outputs: Mapping[str, str | None], inputs: Sequence[str]) -> None:
+    """`outputs` maps each flag to its path, or to None if it was not given."""
+    flags: dict[str, str] = {}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if not path:
+            raise InputError(f"{flag} needs the name of a file")
+        check_writable(path, inputs)
+        if (first := flags.setdefault(os.path.realpath(os.path.expanduser(path)), flag)) != flag:
+            raise InputError(f"{first} and {flag} name the same file")

@@ -1,19 +1,18 @@
-"""The flags that say what the problem is, which `solve`, `check` and `convert` share."""
+"""The flags that say what the problem is, which `solve`, `check`, `convert` and `bench` share."""
 
 import argparse
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from flowdsl import examples
 from flowdsl.cli import values
+from flowdsl.display.text import counted
 from flowdsl.errors import InputError
+from flowdsl.experiments.instances import EXAMPLE, located
 from flowdsl.files.reading import Reading
 from flowdsl.files.text import warn
 from flowdsl.front.ready_made import OBJECTIVES
 from flowdsl.network import Network
-
-EXAMPLE = "example:"
 
 
 def declare(parser: argparse.ArgumentParser, objective_required: bool) -> Any:
@@ -70,7 +69,7 @@ def declare(parser: argparse.ArgumentParser, objective_required: bool) -> Any:
     add("--gravity-demands", metavar="N", type=values.count, help="how many to make (one for each pair of nodes)")
     add("--gravity-seed", metavar="N", type=values.whole, help="the seed of the gravity model (0)")
     scalings = network.add_mutually_exclusive_group()
-    scalings.add_argument("--scale-capacity", metavar="X", type=values.factor, help="multiply every capacity by X")
+    scalings.add_argument("--scale-capacity", metavar="X", type=values.factor, help="multiply every capacity by X (1)")
     return scalings
 
 
@@ -104,17 +103,16 @@ def reading(arguments: argparse.Namespace, recorded: Reading | None = None) -> R
 
 
 def read_network(files: Sequence[str], reading: Reading, needs_demands: bool = True) -> Network:
-    paths = [examples.path(file.removeprefix(EXAMPLE)) if file.startswith(EXAMPLE) else file for file in files]
-    network = reading.network(*paths)
+    network = reading.network(*map(located, files))
     if needs_demands and not network.demands:
         warn("the network has no demands. Give a file of demands too, or make some with --gravity TOTAL.")
     return network
 
 
 def describe_network(network: Network, reading: Reading) -> str:
-    parts = [f"{len(network.nodes)} nodes", f"{len(network.arcs)} arcs", f"{len(network.demands)} demands"]
-    parts += [f"{network.periods} periods"] if network.periods else []
+    parts = [counted(len(getattr(network, f"{kind}s")), kind) for kind in ("node", "arc", "demand")]
+    parts += [counted(network.periods, "period")] if network.periods else []
     parts += [f"{reading.links} links"] if reading.links else []
     parts += [f"demands by gravity, {reading.gravity:.10g} in all"] if reading.gravity else []
     parts += [f"capacities times {reading.capacity_scale:.10g}"] if reading.capacity_scale != 1 else []
-    return f"{network.name}: {', '.join(parts)}"
+    return f"{network.name}: " * bool(network.name) + ", ".join(parts)

@@ -11,13 +11,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from flowdsl.cli import problem, status, values
-from flowdsl.cli.output import check_writable
+from flowdsl.cli import problem, settings, status, values
+from flowdsl.cli.output import check_outputs
 from flowdsl.cli.progress import showing_progress
 from flowdsl.cli.wording import complain, print_lines, with_flags
 from flowdsl.errors import FlowdslError, InputError, SolverError
-from flowdsl.files import disk
 from flowdsl.files.solution import read_solution, write_solution
+from flowdsl.files.writers import format_of
 from flowdsl.front.ready_made import OBJECTIVES, above_least_congestion, model
 from flowdsl.front.solve import solve
 from flowdsl.models.catalogue import FORMULATIONS
@@ -42,16 +42,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--formulation", metavar="NAME", help="how the problem is written (chosen by the method)")
     add("--method", metavar="NAME", help="how it is solved (auto)")
     add("--solver", metavar="NAME", help="the solver of linear and mixed-integer programs (highs)")
-    add("--time-limit", metavar="S", type=values.seconds, help="wall-clock seconds (60 for auto, else none)")
-    add("--gap", metavar="G", type=values.share, help="the relative gap at which a solution is optimal (1e-4)")
+    settings.declare(add)
     add("--seed", metavar="N", type=values.whole, help="the seed of all random choices (0)")
     add("--threads", metavar="N", type=values.count, help="the most threads to use")
-    add("--relax", action="store_true", help="solve the linear relaxation")
-    add("--window", metavar="N", type=values.count, help="a rolling horizon that sees N periods at a time")
     add("--start", metavar="FILE.json", help="begin from the solution in this file, which may be the output too")
-    repeated: dict[str, Any] = {"metavar": "NAME=VALUE", "type": values.option, "action": "append", "default": []}
-    add("--option", dest="options", help="a parameter of the method or formulation; may be repeated", **repeated)
-    add("--solver-option", dest="solver_options", help="an option in the solver's names; may be repeated", **repeated)
 
     add = parser.add_argument_group("output").add_argument
     add("--output", metavar="FILE", help="write the solution as .json, .csv or .xlsx, and keep it there during the run")
@@ -77,11 +71,11 @@ def run(arguments: argparse.Namespace) -> int:
         if solution.stopped_by == "checkpoint":
             save(solution)
 
-    settings = _settings(arguments, SOLVER_SETTINGS + METHOD_SETTINGS)
+    chosen = settings.given(arguments, SOLVER_SETTINGS + METHOD_SETTINGS)
     if arguments.output is not None and (os.path.isfile(arguments.output) or not os.path.exists(arguments.output)):
-        settings["checkpoint"] = checkpoint  # but not to a pipe, which would get every version
+        chosen["checkpoint"] = checkpoint  # but not to a pipe, which would get every version
     with _terminating_gently():
-        solution = _solve(model(network, arguments.objective, **keywords), arguments, settings)
+        solution = _solve(model(network, arguments.objective, **keywords), arguments, chosen)
     try:
         if solution.objective is None and arguments.output is not None:
             _keep_earlier_routes(arguments.output)
@@ -94,10 +88,10 @@ def run(arguments: argparse.Namespace) -> int:
     return EXIT_STATUS.get(solution.status, status.UNDECIDED)
 
 
-def _solve(declared: Any, arguments: argparse.Namespace, settings: dict[str, Any]) -> Solution:
+def _solve(declared: Any, arguments: argparse.Namespace, chosen: dict[str, Any]) -> Solution:
     try:
         with showing_progress("solving", arguments.quiet) as callback:
-            solution = solve(declared, callback=callback, **settings)
+            solution = solve(declared, callback=callback, **chosen)
     except SolverError as error:
         if error.solution is None or error.solution.objective is None:
             raise
@@ -139,12 +133,11 @@ def _terminating_gently() -> Iterator[None]:
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
+    check_outputs({"--output": arguments.output, "--report": arguments.report}, arguments.files)
+    if arguments.start is not None:  # which only the output may replace
+        check_outputs({"--report": arguments.report}, [arguments.start])
     if arguments.output is not None:
-        check_writable(arguments.output, arguments.files)
-    if arguments.report is not None:
-        disk.check_writable(arguments.report, [*arguments.files, *filter(None, [arguments.start])])
-        if arguments.output is not None and os.path.realpath(arguments.output) == os.path.realpath(arguments.report):
-            raise InputError("--output and --report name the same file")
+        format_of(arguments.output)
 
 
 def _check_names(arguments: argparse.Namespace) -> None:
@@ -157,16 +150,10 @@ def _check_names(arguments: argparse.Namespace) -> None:
             find(name)
 
 
-def _settings(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    """Flags that were not given are left to the defaults of `fd.solve`."""
-    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    return {name: dict(value) if isinstance(value, list) else value for name, value in given.items()}
-
-
 def _tight_scale(network: Network, arguments: argparse.Namespace) -> float:
     with showing_progress("scaling", arguments.quiet) as callback:
-        settings = _settings(arguments, SOLVER_SETTINGS)
-        tight = above_least_congestion(network, arguments.above_least_congestion, callback=callback, **settings)
+        chosen = settings.given(arguments, SOLVER_SETTINGS)
+        tight = above_least_congestion(network, arguments.above_least_congestion, callback=callback, **chosen)
     pairs = (
         (in_period(arc.capacity, t), in_period(tight.arcs[a].capacity, t))
         for a, arc in network.arcs.items()

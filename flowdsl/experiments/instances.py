@@ -17,11 +17,17 @@ from flowdsl.errors import InputError
 from flowdsl.experiments.journal import described
 from flowdsl.files.disk import load_bytes
 from flowdsl.files.reading import Reading
+from flowdsl.files.text import stem
 from flowdsl.front.choices import several
 from flowdsl.network import Network
 from flowdsl.tables import network_tables
 
 EXAMPLE = "example:"
+
+
+def located(file: str) -> str | Path:
+    """The path that `example:NAME` stands for. Any other is left as it is."""
+    return examples.path(file.removeprefix(EXAMPLE)) if file.startswith(EXAMPLE) else file
 
 
 @dataclass(frozen=True)
@@ -33,8 +39,7 @@ class Files:
     contents: tuple[bytes, ...] = ()
 
     def loaded(self) -> Files:
-        paths = [examples.path(p.removeprefix(EXAMPLE)) if p.startswith(EXAMPLE) else Path(p) for p in self.paths]
-        paths = [path.expanduser().absolute() for path in paths]
+        paths = [Path(located(path)).expanduser().absolute() for path in self.paths]
         try:
             return replace(self, paths=tuple(map(str, paths)), contents=tuple(path.read_bytes() for path in paths))
         except OSError as error:
@@ -96,6 +101,6 @@ def _source(given: Any) -> Any:
 
 def _name(source: Any) -> str:
     if isinstance(source, Files):
-        return Path(Path(source.paths[0].removeprefix(EXAMPLE)).name.removesuffix(".gz")).stem
+        return stem(Path(source.paths[0].removeprefix(EXAMPLE)))
     name = source.name if isinstance(source, Network | BlockData) else getattr(source, "__name__", "")
     return "" if name in ("unknown", "<lambda>") else str(name)
