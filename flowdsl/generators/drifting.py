@@ -7,6 +7,8 @@ from flowdsl.errors import InputError, non_negative, whole_number
 from flowdsl.network import Network
 from flowdsl.periods import varying
 
+MOST_VALUES = 20_000_000  # periods times nodes, arcs and demands
+
 
 def lamothe_periods(network: Network, periods: int = 10, *, probability: float = 0.03, seed: int = 0) -> Network:
     """Let a network from `lamothe_grid` or `lamothe_random`, made with `witness=True`, drift for `periods`.
@@ -28,6 +30,7 @@ def lamothe_periods(network: Network, periods: int = 10, *, probability: float =
     capacities: dict[tuple[Hashable, Hashable], dict[int, float]] = {pair: {} for pair in present}
     targets = {k: [demand.target] for k, demand in network.demands.items()}
     for t in range(periods):
+        _check_size(periods, len(network.nodes) + len(capacities) + len(targets))  # each move may add an arc
         after: dict[Hashable, list[Hashable]] = {node: [] for node in network.nodes}
         before: dict[Hashable, list[Hashable]] = {node: [] for node in network.nodes}
         for tail, head in present:
@@ -50,3 +53,11 @@ def lamothe_periods(network: Network, periods: int = 10, *, probability: float =
         path = [position[a] for a in demand.attributes["witness"]]
         changing.add_demand(demand.source, varying(targets[k][1:]), demand.amount, id=k, initial_path=path)
     return changing
+
+
+def _check_size(periods: int, records: int) -> None:
+    if periods * max(records, 1) > MOST_VALUES:
+        raise InputError(
+            f"{periods:,} periods of {records:,} nodes, arcs and demands are more than the {MOST_VALUES:,} values "
+            "that lamothe_periods allows. Ask for fewer."
+        )

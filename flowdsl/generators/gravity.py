@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 from flowdsl.deferred import np
 from flowdsl.errors import InputError, non_negative, whole_number
+from flowdsl.generators.limits import check_sizes
 from flowdsl.generators.topologies import random_cycle, with_random_pairs
 from flowdsl.network import ByPeriod, Network
 
 MOST_NODES = 5000  # the hops between all pairs are held at once
-MOST_DEMANDS = 2_000_000
+_NAME = "the gravity model"
 
 
 class Sizes(NamedTuple):
@@ -56,7 +57,8 @@ def fortz(
     """
     nodes = whole_number(nodes, "nodes", 2)
     arcs, demands = whole_number(arcs, "arcs", nodes), whole_number(demands, "demands")
-    _check_size(nodes, demands)
+    check_sizes(_NAME, MOST_NODES, nodes=nodes)
+    check_sizes(_NAME, arcs=arcs, demands=demands)
     for what, count in (("arcs", arcs), ("demands", demands)):
         if count > nodes * (nodes - 1):
             raise InputError(f"{nodes} nodes allow at most {nodes * (nodes - 1)} {what}, not {count}")
@@ -82,13 +84,13 @@ def with_gravity(network: Network, total: float, demands: int | None, seed: int)
     if non_negative(total, "the total amount") == 0:
         raise InputError("the total amount must be above zero")
     random, nodes = Random(whole_number(seed, "the seed")), list(network.nodes)
-    _check_size(len(nodes), 0)
+    check_sizes(_NAME, MOST_NODES, nodes=len(nodes))
     if not network.arcs or not (pairs := np.flatnonzero((hops := _hops(network)) > 0)).size:
         raise InputError("no node has a path to another, so there can be no demands")
     count = len(pairs) if demands is None else whole_number(demands, "the number of demands", 1)
     if count > len(pairs):
         raise InputError(f"only {len(pairs)} pairs of nodes have a path, too few for {count} demands")
-    _check_size(len(nodes), count)
+    check_sizes(_NAME, demands=count)
     pull = _pull(hops, random)
     drawn = pairs if demands is None else pairs[sorted(random.sample(range(len(pairs)), count))]
     ends = [divmod(pair, len(nodes)) for pair in drawn.tolist()]
@@ -123,10 +125,3 @@ def _hops(network: Network) -> Any:
     hops[np.isinf(hops)] = 0
     np.fill_diagonal(hops, 0)
     return hops
-
-
-def _check_size(nodes: int, demands: int) -> None:
-    if nodes > MOST_NODES:
-        raise InputError(f"the gravity model takes at most {MOST_NODES:,} nodes, not {nodes:,}")
-    if demands > MOST_DEMANDS:
-        raise InputError(f"the gravity model gives at most {MOST_DEMANDS:,} demands, not {demands:,}. Ask for fewer.")

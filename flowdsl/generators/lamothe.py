@@ -8,8 +8,11 @@ from random import Random
 
 from flowdsl.errors import InputError, non_negative, whole_number
 from flowdsl.generators.filling import fill
+from flowdsl.generators.limits import MOST, check_sizes
 from flowdsl.generators.topologies import Pairs, sparse_strongly_connected, toric_grid, with_random_pairs
 from flowdsl.network import Network
+
+MOST_CONNECTED = 10_000  # nodes of a random graph, since connecting it holds which of them reaches which
 
 
 def lamothe_grid(
@@ -35,6 +38,7 @@ def lamothe_grid(
     size = whole_number(size, "size", 2)
     origins = size if origins is None else whole_number(origins, "origins", 1)
     origin_arcs = 2 * size if origin_arcs is None else whole_number(origin_arcs, "origin_arcs", 1)
+    check_sizes("lamothe_grid", arcs=4 * size * size + origins * origin_arcs)
     random = Random(whole_number(seed, "the seed"))
 
     network = Network(nodes=(), name=f"grid-{size * size + origins}-{seed}")
@@ -68,6 +72,8 @@ def lamothe_random(
         raise InputError(f"degree must be between 2 and nodes - 1 = {nodes - 1}, not {degree}")
     if not 0 < non_negative(origin_share, "origin_share") < 1:
         raise InputError(f"origin_share must be above 0 and below 1, not {origin_share}")
+    check_sizes("lamothe_random", MOST_CONNECTED, nodes=nodes)
+    check_sizes("lamothe_random", arcs=round(degree * nodes))
     random = Random(whole_number(seed, "the seed"))
 
     network = Network(nodes=range(nodes), name=f"random-{nodes}-{seed}")
@@ -90,6 +96,7 @@ def _add_arcs_and_demands(
     capacity, max_amount = whole_number(capacity, "capacity", 1), whole_number(max_amount, "max_amount", 1)
     if amounts not in ("truncated", "fitted"):
         raise InputError(f"amounts must be 'truncated' or 'fitted', not {amounts!r}")
+    _check_demands(pairs, set(sources), capacity, max_amount)
 
     def draw_amount(room: int) -> int:
         if amounts == "truncated":
@@ -101,3 +108,13 @@ def _add_arcs_and_demands(
         network.add_arc(tail, head, capacity)
     for source, target, amount, path in fill(len(network.nodes), arcs, sources, capacity, draw_amount, random):
         network.add_demand(source, target, amount, attributes={"witness": path} if witness else None)
+
+
+def _check_demands(pairs: Pairs, sources: set[int], capacity: int, max_amount: int) -> None:
+    """Demands are added until each arc from an origin to another node is full, which foretells their number."""
+    leaving = sum(tail in sources and head not in sources for tail, head in pairs)
+    if (expected := 2 * leaving * capacity // (max_amount + 1)) > MOST:
+        raise InputError(
+            f"filling the arcs would take about {expected:,} demands, and at most {MOST:,} are allowed. "
+            "Lower the capacity, or raise max_amount."
+        )

@@ -9,6 +9,7 @@ from random import Random
 from typing import Any
 
 from flowdsl.errors import InputError, whole_number
+from flowdsl.generators.limits import check_sizes
 from flowdsl.generators.topologies import random_cycle, with_random_pairs
 from flowdsl.network import Network
 
@@ -30,16 +31,20 @@ def melchiori_grid(
     Between each two neighbouring grids there are `demands` demands.
     """
     layers, side = whole_number(layers, "layers", 2), whole_number(side, "side", 1)
+    demands, size = whole_number(demands, "demands"), side * side
+    arcs = 4 * side * (side - 1) * layers + size * (layers - 1)
+    check_sizes("melchiori_grid", nodes=layers * size, arcs=arcs, demands=(layers - 1) * demands)
     draw, places = _Draw(capacities, amounts, seed), list(itertools.product(range(side), repeat=2))
     network = Network(nodes=(), name=f"grid-{layers}-{demands}-{seed}")
     for z, (x, y) in itertools.product(range(layers), places):
-        network.add_node((z * side + y) * side + x, x + z * (side + 1), y)
-    for z, (x, y), (u, v) in itertools.product(range(layers), places, places):
-        if abs(x - u) + abs(y - v) == 1:
-            network.add_arc((z * side + y) * side + x, (z * side + v) * side + u, transit=draw.random.randint(*TRANSIT))
-    size = side * side
+        network.add_node(z * size + y * side + x, x + z * (side + 1), y)
+    for z, (x, y) in itertools.product(range(layers), places):
+        for u, v in ((x - 1, y), (x, y - 1), (x, y + 1), (x + 1, y)):
+            if 0 <= u < side and 0 <= v < side:
+                tail, head = z * size + y * side + x, z * size + v * side + u
+                network.add_arc(tail, head, transit=draw.random.randint(*TRANSIT))
     draw.arcs(network, ((node, node + size) for node in range((layers - 1) * size)))
-    for z, _ in itertools.product(range(layers - 1), range(whole_number(demands, "demands"))):
+    for z, _ in itertools.product(range(layers - 1), range(demands)):
         draw.demand(network, z * size + draw.random.randrange(size), (z + 1) * size + draw.random.randrange(size))
     return network
 
@@ -49,9 +54,11 @@ def melchiori_dense(
 ) -> Network:
     """An arc from each node to every later one. Demands go from the first third of the nodes to the last."""
     nodes, draw = whole_number(nodes, "nodes", 3), _Draw(capacities, amounts, seed)
+    demands = whole_number(demands, "demands")
+    check_sizes("melchiori_dense", arcs=nodes * (nodes - 1) // 2, demands=demands)
     network = Network(nodes=range(nodes), name=f"dense-{nodes}-{seed}")
     draw.arcs(network, itertools.combinations(range(nodes), 2))
-    for _ in range(whole_number(demands, "demands")):
+    for _ in range(demands):
         draw.demand(network, draw.random.randrange(nodes // 3), nodes - 1 - draw.random.randrange(nodes // 3))
     return network
 
@@ -67,11 +74,13 @@ def melchiori_carbin(
 ) -> Network:
     """A strongly connected random graph with many demands, of the sizes of the Carbin instances."""
     nodes, draw = whole_number(nodes, "nodes", 3), _Draw(capacities, amounts, seed)
-    if not nodes <= whole_number(arcs, "arcs") <= nodes * (nodes - 1):
+    arcs, demands = whole_number(arcs, "arcs"), whole_number(demands, "demands")
+    check_sizes("melchiori_carbin", nodes=nodes, arcs=arcs, demands=demands)
+    if not nodes <= arcs <= nodes * (nodes - 1):
         raise InputError(f"arcs must be between {nodes} and {nodes * (nodes - 1)}, not {arcs}")
     network = Network(nodes=range(nodes), name=f"carbin-{arcs}-{demands}-{seed}")
     draw.arcs(network, sorted(with_random_pairs(random_cycle(nodes, draw.random), nodes, arcs, draw.random)))
-    for _ in range(whole_number(demands, "demands")):
+    for _ in range(demands):
         draw.demand(network, *draw.random.sample(range(nodes), 2))
     return network
 

@@ -33,6 +33,7 @@ def test_every_generator_is_tried():
         ("fortz --class 12", "one of 1, 2"),
         ("fortz --nodes 2.5", "nodes must be a whole number"),
         ("fortz --nodes 100000 --arcs 100000", "at most 5,000 nodes"),
+        ("melchiori-dense --nodes 100000", "at most 2,000,000 arcs"),
         ("melchiori-dense --size 3", "unrecognized arguments"),
         ("melchiori-dense --amounts 1,2,3", "amounts"),
         ("lamothe-periods net.json", "witness"),

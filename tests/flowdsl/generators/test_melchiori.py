@@ -27,3 +27,8 @@ def test_bad_sizes_are_named():
         melchiori_carbin(5, 21)
     with pytest.raises(fd.InputError, match="the largest of capacities"):
         melchiori_dense(capacities=(5, 2))
+
+
+def test_a_grid_lists_the_neighbours_of_each_node_in_a_fixed_order():
+    arcs = [(arc.tail, arc.head, arc.transit) for arc in melchiori_grid(side=2).arcs.values()]
+    assert arcs[:8] == [(0, 2, 7), (0, 1, 7), (2, 0, 1), (2, 3, 5), (1, 0, 9), (1, 3, 8), (3, 2, 7), (3, 1, 5)]
