@@ -45,9 +45,8 @@ class Cluster(Pool):
         with contextlib.suppress(Exception):  # the scheduler may be gone
             if self.running:
                 self._abort.set()
-            if not futures.wait(
-                self.running.values(), 2 * POLL
-            ).not_done:  # or else the flag stays for those that are late
+            late = futures.wait(self.running.values(), 2 * POLL).not_done
+            if not late:  # or else the flag stays for them
                 self._abort.clear()
             self._finish.clear()
             self._told.close()

@@ -20,7 +20,9 @@ from flowdsl.files import (
 )
 from flowdsl.files.assembly import assemble, with_demands
 from flowdsl.files.captions import without_other_matrices
-from flowdsl.files.disk import FilePath, as_text, load_bytes
+from flowdsl.files.decoding import as_text
+from flowdsl.files.disk import FilePath, load_bytes
+from flowdsl.files.fields import inside
 from flowdsl.files.graphs import Drawing, tables_of
 from flowdsl.files.headers import Headers
 from flowdsl.files.limits import check_records
@@ -94,10 +96,8 @@ def read(*paths: FilePath, encoding: str | None = None, **options: Any) -> Netwo
             file = only_file(files, f"{reader.name} file")
             sheets, name = _beside(tables_of(reader.drawing(file), chosen), sheets), file.name
         network = assemble(sheets, chosen, name)
-    try:
+    with inside(str(place)):
         check_records(len(network.arcs) + len(network.demands), network.periods)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
     return network
 
 

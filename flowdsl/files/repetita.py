@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from flowdsl.errors import InputError, non_negative
 from flowdsl.files.idle import Idle
-from flowdsl.files.text import TextFile, excerpt, only_file, parse_number, parse_whole_number, warn
+from flowdsl.files.text import TextFile, excerpt, only_file, parse_number, parse_whole_number
 from flowdsl.network import Network
 from flowdsl.periods import varying
 
@@ -86,11 +86,9 @@ def _sections(file: TextFile) -> dict[str, list[Row]]:
             lines[name].append((number, line))
     sections = {name: list(_rows(file, name, own)) for name, own in lines.items()}
     for name, rows in sections.items():
-        if len(rows) != counts[name]:
-            hint = " It may be truncated." if len(rows) < counts[name] else ""
-            raise file.error(f"the file announces {counts[name]} {name.lower()}, but has {len(rows)}.{hint}")
+        file.check_count(counts[name], len(rows), name.lower())
         if len({row.id for row in rows}) < len(rows):
-            warn(f"{file.path}: some {name.lower()} share a label, so their ids are their positions")
+            file.warn(f"some {name.lower()} share a label, so their ids are their positions")
             sections[name] = [row._replace(id=position) for position, row in enumerate(rows)]
     return sections
 

@@ -1,19 +1,17 @@
 """A table as it was found: in a CSV file, a workbook, a frame, or the nodes and edges of a graph."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from flowdsl.errors import InputError
-from flowdsl.files.text import warn
+from flowdsl.files.text import Located
 
 Row = tuple[int, Sequence[Any]]
 
 
 @dataclass
-class Sheet:
+class Sheet(Located):
     """Rows of cells, each with its number. Text is trimmed, and an empty cell is None."""
 
     place: str  # how messages name it
@@ -31,19 +29,8 @@ class Sheet:
     def in_workbook(self) -> bool:
         return self.counted_in == "row"
 
-    def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.place}{'' if line is None else f', {self.counted_in} {line}'}: {cause}")
-
-    def warn(self, cause: str, line: int | None = None) -> None:
-        warn(str(self.error(cause, line)))
-
-    @contextmanager
-    def at(self, line: int | None = None) -> Iterator[None]:
-        """Add this place to any InputError raised inside."""
-        try:
-            yield
-        except InputError as error:
-            raise self.error(str(error), line) from None
+    def where(self, line: int | None) -> str:
+        return self.place if line is None else f"{self.place}, {self.counted_in} {line}"
 
 
 def cell_at(cells: Sequence[Any], column: int | None) -> Any:

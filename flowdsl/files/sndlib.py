@@ -1,10 +1,10 @@
-"""How SNDlib's links become arcs, whichever syntax they were read from."""
+"""How SNDlib's links become arcs and its demands are read, whichever syntax they were read from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from flowdsl.errors import InputError, listing, non_negative
-from flowdsl.files.text import TextFile
+from flowdsl.files.text import TextFile, parse_number, parse_whole_number
 from flowdsl.network import Network
 
 LINK_MODELS = {"DIRECTED": "directed", "BIDIRECTED": "duplex", "UNDIRECTED": "shared"}
@@ -27,6 +27,30 @@ class Link:
         """What is installed, else the first module. A link that has neither can carry nothing."""
         installed = non_negative(self.installed_capacity, f"the installed capacity of link {self.id!r}")
         return installed or (self.modules[0][0] if self.modules else 0.0)
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Its numbers are still the words of the file."""
+
+    id: str
+    source: str
+    target: str
+    routing_unit: str
+    value: str
+    max_path_length: str
+    admissible_paths: Mapping[str, tuple[str, ...]]
+
+    def add_to(self, network: Network) -> None:
+        of = f"of demand {self.id!r}"
+        unit = parse_whole_number(self.routing_unit, f"the routing unit {of}")
+        value = non_negative(parse_number(self.value, f"the value {of}"), f"the value {of}")
+        attributes: dict[str, object] = {"routing_unit": unit}
+        if self.max_path_length.upper() != "UNLIMITED":
+            attributes["max_path_length"] = parse_whole_number(self.max_path_length, f"the hop limit {of}")
+        if self.admissible_paths:
+            attributes["admissible_paths"] = self.admissible_paths
+        network.add_demand(self.source, self.target, unit * value, id=self.id, attributes=attributes)
 
 
 def check_links(links: str) -> None:

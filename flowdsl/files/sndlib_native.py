@@ -1,11 +1,10 @@
 """SNDlib's native network and model files."""
 
 import re
-import warnings
 
-from flowdsl.errors import FlowdslWarning, InputError, listing, non_negative, suggestion
-from flowdsl.files.sndlib import LINK_MODELS, Link, add_links
-from flowdsl.files.text import TextFile, excerpt, parse_number, parse_whole_number
+from flowdsl.errors import InputError, listing, suggestion
+from flowdsl.files.sndlib import LINK_MODELS, Demand, Link, add_links
+from flowdsl.files.text import TextFile, excerpt, parse_number
 from flowdsl.network import Network
 
 Lines = list[tuple[int, str]]
@@ -67,8 +66,7 @@ def link_model(file: TextFile, asked: str | None) -> str:
     if asked not in (None, chosen):
         raise file.error(f"the model file makes links {chosen}, but links={asked!r}. Give only one of the two.")
     if unused := [f"{key} = {settings[key]}" for key, free in _UNRESTRICTED.items() if settings.get(key, free) != free]:
-        message = f"{file.path}: only LINK_MODEL is applied, not {listing(unused, quote=False)}"
-        warnings.warn(message, FlowdslWarning, stacklevel=4)
+        file.warn(f"only LINK_MODEL is applied, not {listing(unused, quote=False)}")
     return chosen
 
 
@@ -134,15 +132,8 @@ def _add_demands(network: Network, file: TextFile, lines: Lines, paths: Admissib
     for number, line in lines:
         with file.at(number):
             form = "demand ( source target ) routing_unit value max_path_length"
-            id, source, target, unit_word, value_word, hops = _fields(_DEMAND, line, form)
-            unit = parse_whole_number(unit_word, f"the routing unit of demand {id!r}")
-            value = non_negative(parse_number(value_word, f"the value of demand {id!r}"), f"the value of demand {id!r}")
-            attributes: dict[str, object] = {"routing_unit": unit}
-            if hops.upper() != "UNLIMITED":
-                attributes["max_path_length"] = parse_whole_number(hops, f"the hop limit of demand {id!r}")
-            if id in paths:
-                attributes["admissible_paths"] = paths[id]
-            network.add_demand(source, target, unit * value, id=id, attributes=attributes)
+            id, source, target, unit, value, hops = _fields(_DEMAND, line, form)
+            Demand(id, source, target, unit, value, hops, paths.get(id, {})).add_to(network)
     if unknown := [id for id in paths if id not in network.demands]:
         raise file.error(f"ADMISSIBLE_PATHS names demands that are not listed: {listing(unknown)}")
 

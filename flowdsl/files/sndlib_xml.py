@@ -2,9 +2,9 @@
 
 import re
 
-from flowdsl.errors import InputError, non_negative
-from flowdsl.files.sndlib import Link, add_links
-from flowdsl.files.text import TextFile, parse_number, parse_whole_number
+from flowdsl.errors import InputError
+from flowdsl.files.sndlib import Demand, Link, add_links
+from flowdsl.files.text import TextFile, parse_number
 from flowdsl.files.xml_tree import Element, parse
 from flowdsl.network import Network
 
@@ -51,17 +51,12 @@ def _link(file: TextFile, link: Element) -> Link:
 
 
 def _add_demand(network: Network, demand: Element, links: set[str]) -> None:
-    what = f"of demand {demand.id!r}"
-    unit = parse_whole_number(demand.word("routingUnit", default="1"), f"the routing unit {what}")
-    value = non_negative(parse_number(demand.word("demandValue"), f"the value {what}"), f"the value {what}")
-    attributes: dict[str, object] = {"routing_unit": unit}
-    if (hops := demand.word("maxPathLength", default="UNLIMITED")).upper() != "UNLIMITED":
-        attributes["max_path_length"] = parse_whole_number(hops, f"the hop limit {what}")
     paths = {
         p.id: tuple(e.text.strip() for e in p.all("linkId")) for p in demand.all("admissiblePaths", "admissiblePath")
     }
     for name, path in paths.items():
         for link in sorted(set(path) - links):
             raise InputError(f"path {name!r} uses the unknown link {link!r}")
-    attributes |= {"admissible_paths": paths} if paths else {}
-    network.add_demand(demand.word("source"), demand.word("target"), unit * value, id=demand.id, attributes=attributes)
+    unit, hops = demand.word("routingUnit", default="1"), demand.word("maxPathLength", default="UNLIMITED")
+    source, target, value = map(demand.word, ("source", "target", "demandValue"))
+    Demand(demand.id, source, target, unit, value, hops, paths).add_to(network)

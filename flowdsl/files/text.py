@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,8 +13,29 @@ from flowdsl.errors import FlowdslWarning, InputError, listing
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
 
+class Located(ABC):
+    """A file or a table, whose errors and warnings start with its name and the line."""
+
+    @abstractmethod
+    def where(self, line: int | None) -> str: ...
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.where(line)}: {cause}")
+
+    def warn(self, cause: str, line: int | None = None) -> None:
+        warn(f"{self.where(line)}: {cause}")
+
+    @contextmanager
+    def at(self, line: int | None = None) -> Iterator[None]:
+        """Add this place to any InputError raised inside."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error), line) from None
+
+
 @dataclass(frozen=True)
-class TextFile:
+class TextFile(Located):
     """The text of a file, with `\\n` ending each line."""
 
     path: Path
@@ -32,16 +54,13 @@ class TextFile:
             if content:
                 yield number, content
 
-    def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.path}: {cause}" if line is None else f"{self.path}, line {line}: {cause}")
+    def where(self, line: int | None) -> str:
+        return str(self.path) if line is None else f"{self.path}, line {line}"
 
-    @contextmanager
-    def at(self, line: int | None = None) -> Iterator[None]:
-        """Add this file and line to any InputError raised inside."""
-        try:
-            yield
-        except InputError as error:
-            raise self.error(str(error), line) from None
+    def check_count(self, announced: int, found: int, what: str) -> None:
+        if found != announced:
+            hint = " It may be truncated." if found < announced else ""
+            raise self.error(f"the file announces {announced} {what}, but has {found}.{hint}")
 
 
 def stem(path: Path) -> str:

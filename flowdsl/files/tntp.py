@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from flowdsl.errors import InputError, non_negative
 from flowdsl.files.idle import Idle
-from flowdsl.files.text import TextFile, excerpt, only_file, parse_number, parse_whole_number, warn
+from flowdsl.files.text import TextFile, excerpt, only_file, parse_number, parse_whole_number
 from flowdsl.network import Network
 
 _TAG = re.compile(r"<([^<>]+)>(.*)")
@@ -40,7 +40,7 @@ def read(files: Sequence[TextFile]) -> Network:
     if "trips" in by_kind:
         _add_trips(network, only_file(by_kind["trips"], "TNTP trips file"))
     else:
-        _warn(net, "no trips file was given, so the network has no demands")
+        net.warn("no trips file was given, so the network has no demands")
     return network
 
 
@@ -86,9 +86,7 @@ def _read_links(file: TextFile, places: dict[int, tuple[float, float]]) -> Netwo
     for number, line in rows:
         with file.at(number):
             links.append((number, *_link(line)))
-    if (announced := counts.get("NUMBER OF LINKS", len(links))) != len(links):
-        hint = " It may be truncated." if len(links) < announced else ""
-        raise file.error(f"the file announces {announced} links, but has {len(links)}.{hint}")
+    file.check_count(counts.get("NUMBER OF LINKS", len(links)), len(links), "links")
 
     network = Network(name=re.sub(r"_net$", "", file.name, flags=re.IGNORECASE))
     for node in sorted({end for _, tail, head, _ in links for end in (tail, head)} | places.keys()):
@@ -99,7 +97,7 @@ def _read_links(file: TextFile, places: dict[int, tuple[float, float]]) -> Netwo
         with file.at(number):
             network.add_arc(tail, head, capacity, time if usable else 0.0, active=usable, attributes=values)
     if unusable := sum(not arc.active for arc in network.arcs.values()):
-        _warn(file, f"links that cannot be used, as their free-flow time is infinite or empty: {unusable}")
+        file.warn(f"links that cannot be used, as their free-flow time is infinite or empty: {unusable}")
     return network
 
 
@@ -153,7 +151,7 @@ def _add_trips(network: Network, file: TextFile) -> None:
             announced = parse_number(word, "<TOTAL OD FLOW>")
         if not math.isclose(total, announced, rel_tol=_TOTAL_PRECISION):
             hint = " It may be truncated." if total < announced else ""
-            _warn(file, f"the file announces {announced:.10g} trips, but lists {total:.10g}.{hint}")
+            file.warn(f"the file announces {announced:.10g} trips, but lists {total:.10g}.{hint}")
 
 
 def _trips(line: str) -> Iterator[tuple[int, float]]:
@@ -163,7 +161,3 @@ def _trips(line: str) -> Iterator[tuple[int, float]]:
     for destination, amount in zip(words[::3], words[2::3], strict=True):
         trips = non_negative(parse_number(amount, "the number of trips"), "the number of trips")
         yield parse_whole_number(destination, "the destination"), trips
-
-
-def _warn(file: TextFile, cause: str) -> None:
-    warn(f"{file.path}: {cause}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from flowdsl.display.text import printable
 from flowdsl.errors import InputError, listing
 from flowdsl.files import workbook
 from flowdsl.files.cells import label_cell, path_cell, value_cell
@@ -99,7 +100,7 @@ def _network_cells(kind: str, table: Table, left_out: set[str]) -> Table:
 def _attribute_header(name: str) -> str:
     """Marked, if it could be taken for a field of any table, or for a formula."""
     mistakable = any(Headers().candidates([name], kind) for kind in SYNONYMS) or plain(name) == KIND or is_telling(name)
-    name = _printable(name)
+    name = printable(name)
     return ATTRIBUTE + name if mistakable or not name[:1].isalpha() else name
 
 
@@ -113,12 +114,8 @@ def _plain_cell(value: Any) -> Any:
     if isinstance(value, tuple):
         return path_cell(value)
     if isinstance(value, str):
-        return _printable(value)
+        return printable(value)
     return value if not isinstance(value, float) or (number := plain_number(value)) is None else number
-
-
-def _printable(text: str) -> str:
-    return text if text.isprintable() else repr(text)[1:-1]
 
 
 def _fields_first(table: Table) -> Table:

@@ -62,9 +62,8 @@ def plot_loads(loads: Loads, moment: int | None, labels: bool | None, positions:
     idle, unlimited = active & (load <= 0) & (capacity > 0), (load > 0) & np.isinf(capacity) & (not by_load)
     canvas.arcs(np.flatnonzero(idle), IDLE, 0.2 * canvas.widest)
     canvas.arcs(np.flatnonzero(unlimited), UNLIMITED, canvas.widths(load[unlimited], heaviest))
-    entries = [(stroke(IDLE), "no load")] * bool(idle.any()) + [(stroke(UNLIMITED), "unlimited")] * bool(
-        unlimited.any()
-    )
+    entries = [(stroke(IDLE), "no load")] * bool(idle.any())
+    entries += [(stroke(UNLIMITED), "unlimited")] * bool(unlimited.any())
     entries += _closed(canvas, active & (load <= 0) & (capacity == 0))
 
     values = load if by_load else use

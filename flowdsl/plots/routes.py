@@ -48,12 +48,10 @@ def plot_routes(
     canvas.widest = max(canvas.widest, 3.0)
     for i, path in enumerate(order):
         colour, width = PALETTE[min(i, len(PALETTE) - 1)], 1.2 + 2.3 * sent[path] / most
-        lines = [
-            _lane(canvas, arcs[a], sharing[a].index(i), len(sharing[a]))[
-                :: 1 if loads.network.arcs[a].tail == v else -1
-            ]
-            for v, a in zip(path[1], path[2], strict=False)
-        ]
+        lines = []
+        for start, a in zip(path[1], path[2], strict=False):
+            lane = _lane(canvas, arcs[a], sharing[a].index(i), len(sharing[a]))
+            lines.append(lane if loads.network.arcs[a].tail == start else lane[::-1])
         canvas.strokes(np.array(lines), colour, width, np.ones(len(lines), bool))
         entries.append((stroke(colour, lw=width), _caption(paths[path], path[1], sent[path], len(loads.names) > 1)))
     if len(entries) > len(PALETTE):
