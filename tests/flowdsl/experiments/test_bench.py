@@ -161,3 +161,15 @@ def test_bad_input_is_refused_before_any_run(keywords, message, monkeypatch):
     monkeypatch.delattr(subprocess, "Popen")
     with pytest.raises(fd.InputError, match=message):
         fd.bench(**{"instances": "example:islands", "objective": "linear"} | keywords)
+
+
+def test_with_no_methods_the_baselines_run_alone():
+    def arcs(network, time_limit):
+        return {"objective": len(network.arcs), "note": f"within {time_limit} s"}
+
+    baselines = {"direct": arcs, "paper": {"net": 7}}  # the name of a method is free, since none runs
+    table = fd.bench({"net": diamond()}, "linear", methods=[], baselines=baselines, time_limit=9)
+    rows = [(row.method, row.objective, row.note) for row in table]
+    assert rows == [("direct", len(diamond().arcs), "within 9 s"), ("paper", 7, None)]
+    with pytest.raises(fd.InputError, match="method"):
+        fd.bench({"net": diamond()}, "linear", methods=[])
