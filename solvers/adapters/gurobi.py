@@ -21,6 +21,7 @@ from flowdsl.solvers.adapters.parts import Parts
 from flowdsl.solvers.adapters.tracked import MOST, Request, Tracked
 from flowdsl.solvers.program import Program
 
+LOCALLY_OPTIMAL, LOCALLY_INFEASIBLE = 18, 19  # which have names only from version 13
 ENDINGS: dict[int, Ending] = {
     GRB.OPTIMAL: "optimal",
     GRB.INFEASIBLE: "infeasible",
@@ -35,8 +36,8 @@ ENDINGS: dict[int, Ending] = {
     GRB.WORK_LIMIT: "stopped",
     GRB.MEM_LIMIT: "stopped",
     GRB.CUTOFF: "stopped",
-    18: "local",  # LOCALLY_OPTIMAL and LOCALLY_INFEASIBLE, which have names only from version 13
-    19: "local",
+    LOCALLY_OPTIMAL: "local",
+    LOCALLY_INFEASIBLE: "local",
 }
 METHODS = {None: -1, "primal": 0, "dual": 1, "barrier": 2}
 SENSES = {"E": "=", "G": ">", "L": "<", "N": "<", "R": "="}
@@ -211,14 +212,19 @@ def _run(model: Any, settings: Settings, request: Request, columns: Any = None) 
     return monitor.explain(ENDINGS[model.Status])
 
 
+def _branched(model: Any) -> bool:
+    """Whether the solve was a search to a gap. A continuous model that is not convex gets one, yet is not `IsMIP`."""
+    return bool(model.IsMIP) or hasattr(model, "MIPGap")
+
+
 def _has_point(model: Any) -> bool:
-    return bool(model.Status == GRB.OPTIMAL or (model.IsMIP and model.SolCount))
+    return bool(model.Status in (GRB.OPTIMAL, LOCALLY_OPTIMAL) or (_branched(model) and model.SolCount))
 
 
 def _bound(model: Any) -> float:
     if ENDINGS[model.Status] == "local":
         return -np.inf
-    if model.IsMIP:
+    if _branched(model):
         return getattr(model, "ObjBound", -np.inf)
     return model.ObjVal if model.Status == GRB.OPTIMAL else -np.inf
 

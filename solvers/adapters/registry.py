@@ -4,6 +4,7 @@ import functools
 import importlib
 import importlib.util
 import math
+import re
 import shutil
 import warnings
 from dataclasses import dataclass, replace
@@ -44,6 +45,7 @@ class Solver:
 
     def open(self, program: Program, settings: Settings) -> Adapter:
         """Load a linear or mixed-integer program."""
+        self._refuse_cutoffs(settings)
         if not self.integer and program.integer.any():
             raise self.refusal("integer variables", "integer")
         if self.adapter:
@@ -55,7 +57,16 @@ class Solver:
 
         `Answer.values` is an empty array if a feasible point was loaded, and None otherwise.
         """
+        self._refuse_cutoffs(settings)
         return self.module("whole_model").solve_model(self, model, settings, time_limit, gap)
+
+    def _refuse_cutoffs(self, settings: Settings) -> None:
+        for name in settings.options:
+            if self.family in CUTOFFS and re.fullmatch(CUTOFFS[self.family], str(name), re.IGNORECASE):
+                raise InputError(
+                    f"with the option {name}, {self.name} could drop the optimum and still claim a proof. "
+                    "To stop sooner, use gap or time_limit."
+                )
 
     def module(self, name: str) -> Any:
         """A module of this package, imported when first needed."""
@@ -111,6 +122,13 @@ SOLVERS: dict[str, Solver] = {
 
 
 PRICED = ("highs", "gurobi", "cplex", "xpress")  # whose duals are right through any of Pyomo's interfaces
+
+CUTOFFS = {  # options that prune solutions which the solver's status and bound then take no account of
+    "highs": "objective_bound",
+    "cplex": ".*(uppercutoff|objdifference)",
+    "xpress": "mipabscutoff",
+    "cbc": "cuto(ff?)?|inc(r|re|rem|reme|remen|rement)?",  # cbc takes a name's first letters
+}
 
 
 def installed_solvers() -> list[str]:

@@ -38,6 +38,14 @@ def test_no_time(solver):
     assert_unfinished(solver.open(HARD, Settings()).solve(0.0), "time_limit")
 
 
+@pytest.mark.parametrize("seconds", [1e-9, 1e-3])
+def test_bound_that_is_not_yet_known_is_not_zero(solver, seconds):
+    problem, best = knapsack(1, offset=-1000)
+    answer = solver.open(problem, Settings()).solve(seconds)
+    assert answer.ending in ("time_limit", "optimal")
+    assert answer.bound <= best + 1e-6
+
+
 def covering(size=300):
     random = np.random.default_rng(0)
     matrix = random.random((size, size)) * (random.random((size, size)) < 0.3)
@@ -102,6 +110,18 @@ def test_watch(native):
     assert all(bound <= 3 + 1e-6 and objective >= 3 - 1e-6 for objective, bound in seen)
 
 
+def test_watch_counts_a_negative_offset(native):
+    seen = []
+
+    def watch(objective, bound):
+        seen.append((objective, bound))
+        return objective < INF and bound > -INF
+
+    answer = native.open(market_split(offset=-1e5)[0], Settings()).solve(PATIENCE, watch=watch)
+    assert -1e5 - 1e-6 <= seen[-1][0] < 0
+    assert max(answer.bound, *(bound for _, bound in seen)) <= -1e5 + 1e-6
+
+
 def test_error_in_watch_reaches_the_caller(native):
     adapter = native.open(HARD, Settings())
     with pytest.raises(ZeroDivisionError):
@@ -149,6 +169,25 @@ def test_options_override_and_the_bound_stays_true(solver):
     answer = solver.open(problem, Settings(options={GAP_OPTIONS[solver.family]: 0.01})).solve(PATIENCE)
     assert answer.ending != "time_limit"
     assert answer.bound <= 1e5 + 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "option"),
+    [
+        ("highs", "objective_bound"),
+        ("cplex", "mip.tolerances.uppercutoff"),
+        ("cplex", "mip_tolerances_relobjdifference"),
+        ("xpress", "MIPABSCUTOFF"),
+        ("cbc", "cutoff"),
+        ("cbc", "inc"),
+    ],
+)
+def test_option_that_would_falsify_a_proof_is_refused(name, option):
+    settings = Settings(options={option: 0.5})
+    with pytest.raises(InputError, match=f"{option}, {name} could drop the optimum"):
+        SOLVERS[name].open(HARD, settings)
+    with pytest.raises(InputError, match=option):
+        SOLVERS[name].solve_model(None, settings)
 
 
 def test_large_program_is_solved_or_the_licence_is_blamed(native):

@@ -75,6 +75,27 @@ def test_not_convex_is_solved_globally_or_refused(solver, case):
         assert (answer.ending, answer.objective) == ("optimal", pytest.approx(optimum, abs=1e-3))
 
 
+@pytest.mark.parametrize(
+    "row", [lambda x, y: x**2 + y**2 >= 4, lambda x, y: x**3 + y**3 >= 8], ids=["quadratic", "nonlinear"]
+)
+def test_continuous_search_that_stops_at_a_gap_has_a_true_bound(solver, row):
+    if not solver.nonlinear:
+        pytest.skip("takes no row that is not convex")
+    answer = solver.solve_model(model(lambda x, y: x + 2 * y, row), Settings(), 20, 0.5)
+    assert answer.ending == "optimal"
+    assert 0.5 * answer.objective <= answer.bound <= 12 + 1e-5
+
+
+@pytest.mark.skipif("gurobi" not in installed_solvers(), reason="needs gurobi")
+@pytest.mark.parametrize(("option", "ending"), [("SolutionLimit", "stopped"), ("OptimalityTarget", "local")])
+def test_gurobi_keeps_the_point_of_a_continuous_search_without_a_proof(option, ending):
+    build, optimum = NOT_CONVEX["row"]
+    m = build()
+    answer = find_solver("gurobi").solve_model(m, Settings(options={option: 1}), 20, 0)
+    assert (answer.ending, answer.objective) == (ending, pyo.value(m.goal))
+    assert answer.bound <= optimum + 1e-5 <= answer.objective + 1e-4
+
+
 def test_infeasible_model_loads_nothing(any_solver):
     if not any_solver.quadratic:
         pytest.skip("takes no quadratic model")
