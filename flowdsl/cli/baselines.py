@@ -27,6 +27,8 @@ def read_baselines(path: str) -> dict[str, dict[str, Any]]:
             if any(cells[len(columns) :]):
                 raise InputError(f"the row has {len(cells)} cells, but the header has {len(columns)}")
             _add(tables, {name: cell for name, cell in zip(columns, cells, strict=False) if cell})
+    if not tables:
+        raise file.error("the table has no rows")
     return tables
 
 

@@ -61,6 +61,7 @@ def test_baselines_may_be_typed_loosely(tmp_path):
     ("row", "message"),
     [
         ("net,15,5", "line 2: the row has 3 cells"),
+        ("", "the table has no rows"),
         (",15", "line 2: the instance is missing"),
         ('net,"15,5"', "line 2: the objective must be a number"),
         ("net,1\nnet,2", "line 3: net is given twice"),
