@@ -31,8 +31,9 @@ from flowdsl.front.ready_made import above_least_congestion, model, next_routes
 from flowdsl.front.solve import solve
 from flowdsl.layer import Share
 from flowdsl.models.formulation import Formulation
-from flowdsl.network import Arc, Demand, Network, Node
+from flowdsl.network import Network
 from flowdsl.progress import Progress
+from flowdsl.records import Arc, Demand, Node
 from flowdsl.solution import Solution
 from flowdsl.usage import Route
 from flowdsl.version import __version__

@@ -9,7 +9,8 @@ from typing import Any
 
 from flowdsl.errors import InputError, listing, suggestion
 from flowdsl.files.spelling import misspelling
-from flowdsl.network import Arc, Network
+from flowdsl.network import Network
+from flowdsl.records import Arc
 
 AttributesOf = Mapping[Any, Mapping[str, Any]]
 

@@ -1,4 +1,4 @@
-"""Nodes, arcs and demands, under the user's own labels."""
+"""A network, which checks each record as it is added."""
 
 from __future__ import annotations
 
@@ -6,97 +6,15 @@ import dataclasses
 import math
 import os
 import warnings
-from collections.abc import Callable, Hashable, ItemsView, Iterable, Iterator, KeysView, Mapping, Sequence, ValuesView
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from flowdsl.deferred import np
 from flowdsl.errors import FlowdslWarning, InputError, non_negative, suggestion, whole_number
 from flowdsl.graph import Graph, make_graph
+from flowdsl.records import Arc, ByPeriod, Demand, Node, Records
 
 T = TypeVar("T")
-
-
-class ByPeriod(tuple):
-    """One value for each period. A list given for a capacity, an end or an amount becomes this."""
-
-    __slots__ = ()
-
-
-def in_period(value: Any, period: int | None) -> Any:
-    """The value that holds in `period`, whether or not it changes."""
-    return value[period or 0] if type(value) is ByPeriod else value
-
-
-@dataclass(frozen=True, slots=True)
-class Node:
-    """A place. Paths may start or end at a node that is not `through`, but not cross it."""
-
-    id: Hashable
-    x: float | None = None
-    y: float | None = None
-    through: bool = True
-    attributes: Mapping[str, Any] = field(default_factory=dict, repr=False, hash=False)
-
-
-@dataclass(frozen=True, slots=True)
-class Arc:
-    """A link from `tail` to `head`. An undirected arc carries both directions on one capacity."""
-
-    id: Hashable
-    tail: Hashable
-    head: Hashable
-    capacity: Any = math.inf
-    cost: float = 1.0
-    transit: float = 1.0
-    undirected: bool = False
-    active: Any = True
-    attributes: Mapping[str, Any] = field(default_factory=dict, repr=False, hash=False)
-
-
-@dataclass(frozen=True, slots=True)
-class Demand:
-    """An `amount` to send from `source` to `target`."""
-
-    id: Hashable
-    source: Any
-    target: Any
-    amount: Any
-    initial_path: tuple[Hashable, ...] | None = None
-    attributes: Mapping[str, Any] = field(default_factory=dict, repr=False, hash=False)
-
-
-class Records(Mapping[Hashable, T]):
-    """A read-only view of a dict. Unlike a mapping proxy, it survives the cloning of a model that it indexes."""
-
-    __slots__ = ("_records",)
-
-    def __init__(self, records: dict[Hashable, T]) -> None:
-        self._records = records
-
-    def __getitem__(self, id: Hashable) -> T:
-        return self._records[id]
-
-    def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._records)
-
-    def __len__(self) -> int:
-        return len(self._records)
-
-    def keys(self) -> KeysView[Hashable]:
-        return self._records.keys()
-
-    def values(self) -> ValuesView[T]:
-        return self._records.values()
-
-    def items(self) -> ItemsView[Hashable, T]:
-        return self._records.items()
-
-    def __repr__(self) -> str:
-        return repr(self._records)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Records[T]:
-        return self
 
 
 class Network:
@@ -317,6 +235,10 @@ class Network:
         from flowdsl.tables import as_frames, network_tables
 
         return as_frames(network_tables(self))
+
+    def _has_arcs_of(self, other: Network) -> bool:
+        """Whether loads on the two can be summed."""
+        return self._arcs == other._arcs and self._periods == other._periods
 
     def _freeze(self) -> Graph:
         """Forbid further additions, and return the network's shape as arrays."""

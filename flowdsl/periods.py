@@ -5,7 +5,8 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 from flowdsl.errors import InputError
-from flowdsl.network import Arc, ByPeriod, Demand, Network, Node
+from flowdsl.network import Network
+from flowdsl.records import Arc, ByPeriod, Demand, Node
 from flowdsl.usage import Route
 
 

@@ -62,6 +62,18 @@ class Problem:
     def costs(self) -> list[ArcCost]:
         return [block for block in self.blocks if isinstance(block, ArcCost)]
 
+    @cached_property
+    def sharing(self) -> list[list[Routing]]:
+        """The routings, grouped by the arcs that they load."""
+        groups: list[list[Routing]] = []
+        for routing in self.routings:
+            alike = (group for group in groups if group[0].network._has_arcs_of(routing.network))
+            if group := next(alike, None):
+                group.append(routing)
+            else:
+                groups.append([routing])
+        return groups
+
     @property
     def timed(self) -> bool:
         """Whether its routings are flows over time."""

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 from flowdsl.blocks import Routing
-from flowdsl.network import Arc, Demand, in_period
+from flowdsl.records import Arc, Demand, in_period
 from flowdsl.usage import ROUNDING, SOLVER_PRECISION, Route, Traffic, key
 
 

@@ -12,10 +12,10 @@ from flowdsl.blocks import Routing
 from flowdsl.checker import Verdict, check
 from flowdsl.errors import CheckError, InputError, listing
 from flowdsl.explanation import Explanation
-from flowdsl.network import in_period
 from flowdsl.problem import Problem
 from flowdsl.progress import Progress, Visit, relative_gap
 from flowdsl.ratios import ratios
+from flowdsl.records import in_period
 from flowdsl.trace import Iteration
 from flowdsl.usage import ROUNDING, Route, Sparse, Traffic
 
@@ -64,11 +64,10 @@ class Solution:
     @cached_property
     def loads(self) -> dict[Any, float]:
         """Each arc's load, summed over the routings, and indexed as `routing.load` is."""
-        loads: dict[Any, float] = Sparse() if self._problem.timed else {}
-        for traffic in self._verdict.traffics.values() if self._verdict else ():
-            for arc, load in traffic.loads.items():
-                loads[arc] = loads.get(arc, 0.0) + load
-        return loads
+        if len(groups := self._problem.sharing) > 1:
+            names = listing(self._problem.names[id(group[0])] for group in groups)
+            raise InputError(f"{names} have different arcs or periods, so their loads have no sum. Use of(routing).")
+        return self._summed_loads(groups[0])
 
     @cached_property
     def ratios(self) -> dict[str, float]:
@@ -194,6 +193,13 @@ class Solution:
         lines["method"] = f"{self.method}{formulation}, with {self.solver}"
         lines["seconds"] = f"{self.build_seconds:.2f} to build, {self.solve_seconds:.2f} to solve"
         return {name: text for name, text in lines.items() if text}
+
+    def _summed_loads(self, routings: Sequence[Routing]) -> dict[Any, float]:
+        loads: dict[Any, float] = Sparse() if self._problem.timed else {}
+        for routing in routings if self._verdict else ():
+            for arc, load in self.of(routing).loads.items():
+                loads[arc] = loads.get(arc, 0.0) + load
+        return loads
 
     def _routing(self, routing: Routing | str) -> Routing:
         problem = self._problem

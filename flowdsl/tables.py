@@ -7,8 +7,9 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flowdsl.extras import require
-from flowdsl.network import ByPeriod, Network, in_period
+from flowdsl.network import Network
 from flowdsl.progress import Progress
+from flowdsl.records import ByPeriod, in_period
 from flowdsl.usage import key
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ def solution_tables(solution: Solution) -> dict[str, Table]:
             ("routing", "demand", "period", "departure", "amount", "share", "nodes", "arcs"),
             _routes(solution),
         ),
-        "loads": (("arc", time, "tail", "head", "load", "capacity", "utilisation"), _loads(solution)),
+        "loads": (("routing", "arc", time, "tail", "head", "load", "capacity", "utilisation"), _loads(solution)),
         "demands": (
             ("routing", "demand", "period", "source", "target", "amount", "served", "paths"),
             _demands(solution),
@@ -70,7 +71,8 @@ def solution_tables(solution: Solution) -> dict[str, Table]:
         "prices": (("kind", "of", time, "price"), _prices(solution, indexed=time not in absent)),
         "history": ((*Progress._fields, "gap"), ((*entry, entry.gap) for entry in solution.history)),
     }
-    tables = {name: _without(absent, columns, rows) for name, (columns, rows) in parts.items()}
+    also = {"loads": {"routing"}} if len(problem.sharing) == 1 else {}
+    tables = {name: _without(absent | also.get(name, set()), *part) for name, part in parts.items()}
     return {name: table for name, table in tables.items() if table.rows}
 
 
@@ -123,19 +125,20 @@ def _routes(solution: Solution) -> Iterator[tuple]:
 
 
 def _loads(solution: Solution) -> Iterator[tuple]:
-    """Summed over the routings. Over time, the steps in which nothing enters an arc are left out."""
+    """Summed over the routings that share arcs. Over time, the steps in which nothing enters an arc are left out."""
     problem = solution._problem
-    owners = {a: routing.network for routing in reversed(problem.routings) for a in routing.network.arcs}
-    indexed = problem.timed or problem.routings[0].network.periods
-    loads = list(solution.loads.items())
-    if problem.timed:
-        position = {a: i for i, a in enumerate(owners)}
-        loads.sort(key=lambda entry: (position[entry[0][0]], entry[0][1]))
-    for index, load in loads:
-        a, t = index if indexed else (index, None)
-        arc = owners[a].arcs[a]
-        capacity = in_period(arc.capacity, t)
-        yield a, t, arc.tail, arc.head, load, capacity, load / capacity if capacity else math.inf if load else 0.0
+    for routings in problem.sharing:
+        names = ", ".join(problem.names[id(each)] for each in routings)
+        network, position = routings[0].network, routings[0].arcs.positions
+        loads = list(solution._summed_loads(routings).items())
+        if problem.timed:
+            loads.sort(key=lambda entry: (position[entry[0][0]], entry[0][1]))
+        for index, load in loads:
+            a, t = index if problem.timed or network.periods else (index, None)
+            arc = network.arcs[a]
+            capacity = in_period(arc.capacity, t)
+            use = load / capacity if capacity else math.inf if load else 0.0
+            yield names, a, t, arc.tail, arc.head, load, capacity, use
 
 
 def _demands(solution: Solution) -> Iterator[tuple]:

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from flowdsl.network import Network, in_period
+from flowdsl.network import Network
+from flowdsl.records import in_period
 
 ROUNDING = 1e-9  # relative; sums of whole demands are exact but for this
 SOLVER_PRECISION = 1e-6  # relative; shares of a demand and continuous variables come from a solver

@@ -1,12 +1,10 @@
 """How large a formulation would be, known before it is built."""
 
-import math
-import os
-
 import numpy as np
 
 from flowdsl.blocks import ArcCost
 from flowdsl.costs import Segments
+from flowdsl.machine import memory
 from flowdsl.models.aggregated import write_aggregated
 from flowdsl.models.disaggregated import write_disaggregated
 from flowdsl.models.formulation import Formulation
@@ -32,23 +30,5 @@ def variables(problem: Problem, formulation: Formulation) -> int:
     return count
 
 
-def memory() -> float:
-    """The machine's memory in bytes, or its container's if that is less."""
-    try:
-        size = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):  # Windows
-        return 8e9
-    try:
-        with open("/sys/fs/cgroup/memory.max") as file:
-            limit = float(file.read())
-    except (OSError, ValueError):
-        limit = math.inf
-    return min(size, limit)
-
-
 def fits(count: int) -> bool:
     return count * BYTES < memory() / 2
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -11,7 +11,7 @@ from flowdsl.blocks.routing import Routing
 from flowdsl.costs.base import Cost, Curve
 from flowdsl.display.description import Part
 from flowdsl.errors import InputError, listing
-from flowdsl.network import in_period
+from flowdsl.records import in_period
 from flowdsl.usage import Usage
 
 

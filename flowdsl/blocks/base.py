@@ -78,7 +78,7 @@ class Block(Shown, ScalarBlock):
         super().__init__(concrete=True)
         self.routings: tuple[Routing, ...] = routings
         for other in self.routings[1:]:
-            if other.network.arcs != self.network.arcs or other.network.periods != self.network.periods:
+            if not other.network._has_arcs_of(self.network):
                 raise InputError(f"the routings of one {kind} must have the same arcs and periods")
         horizons = {each.horizon if each.timed else "untimed" for each in self.routings}
         if len(horizons) > 1:

@@ -11,7 +11,7 @@ from flowdsl.blocks.maximum import add_maximum
 from flowdsl.blocks.routing import Routing
 from flowdsl.costs import PiecewiseLinear
 from flowdsl.errors import InputError, non_negative
-from flowdsl.network import Arc
+from flowdsl.records import Arc
 from flowdsl.usage import ROUNDING, Usage
 
 

@@ -11,7 +11,7 @@ from flowdsl.blocks.routing import Routing
 from flowdsl.deferred import np
 from flowdsl.errors import InputError, Unsupported, non_negative
 from flowdsl.graph import Floats
-from flowdsl.network import in_period
+from flowdsl.records import in_period
 from flowdsl.usage import Traffic, Usage
 
 

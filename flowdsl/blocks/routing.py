@@ -15,8 +15,9 @@ from flowdsl.display.text import counted
 from flowdsl.errors import InputError, whole_number
 from flowdsl.labelled import Axis, LabelledVar
 from flowdsl.layer import Layer
-from flowdsl.network import Network, in_period
+from flowdsl.network import Network
 from flowdsl.reach import stranded
+from flowdsl.records import in_period
 
 ArcsByDemand = Mapping[Hashable, Iterable[Hashable]]
 

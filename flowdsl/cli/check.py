@@ -17,8 +17,9 @@ from flowdsl.files.reading import Reading
 from flowdsl.files.recipes import from_recipe
 from flowdsl.files.solution import SolutionFile, read_solution, sizes
 from flowdsl.front.ready_made import model
-from flowdsl.network import Network, in_period
+from flowdsl.network import Network
 from flowdsl.problem import Problem
+from flowdsl.records import in_period
 from flowdsl.usage import ROUNDING
 
 MOST_LINES = 30

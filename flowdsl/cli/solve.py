@@ -21,7 +21,8 @@ from flowdsl.files.writers import format_of
 from flowdsl.front.ready_made import OBJECTIVES, above_least_congestion, model
 from flowdsl.front.solve import solve
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.network import Network, in_period
+from flowdsl.network import Network
+from flowdsl.records import in_period
 from flowdsl.solution import Solution
 from flowdsl.solvers.methods.catalogue import METHODS
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from flowdsl.display.shown import Shown
 from flowdsl.errors import InputError
-from flowdsl.network import Arc
+from flowdsl.records import Arc
 
 GOLDEN = (5**0.5 - 1) / 2
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from flowdsl.costs.base import Cost, Curve
 from flowdsl.errors import InputError, non_negative
-from flowdsl.network import Arc
+from flowdsl.records import Arc
 
 SAMPLES = 256  # intervals on which a function is tested for rising and for being convex
 SEARCH = 200  # evaluations for the least of a function that is not convex

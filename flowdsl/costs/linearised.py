@@ -3,7 +3,7 @@
 from flowdsl.costs.base import Cost, Curve
 from flowdsl.costs.segments import Segment, Segments
 from flowdsl.errors import InputError, non_negative
-from flowdsl.network import Arc
+from flowdsl.records import Arc
 
 MOST_SEGMENTS = 5000
 PROBES = 32  # intervals of a chord at which a curve that is not convex is compared with it

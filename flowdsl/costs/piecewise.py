@@ -7,7 +7,7 @@ from itertools import pairwise
 from flowdsl.costs.base import Cost
 from flowdsl.costs.segments import Segment, Segments
 from flowdsl.errors import InputError, non_negative
-from flowdsl.network import Arc
+from flowdsl.records import Arc
 
 
 class Linear(Cost):

@@ -6,7 +6,7 @@ from typing import Any
 
 from flowdsl.costs.base import Cost, Curve
 from flowdsl.errors import InputError, non_negative
-from flowdsl.network import Arc
+from flowdsl.records import Arc
 
 NEAR_POLE = 1e-6  # a load within this share of a pole counts as on it
 

@@ -26,8 +26,7 @@ class Loads:
         problem = solution._problem
         first = problem.routings[0] if routing is None else solution._routing(routing)
         self.network: Network = first.network
-        alike = [r for r in problem.routings if (r.network.arcs, r.network.periods) == self._shape()]
-        routings = alike if routing is None else [first]
+        routings = problem.sharing[0] if routing is None else [first]
         self.names = [problem.names[id(each)] for each in routings]
         self.traffics: list[Traffic] = [solution.of(each) for each in routings] if solution._verdict else []
         self.unit = "step" if first.timed else "period" if self.network.periods else None
@@ -55,9 +54,6 @@ class Loads:
         use = np.where(self.active, utilisation(self.load, self.capacity), -1)
         fullest = np.where(use == use.max(axis=0), self.load, -1).argmax(axis=0), np.arange(self.load.shape[1])
         return self.load[fullest], self.capacity[fullest], self.active[fullest]
-
-    def _shape(self) -> tuple[Any, ...]:
-        return self.network.arcs, self.network.periods
 
 
 def utilisation(load: Floats, capacity: Floats) -> Floats:

@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from flowdsl.display.text import counted, html_text, number, path_text, printable
-from flowdsl.network import Network, in_period
+from flowdsl.network import Network
+from flowdsl.records import in_period
 from flowdsl.tables import Table, network_tables
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from flowdsl.errors import FlowdslError
 from flowdsl.experiments import child
-from flowdsl.front.machine import memory
+from flowdsl.machine import memory
 
 # Unlike multiprocessing, this does not import the user's script again, so that needs no `__main__` guard.
 START = (

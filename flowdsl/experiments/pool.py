@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from flowdsl.errors import whole_number
 from flowdsl.experiments.isolation import Job, Line, Outcome, run_isolated
-from flowdsl.front.machine import cores
+from flowdsl.machine import cores
 
 
 class Pool(ABC):

@@ -21,7 +21,8 @@ from flowdsl.files.json_values import (
 from flowdsl.files.spelling import misspelling
 from flowdsl.files.text import TextFile, excerpt, only_file, warn
 from flowdsl.files.versions import Format
-from flowdsl.network import ByPeriod, Network
+from flowdsl.network import Network
+from flowdsl.records import ByPeriod
 
 FORMAT = Format("flowdsl-network", 1)
 

@@ -7,7 +7,8 @@ from typing import Any
 from flowdsl.errors import InputError
 from flowdsl.files.fields import REQUIRED, field, refuse_misspellings, typed
 from flowdsl.files.json_values import label_from_json, label_to_json
-from flowdsl.network import Network, in_period
+from flowdsl.network import Network
+from flowdsl.records import in_period
 from flowdsl.usage import Route
 
 _KEYS = ("demand", "arcs", "amount", "period", "departure", "share", "routing")

@@ -16,7 +16,8 @@ from flowdsl.files.reading import Reading
 from flowdsl.files.routes import routes_to_json
 from flowdsl.files.versions import Format
 from flowdsl.files.writers import TABLES, format_of, write_solution_tables
-from flowdsl.network import Network, in_period
+from flowdsl.network import Network
+from flowdsl.records import in_period
 from flowdsl.solution import Solution, Status
 from flowdsl.version import __version__
 

@@ -11,8 +11,8 @@ from flowdsl.checker import walk
 from flowdsl.errors import FlowdslWarning, InputError, listing
 from flowdsl.graph import darts_along
 from flowdsl.layer import Departure, Layer, Share
-from flowdsl.network import in_period
 from flowdsl.problem import Problem
+from flowdsl.records import in_period
 from flowdsl.solution import Solution
 from flowdsl.usage import Route
 

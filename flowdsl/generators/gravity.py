@@ -9,7 +9,8 @@ from flowdsl.deferred import np
 from flowdsl.errors import InputError, non_negative, whole_number
 from flowdsl.generators.limits import check_sizes
 from flowdsl.generators.topologies import random_cycle, with_random_pairs
-from flowdsl.network import ByPeriod, Network
+from flowdsl.network import Network
+from flowdsl.records import ByPeriod
 
 MOST_NODES = 5000  # the hops between all pairs are held at once
 _NAME = "the gravity model"

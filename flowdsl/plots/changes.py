@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from flowdsl.blocks.path_changes import changes_in
-from flowdsl.network import Network, in_period
+from flowdsl.network import Network
 from flowdsl.plots.axes import PALETTE, axes, legend, reach, whole_ticks
+from flowdsl.records import in_period
 from flowdsl.usage import Traffic
 
 

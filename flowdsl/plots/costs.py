@@ -9,8 +9,8 @@ import numpy as np
 from flowdsl.costs import Cost, Curve, Linearised, Segments
 from flowdsl.display.text import number, printable
 from flowdsl.errors import InputError, non_negative, whole_number
-from flowdsl.network import Arc, ByPeriod
 from flowdsl.plots.axes import INK, LITERAL, PALETTE, axes, legend, stroke
+from flowdsl.records import Arc, ByPeriod
 
 MOST_SLOPES = 8  # segments, up to which each has a colour and an entry in the legend
 

@@ -9,9 +9,10 @@ from flowdsl.display.layout import extent
 from flowdsl.display.loads import IDLE, OVER, UNLIMITED, WITHIN, Loads, checked_moment, utilisation
 from flowdsl.display.text import number
 from flowdsl.graph import Floats
-from flowdsl.network import Network, in_period
+from flowdsl.network import Network
 from flowdsl.plots.axes import legend, library, stroke
 from flowdsl.plots.canvas import Canvas
+from flowdsl.records import in_period
 
 PLAIN = "#5f7896"
 MOST_INK = 220  # the most of width in points times length in pictures, so that a dense network is no blot

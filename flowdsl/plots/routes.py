@@ -10,9 +10,9 @@ from flowdsl.display.loads import IDLE, Loads
 from flowdsl.display.text import counted, number, path_text
 from flowdsl.graph import Floats
 from flowdsl.labelled import Axis
-from flowdsl.network import in_period
 from flowdsl.plots.axes import INK, PALETTE, legend, stroke
 from flowdsl.plots.canvas import MOST_NOTES, Canvas
+from flowdsl.records import in_period
 from flowdsl.usage import Route
 
 if TYPE_CHECKING:

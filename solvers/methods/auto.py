@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from flowdsl.costs import Segments
 from flowdsl.deferred import np
 from flowdsl.errors import Unsupported
+from flowdsl.machine import cores
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation, generates, has_curves
 from flowdsl.solvers import sizes
@@ -206,7 +207,7 @@ def _suits_lagrangian(reading: Reading) -> bool:
 @contextmanager
 def _alongside(run: Run, searcher: BaseSearcher) -> Iterator[bool]:
     """Let the search go on in a second thread, if there is a core for it, and pick up what it finds."""
-    if (run.threads or sizes.cores()) < 2 or searcher.finished:
+    if (run.threads or cores()) < 2 or searcher.finished:
         yield False
         return
     tracker = run.tracker

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flowdsl import Arc, Demand, InputError, Network, Node
-from flowdsl.network import in_period
+from flowdsl.records import in_period
 
 
 @pytest.fixture

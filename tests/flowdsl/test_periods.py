@@ -8,7 +8,7 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.cli import main
-from flowdsl.network import in_period
+from flowdsl.records import in_period
 
 NETWORK = """<?xml version="1.0" encoding="ISO-8859-1"?>
 <network xmlns="http://sndlib.zib.de/network" version="1.0">

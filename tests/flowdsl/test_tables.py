@@ -1,6 +1,7 @@
 import math
 
 import pyomo.environ as pyo
+import pytest
 
 import flowdsl as fd
 from flowdsl.tables import network_tables, solution_tables
@@ -62,3 +63,20 @@ def test_a_flow_over_time():
 
 def test_no_solution_has_only_its_history():
     assert list(solution_tables(direct(cheapest(diamond([99]))))) == ["history"]
+
+
+def test_loads_are_summed_only_over_routings_that_share_arcs():
+    road, m = fd.Network([("a", "b")], [("a", "b", 3)]), pyo.ConcreteModel()
+    m.cars, m.vans = fd.Routing(road), fd.Routing(road)
+    m.trains = fd.Routing(fd.Network([("x", "y")], [("x", "y", [5, 7])], periods=2))
+    m.goal = pyo.Objective(expr=m.cars.load[0] + m.vans.load[0] + m.trains.load[0, 1])
+    solution = fd.solve(m)
+    loads = solution_tables(solution)["loads"]
+    assert loads.columns[:6] == ["routing", "arc", "period", "tail", "head", "load"]
+    assert [row[:6] for row in loads.rows] == [
+        ("cars, vans", 0, None, "a", "b", 6),
+        ("trains", 0, 0, "x", "y", 5),
+        ("trains", 0, 1, "x", "y", 7),
+    ]
+    with pytest.raises(fd.InputError, match="'cars', 'trains' have different arcs"):
+        solution.loads  # noqa: B018

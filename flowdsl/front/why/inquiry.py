@@ -17,9 +17,10 @@ from flowdsl.explanation import Explanation
 from flowdsl.front.solve import solve
 from flowdsl.front.why.limits import limits_of, too_narrow
 from flowdsl.front.why.variant import Variant, limiting_blocks, own_parts
-from flowdsl.network import Network, in_period
+from flowdsl.network import Network
 from flowdsl.problem import Problem
 from flowdsl.reach import stranded
+from flowdsl.records import in_period
 from flowdsl.solution import Solution
 from flowdsl.solvers.tracker import Tracker
 from flowdsl.usage import Usage, key
