@@ -15,7 +15,7 @@ def convex_curves(layers: Sequence[Layer], goals: Sequence[Goal]) -> Curves | No
     columns, tables = [], []
     for layer, goal in zip(layers, goals, strict=True):
         limit = np.minimum(goal.limit, layer.total) * (1 + ROUNDING)
-        fields = (goal.linear, goal.scale, goal.power, goal.delay, goal.pole, limit)
+        fields = (goal.linear, goal.scale, goal.power, goal.delay, goal.pole, limit, 0.0)
         columns.append([each(field, layer.graph.arcs) for field in fields])
         tables += [list(table) or [(0.0, 0.0, 0.0)] for table in goal.tables or [[]] * layer.graph.arcs]
     linear, scale, power, delay, *_ = terms = np.concatenate(columns, axis=1)

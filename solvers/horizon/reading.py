@@ -30,7 +30,7 @@ class Horizon:
             self.same_objective = False
         self.limits_and_costs = curves  # None if they are not convex
         free = curves is None or not (curves.terms[:, [0, 1, 3]].any() or curves.lines.any())
-        self.curves = Curves(np.zeros((0, 6)), np.zeros((0, 1, 3))) if free or curves is None else curves
+        self.curves = Curves(np.zeros((0, 7)), np.zeros((0, 1, 3))) if free or curves is None else curves
         self.capacity = np.stack([layer.capacity for layer in layers])
         self.limit = np.stack([each(goal.limit, arcs) for goal in goals])
         self.hinges = np.zeros((len(layers), max(len(reading.hinges) for reading in readings), 2))

@@ -7,11 +7,14 @@ import numpy as np
 from flowdsl.graph import Floats
 from flowdsl.solvers.kernels.compiled import kernel
 
-LINEAR, SCALE, POWER, DELAY, POLE, LIMIT = range(6)
+LINEAR, SCALE, POWER, DELAY, POLE, LIMIT, LEAST = range(7)
 
 
 class Curves(NamedTuple):
-    """Each arc's cost: a linear term, and one of a power, a delay, and the highest of some lines by rising slope."""
+    """Each arc's cost: a linear term, and one of a power, a delay, and the highest of some lines by rising slope.
+
+    A load below `LEAST` pays as if it were that.
+    """
 
     terms: Floats  # [arc, one of the names above]
     lines: Floats  # [arc, line, (start, intercept, slope)]
@@ -22,6 +25,7 @@ def cost_at(curves: Curves, a: int, load: float) -> float:
     terms, lines = curves.terms, curves.lines
     if load > terms[a, LIMIT]:
         return np.inf
+    load = max(load, terms[a, LEAST])
     if terms[a, DELAY]:
         cost = terms[a, DELAY] * load / (terms[a, POLE] - load)
     elif terms[a, SCALE]:
@@ -49,4 +53,5 @@ def best_load(curves: Curves, a: int, rate: float) -> tuple[float, float]:
             if lines[a, i, 2] >= gain:
                 load = min(load, lines[a, i, 0])
                 break
+    load = max(load, terms[a, LEAST])
     return load, cost_at(curves, a, load) - rate * load

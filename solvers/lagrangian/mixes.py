@@ -1,4 +1,4 @@
-"""Convex combinations of columns, each a set of cells, and the steps that move weight between them."""
+"""Convex combinations of columns, each a set of cells."""
 
 from typing import Any, NamedTuple
 
@@ -67,46 +67,6 @@ def include(mixes: Mixes, b: int, cells: Ints, size: int, cost: float, stiffness
             mixes.cells[b, found, i] = cells[i]
     if total < 1 - 1e-9:
         shift(mixes, b, found, 1 - total, stiffness, pull)
-
-
-@kernel(allocates=False)
-def balance(mixes: Mixes, stiffness: Floats, pull: Floats, marks: Ints, prune: bool) -> None:
-    """In each block, take a Newton step from every other column to the cheapest. A cell's price is max(0, pull)."""
-    cells, size, sign = mixes.cells, mixes.size, mixes.sign
-    for b in range(len(mixes.held)):
-        if mixes.held[b] < 2:
-            continue
-        best, least = 0, np.inf
-        for j in range(mixes.held[b]):
-            value = 0.0
-            for i in range(size[b, j]):
-                value += max(0.0, pull[cells[b, j, i]])
-            if mixes.cost[b, j] + sign * value < least:
-                best, least = j, mixes.cost[b, j] + sign * value
-        own = 0.0
-        for i in range(size[b, best]):
-            marks[cells[b, best, i]] = 1
-            own += stiffness[cells[b, best, i]]
-        for j in range(mixes.held[b]):
-            if j == best or mixes.weight[b, j] <= 0:
-                continue
-            paid, curvature = 0.0, own
-            for i in range(size[b, j]):
-                cell = cells[b, j, i]
-                paid += max(0.0, pull[cell])
-                curvature += stiffness[cell] * (1 - 2 * marks[cell])
-            for i in range(size[b, best]):
-                paid -= max(0.0, pull[cells[b, best, i]])
-            excess = mixes.cost[b, j] - mixes.cost[b, best] + sign * paid
-            if excess > 0:
-                moved = min(mixes.weight[b, j], excess / max(curvature, 1e-300))
-                shift(mixes, b, j, -moved, stiffness, pull)
-                shift(mixes, b, best, moved, stiffness, pull)
-        for i in range(size[b, best]):
-            marks[cells[b, best, i]] = 0
-        for j in range(mixes.held[b] - 1 if prune else -1, -1, -1):
-            if mixes.weight[b, j] <= 0:
-                remove(mixes, b, j)
 
 
 @kernel(allocates=False)

@@ -10,14 +10,17 @@ from flowdsl.graph import Bools, Floats, Path, darts_along
 from flowdsl.layer import Paths
 from flowdsl.solvers.appraisal import Appraisal
 from flowdsl.solvers.convexity import convex_curves
+from flowdsl.solvers.kernels.curves import LEAST, LIMIT
 from flowdsl.solvers.lagrangian.mixes import include, make_mixes
-from flowdsl.solvers.lagrangian.rounds import Sides, drop_paths, improve
+from flowdsl.solvers.lagrangian.rounds import Sides, drop_paths, improve, reprice_sets, set_loads
 from flowdsl.solvers.lagrangian.sets import make_room
+from flowdsl.solvers.search.units import common_unit
 from flowdsl.solvers.structure import Reading
 
 MOST_CELLS = 150_000  # demands times arcs
 PATHS, SETS, STATES = 16, 64, 100  # kept for a demand, for an arc, and in a knapsack
 ROUNDS = 10  # between bounds
+SWEEPS = 10  # over the columns at hand, in each round
 STIFFNESS = 2.0  # as a multiple of a cell's multiplier, plus
 FLOOR = 0.3  # this share of what its demand pays on a typical arc
 
@@ -34,6 +37,21 @@ def obstacle(reading: Reading) -> str | None:
     if layer.demands * layer.graph.arcs > MOST_CELLS:
         return f"more than {MOST_CELLS:,} pairs of a demand and an arc"
     return None
+
+
+class Ban(NamedTuple):
+    """The decision to keep a demand off some darts."""
+
+    demand: int
+    darts: Path
+
+
+class Span(NamedTuple):
+    """The decision to keep an arc's load within a range."""
+
+    arc: int
+    least: float
+    most: float
 
 
 class Saved(NamedTuple):
@@ -61,6 +79,7 @@ class Relaxation:
         self.ceiling = float(appraisal.costs(np.minimum(appraisal.limit, layer.total)).sum())  # no routing costs more
         typical = float(costs.sum() / loads.sum()) if costs.any() else (self.ceiling or 1.0) / (layer.total or 1.0)
         self._floor = FLOOR * typical * np.repeat(layer.amount, graph.arcs)
+        self._limits, self.unit = curves.terms[:, LIMIT].copy(), common_unit(layer.amount)
         self._usable = np.array([layer.usable(k) for k in range(demands)]).reshape(demands, len(graph.arc))
         stiffness, pull = np.zeros((2, demands * graph.arcs))
         self._sides = sides = Sides(
@@ -99,11 +118,16 @@ class Relaxation:
         """Make a few rounds, and return a bound. The knapsacks may lose `precision` of it."""
         sides = self._sides
         sides.stiffness[:] = STIFFNESS * (sides.multiplier + self._floor)
-        return improve(sides, ROUNDS, precision / max(1, sides.graph.arcs))
+        return improve(sides, ROUNDS, SWEEPS, precision / max(1, sides.graph.arcs))
 
-    def restrict(self, bans: Sequence[tuple[int, Sequence[int]]]) -> None:
-        """Keep each demand off the darts that are paired with it, and off no others."""
-        sides, arc = self._sides, self.layer.graph.arc
+    def restrict(self, decisions: Sequence[Ban | Span]) -> None:
+        """Hold to these decisions, and to no others."""
+        sides, arc, terms = self._sides, self.layer.graph.arc, self._sides.curves.terms
+        terms[:, LEAST], terms[:, LIMIT] = 0.0, self._limits
+        for a, least, most in (each for each in decisions if isinstance(each, Span)):
+            terms[a, LEAST], terms[a, LIMIT] = max(terms[a, LEAST], least), min(terms[a, LIMIT], most)
+        reprice_sets(sides)
+        bans = [each for each in decisions if isinstance(each, Ban)]
         sides.open[:] = self._usable
         for k, darts in bans:
             sides.open[k, list(darts)] = False
@@ -127,6 +151,13 @@ class Relaxation:
         """For each demand, the weight that is not on its main path."""
         paths = self._sides.paths
         return 1 - np.where(np.arange(PATHS) < paths.held[:, None], paths.weight, 0.0).max(axis=1)
+
+    def loads(self) -> tuple[Floats, Floats, Floats]:
+        """For each arc and each of its sets: the load that it pays for, its weight, and its cost."""
+        sets, loads = self._sides.sets, np.zeros(self._sides.sets.weight.shape)
+        set_loads(self._sides, loads)
+        weights = np.where(np.arange(SETS) < sets.held[:, None], sets.weight, 0.0)
+        return np.maximum(loads, self._sides.curves.terms[:, [LEAST]]), weights, np.where(weights > 0, sets.cost, 0.0)
 
     def paid(self) -> Floats:
         """For each demand, the multipliers along its first path."""

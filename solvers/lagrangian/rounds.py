@@ -8,10 +8,10 @@ from flowdsl.graph import Bools, Floats, Graph, Ints
 from flowdsl.solvers.kernels.compiled import kernel
 from flowdsl.solvers.kernels.curves import Curves, cost_at
 from flowdsl.solvers.kernels.paths import shortest_tree
-from flowdsl.solvers.lagrangian.mixes import Mixes, add_usage, balance, include, remove
+from flowdsl.solvers.lagrangian.balance import balance, pack, unpack
+from flowdsl.solvers.lagrangian.mixes import Mixes, add_usage, include, remove
 from flowdsl.solvers.lagrangian.sets import TAKEN, Room, best_set
 
-SWEEPS = 10  # over the columns at hand, in each round
 STEP = 0.5  # of a multiplier towards its price, after each round
 
 
@@ -88,7 +88,7 @@ def price_sets(sides: Sides, prices: Floats, slack: float) -> float:
 
 
 @kernel
-def improve(sides: Sides, rounds: int, slack: float) -> float:
+def improve(sides: Sides, rounds: int, sweeps: int, slack: float) -> float:
     """Make some rounds, and return the Lagrangian bound at the multipliers that they end with."""
     multiplier, pull, stiffness, prices = sides.multiplier, sides.pull, sides.stiffness, np.zeros(len(sides.pull))
     add_usage(sides.paths, prices)
@@ -105,9 +105,12 @@ def improve(sides: Sides, rounds: int, slack: float) -> float:
         earned = price_sets(sides, prices, slack)
         if last:
             return paid * (1 - 1e-12) + earned - 1e-12 * abs(earned)
-        for sweep in range(SWEEPS):
-            balance(sides.paths, stiffness, pull, sides.marks, sweep == SWEEPS - 1)
-            balance(sides.sets, stiffness, pull, sides.marks, sweep == SWEEPS - 1)
+        paths, sets = pack(sides.paths, sides.marks), pack(sides.sets, sides.marks)
+        for _ in range(sweeps):
+            balance(paths, stiffness, pull, sides.marks)
+            balance(sets, stiffness, pull, sides.marks)
+        unpack(paths, sides.paths)
+        unpack(sets, sides.sets)
         for cell in range(len(pull)):
             change = STEP * (max(0.0, pull[cell]) - multiplier[cell])
             multiplier[cell] += change
@@ -128,3 +131,34 @@ def drop_paths(paths: Mixes, k: int, closed: Bools) -> None:
             remove(paths, k, j)
     for j in range(paths.held[k] if total > 1e-9 else 0):
         paths.weight[k, j] /= total
+
+
+@kernel(allocates=False)
+def reprice_sets(sides: Sides) -> None:
+    """Follow a change in the curves. The weight of a set that no longer fits is shared among the others."""
+    sets, arcs = sides.sets, sides.graph.arcs
+    for a in range(arcs):
+        total = 0.0
+        for j in range(sets.held[a] - 1, -1, -1):
+            sets.cost[a, j] = cost_at(sides.curves, a, set_load(sides, a, j))
+            if sets.cost[a, j] == np.inf:
+                remove(sets, a, j)
+            else:
+                total += sets.weight[a, j]
+        for j in range(sets.held[a] if total > 1e-9 else 0):
+            sets.weight[a, j] /= total
+
+
+@kernel(inline=True, allocates=False)
+def set_load(sides: Sides, a: int, j: int) -> float:
+    load = 0.0
+    for i in range(sides.sets.size[a, j]):
+        load += sides.amount[sides.sets.cells[a, j, i] // sides.graph.arcs]
+    return load
+
+
+@kernel(allocates=False)
+def set_loads(sides: Sides, loads: Floats) -> None:
+    for a in range(sides.graph.arcs):
+        for j in range(sides.sets.held[a]):
+            loads[a, j] = set_load(sides, a, j)

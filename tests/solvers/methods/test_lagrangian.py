@@ -9,8 +9,9 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.solvers.kernels.curves import Curves
+from flowdsl.solvers.lagrangian import branching, polisher
+from flowdsl.solvers.lagrangian.relaxation import Span
 from flowdsl.solvers.lagrangian.sets import TAKEN, best_set, make_room
-from flowdsl.solvers.methods import lagrangian
 from tests.flowdsl.small import priced
 from tests.models.test_convex import enumerated, model, network
 from tests.oracle import assert_solved, random_case
@@ -30,7 +31,7 @@ SHAPES = [  # linear, scale, power, delay, pole and limit; lines; and the same c
 @pytest.mark.parametrize(("terms", "lines", "cost"), SHAPES)
 def test_the_best_set_equals_enumeration_and_a_short_search_still_bounds_it(terms, lines, cost, states):
     curves, room, rng = (
-        Curves(np.array([terms], float), np.array([lines], float)),
+        Curves(np.array([(*terms, 0)], float), np.array([lines], float)),
         make_room(9, states),
         random.Random(1),
     )
@@ -53,7 +54,7 @@ def test_the_best_set_equals_enumeration_and_a_short_search_still_bounds_it(term
 def search(request, monkeypatch):
     """Alone, the tree has to find the solutions too, so a bound that cuts off the optimum shows."""
     if request.param == "alone":
-        monkeypatch.setattr(lagrangian, "MOVES", 0)
+        monkeypatch.setattr(polisher, "MOVES", 0)
 
 
 @pytest.mark.parametrize("name", ["quadratic", "kleinrock", "paper", "bpr"])
@@ -72,6 +73,28 @@ def test_piecewise_costs_equal_enumeration(kind, search):
     cases = (random_case(seed, kind, scale=[1, 1e-5, 1e8][seed % 3]) for seed in range(30))
     for case in (case for case in cases if case.spec.periods == 1):
         assert_solved(case, fd.solve(case.model(), method="lagrangian", gap=1e-7))
+
+
+@pytest.mark.parametrize("cost", [fd.costs.Kleinrock(), fd.costs.Quadratic(), fd.costs.FortzThorup()])
+def test_branching_on_loads_equals_enumeration(cost, monkeypatch):
+    made, learn = [], branching.Brancher.learn
+    monkeypatch.setattr(polisher, "MOVES", 0)
+    monkeypatch.setattr(branching, "LOADS", 1e9)
+    monkeypatch.setattr(branching.Brancher, "learn", lambda self, *given: made.append(given[0]) or learn(self, *given))
+    choices = np.array(list(itertools.product(range(3), repeat=8)))[:, None] == np.arange(3)[:, None]
+    for seed in range(20):
+        rng, unit = random.Random(seed), [1, 1 / 3, 1e7][seed % 3]
+        amounts = np.array([rng.randint(20, 60) * unit for _ in range(8)])
+        room = [amounts.sum() * rng.uniform(0.36, 0.45) for _ in range(3)]
+        arcs = [("s", "t", each, rng.randint(1, 3)) for each in room]
+        m = priced(cost, fd.Network(arcs, [("s", "t", amount) for amount in amounts]))
+        loads = np.unique(choices @ amounts, axis=0).tolist()
+        fitting = (own for own in loads if all(load <= c.limit for c, load in zip(m.cost.curves, own, strict=True)))
+        best = min((sum(c(x) for c, x in zip(m.cost.curves, own, strict=True)) for own in fitting), default=None)
+        solution = fd.solve(m, method="lagrangian", gap=1e-7)
+        assert solution.status == ("infeasible" if best is None else "optimal"), seed
+        assert best is None or (solution.objective == pytest.approx(best, 1e-6) and solution.bound <= best * (1 + 1e-9))
+    assert any(isinstance(decision, Span) for decision in made)
 
 
 def test_the_root_reaches_the_bound_of_pattern():
