@@ -138,6 +138,7 @@ class Prices:
     time_left: float
     held: Callable[[Column], bool]  # whether the master has a column already
     _row_of: Mapping[int, int]
+    least_held: Callable[[range], Floats]  # by group: the least reduced cost of its columns at hand, or 0 if less
 
     def __getitem__(self, row: Any) -> float:
         if isinstance(row, Cut):

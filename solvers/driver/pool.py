@@ -21,6 +21,7 @@ class Pool:
         self.entries = sparse.csc_array((frame.model_rows, 0))
         self.cost: Floats = np.zeros(0)  # with the cost of the variables that were substituted
         self.upper: Floats = np.zeros(0)
+        self.numbers: Ints = np.zeros(0, dtype=np.int64)  # of the groups that are numbers, and otherwise -1
         self.age: Ints = np.zeros(0, dtype=np.int64)  # solves since it was last in use
         self.pinned: Bools = np.zeros(0, dtype=bool)
         self.forbidden_by: Ints = np.zeros(0, dtype=np.int64)  # how many decisions
@@ -85,6 +86,7 @@ class Pool:
         self.entries = sparse.hstack([self.entries, entries], format="csc")
         self.cost = np.append(self.cost, cost)
         self.upper = np.append(self.upper, [column.upper for column in columns])
+        self.numbers = np.append(self.numbers, [c.group if _is_number(c.group) else -1 for c in columns])
         self.age = np.append(self.age, np.zeros(len(columns), dtype=np.int64))
         self.pinned = np.append(self.pinned, [pinned or bool(column.brings) for column in columns])
         self.forbidden_by = np.append(self.forbidden_by, forbidden_by)
@@ -94,7 +96,7 @@ class Pool:
         self.columns = [self.columns[j] for j in kept.tolist()]
         self.entries = self.entries[:, kept]
         self.cost, self.upper, self.age = self.cost[kept], self.upper[kept], self.age[kept]
-        self.pinned, self.forbidden_by = self.pinned[kept], self.forbidden_by[kept]
+        self.pinned, self.forbidden_by, self.numbers = self.pinned[kept], self.forbidden_by[kept], self.numbers[kept]
         self._position, self._members = {}, {}
         self._index(0)
 
@@ -123,6 +125,10 @@ def identity(column: Column) -> Hashable:
     if column.data is None:
         return column.group, column.cost, frozenset((id(row), x) for row, x in column.entries.items() if x)
     return column.group, column.data
+
+
+def _is_number(group: Hashable) -> bool:
+    return type(group) is int and 0 <= group < 2**62
 
 
 def _matrix(found: Sequence[tuple[float, int, int]], shape: tuple[int, int]) -> sparse.csc_array:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,9 +49,8 @@ class Pricing:
         by_row, by_cut = np.split(frame.prices(duals, master.weight), [frame.model_rows])
         cuts = [(frame.cuts[i], float(by_cut[i])) for i in np.flatnonzero(by_cut).tolist()]
         weight = frame.cost_weight * master.weight
-        return Prices(
-            by_row, cuts, weight, master.decisions, master.tolerance, time_left, self._is_held, frame.compiled.row_of
-        )
+        held = self._is_held, frame.compiled.row_of, partial(self._least_held, duals)
+        return Prices(by_row, cuts, weight, master.decisions, master.tolerance, time_left, *held)
 
     def run(self, asked: Floats, actual: Floats, time_left: float) -> Round:
         """Price at the duals `asked`, and keep the columns that improve at the master's `actual` duals."""
@@ -69,6 +69,13 @@ class Pricing:
 
     def _is_held(self, column: Column) -> bool:
         return self._master.pool.find(column) is not None
+
+    def _least_held(self, duals: Floats, groups: range) -> Floats:
+        master, pool, least = self._master, self._master.pool, np.zeros(len(groups))
+        reduced = master.weight * pool.cost - master.frame.prices(duals, 0.0) @ pool.entries
+        own = (groups.start <= pool.numbers) & (pool.numbers < groups.stop) & (pool.forbidden_by == 0) & (reduced < 0)
+        np.minimum.at(least, pool.numbers[own] - groups.start, reduced[own])
+        return least
 
     def _ask(self, pricer: Pricer, prices: Prices) -> Priced:
         started = time.perf_counter()

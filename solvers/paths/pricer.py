@@ -19,7 +19,9 @@ from flowdsl.solvers.tracker import OutOfTime
 
 
 class Cheapest:
-    """For each demand, a bound on the cost of its cheapest path that is tight but for rounding, and that path."""
+    """For each demand, a bound on the cost of its cheapest path. Where that is low enough to be wanted, it is tight but
+    for rounding, and comes with the path.
+    """
 
     def __init__(self, demands: int) -> None:
         self.cost = np.zeros(demands)
@@ -57,16 +59,20 @@ class PathPricer(PathColumns):
         layer, group_of, rows = self.layer, self.master.group_of, self.rows(prices)
         by_arc = -prices.duals[rows.carried]
         reward = prices.duals[rows.sent]  # a group's column improves if its paths cost less than this
-        if self.usual is not None:
+        held = np.zeros(self.groups)
+        if self.usual is not None:  # a column at its upper bound seems to improve, and would be found again and again
             reward = reward + layer.amount * (self.usual @ by_arc)
+            held = prices.least_held(range(self.first_group, self.first_group + self.groups))
+        wanted = reward + held - prices.tolerance
         try:
-            cheapest = self._cheapest(prices, by_arc[layer.graph.arc], reward)
+            cheapest = self._cheapest(prices, by_arc[layer.graph.arc], wanted)
         except OutOfTime:
             return Priced(complete=False)
-        reduced = np.bincount(group_of, cheapest.cost, self.groups) - reward
+        costs = np.bincount(group_of, cheapest.cost, self.groups)
+        reduced = costs - reward
         may_be_empty = layer.optional or self.usual is not None
         bound = float((np.minimum(reduced, 0.0) if may_be_empty else reduced).sum())
-        demands = self.demands_of(np.flatnonzero(reduced < -prices.tolerance))
+        demands = self.demands_of(np.flatnonzero(costs < wanted))
         if not len(demands):
             return Priced(bound=bound)
         return self.from_paths(demands, cheapest.paths(demands), prices)._replace(bound=bound)
@@ -76,7 +82,7 @@ class PathPricer(PathColumns):
         rows = self.rows(prices)
         return -prices.duals[rows.carried][self.layer.graph.arc], self._surcharges(prices, prices.duals[rows.share])
 
-    def _cheapest(self, prices: Prices, weights: Floats, reward: Floats) -> Cheapest:
+    def _cheapest(self, prices: Prices, weights: Floats, wanted: Floats) -> Cheapest:
         """Weights a rounding below zero are raised to it, and a trace is added so that ties go to fewer arcs.
 
         `error` is the most that these change a path's cost, and is taken off again to keep a bound.
@@ -92,15 +98,15 @@ class PathPricer(PathColumns):
         trace = 1e-12 * float(np.median(weights[weights > 0])) if (weights > 0).any() else 1e-100
         lifted, error = np.maximum(weights, 0.0) + trace, below_zero + layer.amount * trace * graph.nodes
 
-        plain = self._by_source[~(own | hard)[self._by_source]]
+        plain = self._by_source[~hard[self._by_source]]  # a shared tree bounds the cost of those with surcharges too
         amount, below = layer.amount[plain], np.full(len(plain), math.inf)
         if not self.trees:
-            np.divide(reward[plain] + error[plain], amount, out=below, where=amount > 0)
+            np.divide(wanted[plain] + prices.tolerance + error[plain], amount, out=below, where=amount > 0)
         length, *paths = paths_by_source(graph, lifted + self._closed, layer.source[plain], layer.target[plain], below)
         np.multiply(length, amount, out=length, where=length < math.inf)
         cheapest.set(plain, length - error[plain], *paths)
 
-        if len(single := np.flatnonzero(own & ~hard)):
+        if len(single := np.flatnonzero(own & ~hard & (self.trees or cheapest.cost < wanted))):
             ends = (layer.source, layer.target, layer.amount, layer.max_hops)
             surcharges = (extra.indptr.astype(np.int64), extra.indices.astype(np.int64), np.maximum(extra.data, 0.0))
             length, *paths = paths_by_demand(graph, lifted, self._closed, single, *ends, *surcharges)
