@@ -197,6 +197,7 @@ def test_a_start_from_a_file_survives_a_change_of_amounts(tmp_path):
     assert fd.solve(cheapest(diamond((3, 2.5)), None), time_limit=0, start=file).objective == pytest.approx(14)
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("number", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_the_command_line_keeps_its_output_whatever_stops_it(number, tmp_path):

@@ -10,6 +10,7 @@ import pytest
 import flowdsl as fd
 from flowdsl.solvers.adapters import Settings, find_solver
 from flowdsl.solvers.driver import BranchAndPrice, Branching, Column, Cut, Generated, Priced, PricerError, PyomoPricer
+from flowdsl.solvers.driver.stage import run_stage
 from flowdsl.solvers.tracker import Tracker
 from tests.solvers.driver.toys import Partition, assert_reaches
 
@@ -124,7 +125,7 @@ def test_the_history_closes_in_from_both_sides():
 def test_a_solver_without_duals_is_refused_by_name():
     blind = dataclasses.replace(find_solver("highs"), name="blind", duals=False)
     with pytest.raises(fd.Unsupported, match=r"blind gives no duals.*highs"):
-        Partition(0).driver().run(blind, Settings(), Tracker())
+        run_stage(Partition(0).driver(), blind, Settings(), Tracker())
 
 
 @pytest.mark.parametrize("setting", [{"search": "wide"}, {"smoothing": 1}, {"max_age": 0}, {"node_limit": 1.5}])

@@ -19,6 +19,7 @@ def model(grid):
     return fd.model(grid, "congestion")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [each.name for each in PUBLISHED if "B&B" not in each.name])  # it goes by the clock
 def test_the_seed_decides_the_answer(grid, method):
     first, again, other = (fd.solve(fd.model(grid, "overflow"), method=method, seed=seed) for seed in (1, 1, 2))

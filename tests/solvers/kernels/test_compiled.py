@@ -33,6 +33,7 @@ def run(folder: Path, **environment: str) -> tuple[int, int]:
     return int(done.stdout), done.stderr.count("compiling")
 
 
+@pytest.mark.slow
 def test_cache_is_reused_until_a_called_kernel_changes(tmp_path):
     write_package(tmp_path, step=1)
     assert run(tmp_path) == (4, 1)
@@ -44,6 +45,7 @@ def test_cache_is_reused_until_a_called_kernel_changes(tmp_path):
     assert run(tmp_path) == (6, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder the Linux way")
 def test_read_only_install_caches_only_in_a_private_temporary_folder(tmp_path):
     write_package(tmp_path, step=1)

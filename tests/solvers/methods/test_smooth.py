@@ -1,7 +1,6 @@
 import random
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -11,7 +10,10 @@ from scipy.optimize import linprog, minimize
 
 import flowdsl as fd
 from flowdsl.problem import Problem
+from flowdsl.solvers.adapters import Settings, find_solver
 from flowdsl.solvers.methods.smooth import is_smooth
+from flowdsl.solvers.run import Run
+from flowdsl.solvers.tracker import Tracker
 
 PROJECTION, DEVIATION = "gradient-projection", "flow-deviation"
 both = pytest.mark.parametrize("method", [PROJECTION, DEVIATION])
@@ -181,7 +183,7 @@ def changed(objective="kleinrock", paths=None, add=None, **keywords):
 
 
 def applies(model):
-    return is_smooth(SimpleNamespace(problem=Problem(model), formulation=None, relax=False))
+    return is_smooth(Run(Problem(model), None, find_solver("highs"), Settings(), {}, False, Tracker()))
 
 
 @both
