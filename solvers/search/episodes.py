@@ -12,6 +12,7 @@ from flowdsl.solvers.search.state import NONE, State
 
 GROWTH = 1.15  # of each episode's length over the last of its kind
 POLISHING, EXILING = 0.35, 0.4  # the shares of annealing episodes that start in these ways
+CROWDED = 5  # demands for each arc, from which packing for overflow starts blurred
 
 
 class Schedule:
@@ -30,6 +31,10 @@ class Schedule:
             part.any() for part in (pieces["slope"], pieces["intercept"], arcs["scale"], arcs["delay"])
         )
         self._prices = state.demands["price"][np.isfinite(state.demands["price"])].sum()
+        only_overflow = run.overflow_weight > 0 and not (self._has_costs or self._prices or run.congestion_weight)
+        self._crowded = only_overflow and len(state.demands) >= CROWDED * len(arcs)
+        if self._crowded:
+            self._packing_length = 80.0 * self._size
 
     def construction(self, state: State, order: Ints) -> Iterator[tuple[int, float]]:
         """Set the prices for each stage of the first routing. Yield where in `order` it ends, and its toll for a unit.
@@ -79,6 +84,7 @@ class Schedule:
         """Aim for the limits, or once they have been met, for no overflow or for less congestion.
 
         Hops are dear at first, since a routing with short paths leaves room for the detours that exact packing needs.
+        On crowded arcs, blur gives a price to those that are just full, so that no demand crosses one needlessly.
         """
         run, arcs = state.run, state.arcs
         mainly_annealing = feasible and (self._has_costs or self._prices > 0)
@@ -86,6 +92,8 @@ class Schedule:
         run.packing, run.least_weight, run.most_weight, run.fine = True, 1.0, math.inf, 1e6
         run.first_temperature, run.first_hop_price, run.first_blur = 0.0, 0.5, 0.0
         arcs["weight"] = 1.0
+        if feasible and self._crowded:
+            run.first_hop_price, run.first_blur = 0.2, 4 * run.typical_amount
         if feasible and run.congestion_weight > 0:
             run.least_congestion, run.first_blur = run.congestion, run.typical_amount
             arcs["barrier"] = arcs["limit"]

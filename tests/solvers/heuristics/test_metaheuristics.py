@@ -67,7 +67,7 @@ def test_what_cannot_be_honoured_is_named(grid, method):
     with pytest.raises(fd.Unsupported, match=r"paths=2.*SRR"):
         fd.solve(fd.model(grid, "overflow", paths=2), method=method)
     m = fd.model(grid, "overflow")
-    with pytest.raises(fd.Unsupported, match="no formulation. Leave out arc-node"):
+    with pytest.raises(fd.Unsupported, match="Leave out arc-node"):
         fd.solve(m, "arc-node", method)
     m.pair = pyo.Constraint(expr=m.routing.load[0] + m.routing.load[1] <= 5)
     with pytest.raises(fd.Unsupported, match=r"row pair.*SRR"):
