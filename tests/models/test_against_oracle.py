@@ -111,10 +111,19 @@ def test_units_do_not_change_the_routes(kind):
     assert first and others == [first, first]
 
 
-@pytest.mark.parametrize("solver", [name for name in installed_solvers() if name != "highs"])
+@pytest.mark.parametrize("solver", [name for name in installed_solvers() if name not in ("highs", "ipopt")])
 def test_solvers_agree(solver):
     for kind, paths in [("fixed-charge", 1), ("big-m", 1), ("ranked", None), ("infeasible", 1)]:
         verify(random_case(7, kind, paths), "arc-node", {}, solver)
+
+
+@pytest.mark.skipif("ipopt" not in installed_solvers(), reason="needs ipopt")
+@pytest.mark.parametrize("objective", ["linear", "quadratic", "kleinrock"])
+def test_a_local_solver_reaches_the_optimum_and_proves_nothing(objective):
+    m = fd.model(fd.examples.load("islands"), objective, None)
+    local = fd.solve(m, "compact", "direct", solver="ipopt")
+    assert (local.status, local.bound) == ("feasible", None)
+    assert local.objective == pytest.approx(fd.solve(m, gap=1e-7).objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", NAMES)
