@@ -1,6 +1,7 @@
 """What to branch on: where a demand's paths part, or how much an arc carries."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from flowdsl.usage import ROUNDING
 PRIOR = 0.3  # a guess at what a branching gains, from its size, counts as this many trials
 DOUBT = 0.1  # all that have this much weight on their lighter side are equally worth branching on
 LOADS = 3.0  # how much a load is preferred to a demand
+SPANS = 2  # the most on one arc: without a common unit, a range of loads can be halved for ever and gain nothing
 
 
 class Brancher:
@@ -23,8 +25,8 @@ class Brancher:
     def learn(self, decision: Ban | Span, child: int, gain: float) -> None:
         self._gains[decision[0] + self._demands * isinstance(decision, Span), child] += gain, 1
 
-    def children(self) -> tuple[Ban, ...] | tuple[Span, ...]:
-        """Two decisions, the likelier first. None if only one routing is left."""
+    def children(self, decisions: Sequence[Ban | Span]) -> tuple[Ban, ...] | tuple[Span, ...]:
+        """Two decisions to add to those, the likelier first. None if only one routing is left."""
         relaxation, amount = self._relaxation, self._relaxation.layer.amount
         of_demands, of_arcs = np.split(self._gains, [self._demands])
         score = _score(of_demands, np.sqrt(amount * relaxation.paid()), relaxation.doubts())
@@ -35,7 +37,8 @@ class Brancher:
         up, down = (weights * above).sum(axis=1), (weights * ~above).sum(axis=1)
         spread = (weights * np.abs(costs - (weights * costs).sum(axis=1, keepdims=True))).sum(axis=1)
         doubts = np.minimum(up, down)
-        by_load = LOADS * _score(of_arcs, spread, doubts) * (doubts > 0.1 * DOUBT)
+        by_load = LOADS * _score(of_arcs, spread, doubts) * (doubts > 0.1 * DOUBT) * relaxation.curved
+        by_load *= np.bincount([each.arc for each in decisions if isinstance(each, Span)], minlength=len(level)) < SPANS
         if of_demands[..., 1].any() and by_load.max(initial=0.0) > (score.max() if of_arcs[..., 1].any() else 0.0):
             a = int(by_load.argmax())
             light = Span(a, 0.0, level[a] * (1 + ROUNDING))

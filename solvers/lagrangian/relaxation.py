@@ -10,7 +10,7 @@ from flowdsl.graph import Bools, Floats, Path, darts_along
 from flowdsl.layer import Paths
 from flowdsl.solvers.appraisal import Appraisal
 from flowdsl.solvers.convexity import convex_curves
-from flowdsl.solvers.kernels.curves import LEAST, LIMIT
+from flowdsl.solvers.kernels.curves import DELAY, LEAST, LIMIT, SCALE
 from flowdsl.solvers.lagrangian.mixes import include, make_mixes
 from flowdsl.solvers.lagrangian.rounds import Sides, drop_paths, improve, reprice_sets, set_loads
 from flowdsl.solvers.lagrangian.sets import make_room
@@ -80,6 +80,7 @@ class Relaxation:
         typical = float(costs.sum() / loads.sum()) if costs.any() else (self.ceiling or 1.0) / (layer.total or 1.0)
         self._floor = FLOOR * typical * np.repeat(layer.amount, graph.arcs)
         self._limits, self.unit = curves.terms[:, LIMIT].copy(), common_unit(layer.amount)
+        self.curved = curves.terms[:, [SCALE, DELAY]].any(axis=1)
         self._usable = np.array([layer.usable(k) for k in range(demands)]).reshape(demands, len(graph.arc))
         stiffness, pull = np.zeros((2, demands * graph.arcs))
         self._sides = sides = Sides(

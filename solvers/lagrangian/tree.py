@@ -59,7 +59,7 @@ class Tree:
             self._floor = min(self._floor, bound)
         elif tracker.done:
             self._next = node._replace(bound=bound, saved=None)
-        elif children := self._brancher.children():
+        elif children := self._brancher.children(node.decisions):
             first, second = (Node(bound, next(self._order), (*node.decisions, each)) for each in children)
             saved = relaxation.save() if self._bytes < MEMORY else None
             near = not bound > tracker.bound + PLUNGE * (tracker.cutoff - tracker.bound)

@@ -75,7 +75,7 @@ def test_piecewise_costs_equal_enumeration(kind, search):
         assert_solved(case, fd.solve(case.model(), method="lagrangian", gap=1e-7))
 
 
-@pytest.mark.parametrize("cost", [fd.costs.Kleinrock(), fd.costs.Quadratic(), fd.costs.FortzThorup()])
+@pytest.mark.parametrize("cost", [fd.costs.Kleinrock(), fd.costs.Quadratic()])
 def test_branching_on_loads_equals_enumeration(cost, monkeypatch):
     made, learn = [], branching.Brancher.learn
     monkeypatch.setattr(polisher, "MOVES", 0)
@@ -95,6 +95,17 @@ def test_branching_on_loads_equals_enumeration(cost, monkeypatch):
         assert solution.status == ("infeasible" if best is None else "optimal"), seed
         assert best is None or (solution.objective == pytest.approx(best, 1e-6) and solution.bound <= best * (1 + 1e-9))
     assert any(isinstance(decision, Span) for decision in made)
+
+
+def test_branching_on_a_load_does_not_go_on_for_ever(monkeypatch):
+    monkeypatch.setattr(branching, "LOADS", 1e9)
+    for seed in range(25):
+        rng = random.Random(seed)
+        demands = [(*rng.sample(range(4), 2), rng.uniform(3, 9)) for _ in range(13)]  # with no common unit
+        room = 0.51 * sum(amount for *_, amount in demands)
+        ring = [{"tail": v, "head": (v + 1) % 4, "capacity": room, "undirected": True} for v in range(4)]
+        m = fd.model(fd.Network(ring, demands), "kleinrock")
+        assert fd.solve(m, method="lagrangian", options={"node_limit": 400}).stopped_by == "finished", seed
 
 
 def test_the_root_reaches_the_bound_of_pattern():
