@@ -66,7 +66,8 @@ class Solution:
         """Each arc's load, summed over the routings, and indexed as `routing.load` is."""
         if len(groups := self._problem.sharing) > 1:
             names = listing(self._problem.names[id(group[0])] for group in groups)
-            raise InputError(f"{names} have different arcs or periods, so their loads have no sum. Use of(routing).")
+            differ = "differ in their periods, or in the ids, ends, capacities or other fields of their arcs"
+            raise InputError(f"{names} {differ}, so their loads have no sum. Use of(routing).loads.")
         return self._summed_loads(groups[0])
 
     @cached_property

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from flowdsl.cli import bench, catalogue, check, compile, convert, generate, solve, status
 from flowdsl.cli.wording import complain
-from flowdsl.errors import FlowdslError, FlowdslWarning, InputError
+from flowdsl.errors import FlowdslError, FlowdslWarning, InputError, SolverError
 from flowdsl.version import __version__
 
 COMMANDS = {
@@ -57,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return outcome
     except FlowdslError as error:
         complain("error", error)
-        return status.BAD_INPUT
+        return status.BROKEN if isinstance(error, SolverError) else status.BAD_INPUT
     except KeyboardInterrupt:
         print("flowdsl: interrupted", file=sys.stderr)
         return status.INTERRUPTED

@@ -55,12 +55,15 @@ def write_report(solution: Solution, path: str | os.PathLike[str]) -> None:
         "tables": [_table(name, table) for name, table in tables.items()],
     }
     title = f"{network.name or 'Solution'}: {solution.status}"
+    facts, (first, *others) = network_facts(network), solution._problem.routings
+    if any(each.network is not network for each in others):
+        facts = {"network of": solution._problem.names[id(first)]} | facts
     page = PAGE.format(
         policy=POLICY,
         title=html.escape(printable(title)),
         heading=html_text(title),
         style=(folder / "report.css").read_text("utf-8"),
-        summary=f"<div>{summary_html(solution)}</div>{facts_html(network_facts(network))}",
+        summary=f"<div>{summary_html(solution)}</div>{facts_html(facts)}",
         version=__version__,
         data=json.dumps(data, separators=(",", ":"), ensure_ascii=False, allow_nan=False).replace("<", "\\u003c"),
         script="\n".join((folder / name).read_text("utf-8") for name in SCRIPTS),

@@ -163,7 +163,7 @@ def _outsider(name: str) -> Solver:
 
     if name not in pyo.SolverFactory or name.startswith("_"):
         near = suggestion(name, [*SOLVERS, *pyo.SolverFactory])
-        raise SolverError(f"there is no solver {name!r}.{near} {_installed()}")
+        raise InputError(f"there is no solver {name!r}.{near} {_installed()}")
     solver = Solver(name, duals=False, sos=True, quadratic=True, nonlinear=True)
     if solver.family:
         return replace(SOLVERS[solver.family], name=name, adapter="", native=False, duals=solver.family in PRICED)

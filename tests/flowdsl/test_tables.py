@@ -1,4 +1,5 @@
 import math
+import re
 
 import pyomo.environ as pyo
 import pytest
@@ -65,7 +66,7 @@ def test_no_solution_has_only_its_history():
     assert list(solution_tables(direct(cheapest(diamond([99]))))) == ["history"]
 
 
-def test_loads_are_summed_only_over_routings_that_share_arcs():
+def test_loads_are_summed_only_over_routings_that_share_arcs(tmp_path):
     road, m = fd.Network([("a", "b")], [("a", "b", 3)]), pyo.ConcreteModel()
     m.cars, m.vans = fd.Routing(road), fd.Routing(road)
     m.trains = fd.Routing(fd.Network([("x", "y")], [("x", "y", [5, 7])], periods=2))
@@ -78,5 +79,7 @@ def test_loads_are_summed_only_over_routings_that_share_arcs():
         ("trains", 0, 0, "x", "y", 5),
         ("trains", 0, 1, "x", "y", 7),
     ]
-    with pytest.raises(fd.InputError, match="'cars', 'trains' have different arcs"):
+    with pytest.raises(fd.InputError, match="'cars', 'trains' differ in their periods"):
         solution.loads  # noqa: B018
+    solution.report(tmp_path / "report.html")
+    assert re.search("network of</th><td[^>]*>cars<", (tmp_path / "report.html").read_text("utf-8"))

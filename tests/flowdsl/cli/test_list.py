@@ -34,3 +34,9 @@ def test_compile_leaves_no_kernel_out():
 def test_hints_about_reading_are_given_as_flags():
     said = with_flags("Give default_capacity=10, decimal=',' or columns={'source': 'A', 'target': 'B'}.")
     assert said == "Give --default-capacity 10, --decimal , or --column source=A --column target=B."
+
+
+def test_a_missing_solver_has_another_exit_status_than_a_misspelt_one(monkeypatch):
+    monkeypatch.setattr("flowdsl.solvers.adapters.registry.Solver.is_installed", lambda solver: False)
+    flags = ["solve", "example:islands", "--objective", "linear", "--solver"]
+    assert (main([*flags, "scip"]), main([*flags, "hihgs"])) == (5, 2)

@@ -12,7 +12,7 @@ def test_names_ignore_case():
 
 
 def test_unknown_name():
-    with pytest.raises(SolverError, match=r"no solver 'hihgs'. Did you mean 'highs'\? Installed: highs"):
+    with pytest.raises(InputError, match=r"no solver 'hihgs'. Did you mean 'highs'\? Installed: highs"):
         find_solver("hihgs")
 
 
