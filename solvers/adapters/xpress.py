@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-import xpress
 from scipy import sparse
 
 from flowdsl.errors import SolverError
@@ -17,6 +16,9 @@ from flowdsl.solvers.adapters.outcome import BeyondSolver, answer, bad_option, p
 from flowdsl.solvers.adapters.parts import Parts
 from flowdsl.solvers.adapters.tracked import MOST, Request, Tracked
 from flowdsl.solvers.program import Program
+
+with warnings.catch_warnings(record=True):  # on this import, Pyomo 6.10 makes a call that Xpress has deprecated
+    import xpress
 
 ERRORS = (xpress.SolverError, xpress.ModelError, xpress.InterfaceError)
 Found, Stop = xpress.SolStatus, xpress.StopType

@@ -124,7 +124,7 @@ class Frame:
         own, constant = self._expressions(cuts)
         static = own @ self._map.by_kept @ sparse.diags_array(self.units)
         constant += own @ self._map.constant
-        size = np.maximum(largest_entry, np.abs(static).max(axis=1).toarray() if static.shape[1] else 0)
+        size = np.maximum(largest_entry, np.abs(static).max(axis=1).toarray().ravel() if static.shape[1] else 0)
         factor = 10.0 ** -np.round(np.log10(np.where(size > 0, size, 1.0)))
         scale, old, count = sparse.diags_array(factor), len(self.lazy), len(cuts)
         by_row = (scale @ own @ self._map.by_row).tocsr()

@@ -180,7 +180,7 @@ class Master:
         cuts = [cut for cut in dict.fromkeys(cuts) if cut not in known]
         if cuts:
             entries, first = self.pool.entries_in(cuts), len(self.frame.lazy)
-            largest = np.abs(entries).max(axis=1).toarray() if entries.nnz else np.zeros(len(cuts))
+            largest = np.abs(entries).max(axis=1).toarray().ravel() if entries.nnz else np.zeros(len(cuts))
             self.frame.add_cuts(cuts, largest)
             self.pool.set_rows(sparse.vstack([self.pool.entries, entries], format="csc"))
             self.activate(first + np.arange(len(cuts)))

@@ -37,6 +37,6 @@ def test_hints_about_reading_are_given_as_flags():
 
 
 def test_a_missing_solver_has_another_exit_status_than_a_misspelt_one(monkeypatch):
-    monkeypatch.setattr("flowdsl.solvers.adapters.registry.Solver.is_installed", lambda solver: False)
+    monkeypatch.setitem(SOLVERS, "absent", Solver("absent", package="no_such_package"))
     flags = ["solve", "example:islands", "--objective", "linear", "--solver"]
-    assert (main([*flags, "scip"]), main([*flags, "hihgs"])) == (5, 2)
+    assert (main([*flags, "absent"]), main([*flags, "hihgs"])) == (5, 2)

@@ -22,6 +22,7 @@ def test_paths_are_ranked_in_order(least):
         layer = fd.Routing(fd.Network(ends, [(0, 5, 1)], nodes=range(6)), max_hops=hops).layers[0]
         graph = nx.MultiDiGraph([(*pair, a, {}) for a, pair in enumerate(ends)])
         graph.add_nodes_from(range(6))
+        graph.remove_edges_from(list(nx.selfloop_edges(graph, keys=True)))  # networkx 3.2 would put them in paths
         expected = {tuple(a for *_, a in path) for path in nx.all_simple_edge_paths(graph, 0, 5, hops)}
 
         finder = PathFinder(layer)
