@@ -69,7 +69,8 @@ def samples():
 
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.label)
 def test_a_name_keeps_its_arguments_and_members(entry, samples):
-    assert not entry.signature or not list(breaks(entry.thing, entry.signature))
+    is_block = inspect.isclass(entry.thing) and issubclass(entry.thing, pyo.Block)  # Python 3.11.2 would show __new__
+    assert not entry.signature or not list(breaks(entry.thing.__init__ if is_block else entry.thing, entry.signature))
     for name, signature in entry.members.items():
         holders = [entry.thing, *(each for each in samples if isinstance(each, entry.thing))]
         assert name in inspect.get_annotations(entry.thing) or any(hasattr(each, name) for each in holders), name
