@@ -38,7 +38,7 @@ def main():
     allowed, seconds = 1.1 * arguments.time_limit + 2, []
     suite.line("Run", "Status", "Seconds")
     for file, objective, paths, settings in runs():
-        name = " ".join(map(str, [*settings.values(), file, objective]))
+        name = " ".join(map(str, [*settings.values(), file, objective, paths or "any"]))
         own = {f"{key}s" if key != "gap" else key: value for key, value in settings.items()}
         own["measure"] = lambda solution: {"solving": solution.seconds}
         for run in suite.bench(arguments, "limits", {name: arguments.data / file}, objective, paths, **own):
