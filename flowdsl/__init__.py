@@ -9,6 +9,12 @@ if not os.path.isdir(os.path.join(__path__[0], "models")) and os.path.isfile(os.
     __path__.append(_checkout)
 
 from flowdsl import costs, examples, generators
+from flowdsl._util.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported
+from flowdsl._util.version import __version__
+from flowdsl.api.describe import describe
+from flowdsl.api.formulate import formulate, register
+from flowdsl.api.ready_made import above_least_congestion, model, next_routes
+from flowdsl.api.solve import solve
 from flowdsl.blocks import (
     ArcCost,
     Block,
@@ -22,21 +28,15 @@ from flowdsl.blocks import (
     Routing,
     TimedRouting,
 )
-from flowdsl.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported
 from flowdsl.experiments import bench, compare
-from flowdsl.files import read
-from flowdsl.front.describe import describe
-from flowdsl.front.formulate import formulate, register
-from flowdsl.front.ready_made import above_least_congestion, model, next_routes
-from flowdsl.front.solve import solve
-from flowdsl.layer import Share
+from flowdsl.io import read
 from flowdsl.models.formulation import Formulation
-from flowdsl.network import Network
-from flowdsl.progress import Progress
-from flowdsl.records import Arc, Demand, Node
-from flowdsl.solution import Solution
-from flowdsl.usage import Route
-from flowdsl.version import __version__
+from flowdsl.network.layer import Share
+from flowdsl.network.network import Network
+from flowdsl.network.records import Arc, Demand, Node
+from flowdsl.network.usage import Route
+from flowdsl.results.progress import Progress
+from flowdsl.results.solution import Solution
 
 __all__ = [
     "Arc",

@@ -10,25 +10,25 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr.visitor import identify_variables
 
+from flowdsl._util.errors import Unsupported
 from flowdsl.blocks import ArcCost, Block, Makespan, PathChanges, Routing
+from flowdsl.blocks.view import View
 from flowdsl.costs import Segments
-from flowdsl.errors import Unsupported
-from flowdsl.graph import Floats
-from flowdsl.layer import Layer, Share
-from flowdsl.models.arc_node import read_public_flows, write_arc_node
-from flowdsl.models.basic import write_lightest
-from flowdsl.models.candidates import Candidates, list_candidates
-from flowdsl.models.changes import write_changes_on_flows
-from flowdsl.models.clock import Clock
-from flowdsl.models.convex import Tangents
+from flowdsl.models.costs.basic import write_lightest
+from flowdsl.models.costs.convex import Tangents
+from flowdsl.models.costs.inner import CostMaster, write_inner
 from flowdsl.models.formulation import Formulation, Reader
-from flowdsl.models.inner import CostMaster, write_inner
-from flowdsl.models.timed import write_makespan
-from flowdsl.problem import Problem, expressions_of
-from flowdsl.view import View
+from flowdsl.models.over_time.clock import Clock
+from flowdsl.models.over_time.timed import write_makespan
+from flowdsl.models.routing.arc_node import read_public_flows, write_arc_node
+from flowdsl.models.routing.candidates import Candidates, list_candidates
+from flowdsl.models.routing.changes import write_changes_on_flows
+from flowdsl.network.graph import Floats
+from flowdsl.network.layer import Layer, Share
+from flowdsl.problem.problem import Problem, expressions_of
 
 if TYPE_CHECKING:
-    from flowdsl.solvers.adapters import Solver
+    from flowdsl.solvers.backends import Solver
 
 
 class Builder:

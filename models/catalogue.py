@@ -1,19 +1,19 @@
 """The built-in formulations, each a routing writer combined with a cost writer."""
 
-from flowdsl.models.aggregated import write_aggregated, write_changes_of_one_period
-from flowdsl.models.arc_node import write_arc_node
-from flowdsl.models.basic import write_bm1, write_bm2
-from flowdsl.models.changes import write_changes_on_paths
-from flowdsl.models.convex import write_convex
-from flowdsl.models.disaggregated import write_disaggregated
+from flowdsl._util.registry import Registry
+from flowdsl.models.costs.basic import write_bm1, write_bm2
+from flowdsl.models.costs.convex import write_convex
+from flowdsl.models.costs.disaggregated import write_disaggregated
+from flowdsl.models.costs.inner import VERTICES, write_inner
+from flowdsl.models.costs.tightened import write_pattern, write_tight_inner
 from flowdsl.models.formulation import CostWriter, Formulation
-from flowdsl.models.inner import VERTICES, write_inner
-from flowdsl.models.path import write_paths
-from flowdsl.models.sequence import write_changes_of_sequences, write_sequences
-from flowdsl.models.tightened import write_pattern, write_tight_inner
-from flowdsl.models.time_expanded import write_time_expanded
-from flowdsl.models.timed import write_timed_paths
-from flowdsl.registry import Registry
+from flowdsl.models.over_time.time_expanded import write_time_expanded
+from flowdsl.models.over_time.timed import write_timed_paths
+from flowdsl.models.routing.aggregated import write_aggregated, write_changes_of_one_period
+from flowdsl.models.routing.arc_node import write_arc_node
+from flowdsl.models.routing.changes import write_changes_on_paths
+from flowdsl.models.routing.path import write_paths
+from flowdsl.models.routing.sequence import write_changes_of_sequences, write_sequences
 
 
 def _disaggregated(name: str, inequalities: tuple[int, ...] | None, summary: str, split: bool = False) -> Formulation:

@@ -2,7 +2,7 @@
 
 import pyomo.environ as pyo
 
-from flowdsl.rows import Terms
+from flowdsl.problem.rows import Terms
 
 
 def count(model: pyo.Block) -> dict[str, int]:

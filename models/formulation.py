@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 
 from flowdsl.blocks import ArcCost, PathChanges
+from flowdsl.blocks.view import View
 from flowdsl.costs import Segments
-from flowdsl.layer import Share
-from flowdsl.problem import Problem
-from flowdsl.view import View
+from flowdsl.network.layer import Share
+from flowdsl.problem.problem import Problem
 
 if TYPE_CHECKING:
     from flowdsl.models.builder import Builder

@@ -4,22 +4,22 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+from flowdsl._util.formatting.description import Equations, Facts, Heading, Part, Prose
+from flowdsl._util.formatting.docstrings import explained
 from flowdsl.blocks import ArcCost, Makespan
 from flowdsl.costs import Segments
-from flowdsl.display.description import Equations, Facts, Heading, Part, Prose
-from flowdsl.display.docstrings import explained
-from flowdsl.models.arc_node import write_arc_node
-from flowdsl.models.basic import write_bm1, write_bm2
-from flowdsl.models.changes import write_changes_on_flows
-from flowdsl.models.convex import write_convex
-from flowdsl.models.disaggregated import inequalities_for, write_disaggregated
+from flowdsl.models.costs.basic import write_bm1, write_bm2
+from flowdsl.models.costs.convex import write_convex
+from flowdsl.models.costs.disaggregated import inequalities_for, write_disaggregated
+from flowdsl.models.costs.inner import write_inner
 from flowdsl.models.formulation import Formulation
-from flowdsl.models.inner import write_inner
-from flowdsl.models.path import write_paths
-from flowdsl.models.sequence import write_sequences
-from flowdsl.models.three_index import write_three_index
-from flowdsl.models.timed import write_makespan
-from flowdsl.problem import Problem
+from flowdsl.models.over_time.timed import write_makespan
+from flowdsl.models.routing.arc_node import write_arc_node
+from flowdsl.models.routing.changes import write_changes_on_flows
+from flowdsl.models.routing.path import write_paths
+from flowdsl.models.routing.sequence import write_sequences
+from flowdsl.models.routing.three_index import write_three_index
+from flowdsl.problem.problem import Problem
 
 NOTATION = Prose(
     r":math:`V` holds the nodes, :math:`A` the arcs, :math:`K` the demands, :math:`S` the segments of a cost, and "

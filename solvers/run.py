@@ -11,19 +11,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from flowdsl.checker import Verdict, judge_rows, measure
-from flowdsl.collector import collector_paused
-from flowdsl.errors import Unsupported
-from flowdsl.layer import Layer, Paths, main_paths
+from flowdsl._util.collector import collector_paused
+from flowdsl._util.errors import Unsupported
+from flowdsl.checking.checker import Verdict, judge_rows, measure
 from flowdsl.models.builder import Builder
 from flowdsl.models.formulation import Formulation
-from flowdsl.problem import Problem
-from flowdsl.solvers.adapters import Settings, Solver
-from flowdsl.solvers.completion import complete
-from flowdsl.solvers.interrupts import protected
-from flowdsl.solvers.tracker import Tracker
-from flowdsl.trace import Iteration
-from flowdsl.usage import Route
+from flowdsl.network.layer import Layer, Paths, main_paths
+from flowdsl.network.usage import Route
+from flowdsl.problem.problem import Problem
+from flowdsl.results.trace import Iteration
+from flowdsl.solvers.backends import Settings, Solver
+from flowdsl.solvers.compiled.completion import complete
+from flowdsl.solvers.runtime.interrupts import protected
+from flowdsl.solvers.runtime.tracker import Tracker
 
 Shares = Mapping[Layer, Sequence[Any]]  # each a `Share`, or over time a `Departure`
 

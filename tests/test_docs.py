@@ -13,13 +13,13 @@ from pathlib import Path
 import pytest
 
 import flowdsl as fd
+from flowdsl.api.ready_made import OBJECTIVES
 from flowdsl.cli import main
 from flowdsl.cli.entry import make_parser
-from flowdsl.front.ready_made import OBJECTIVES
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.solvers.methods.catalogue import METHODS
-from tests.flowdsl.files import test_sndlib_native as sndlib
-from tests.flowdsl.files import test_tntp as tntp
+from tests.flowdsl.io import test_sndlib_native as sndlib
+from tests.flowdsl.io import test_tntp as tntp
 from tests.needs import lacking, optional
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -9,13 +9,13 @@ import pytest
 
 import flowdsl as fd
 from docs._hooks import public
-from flowdsl.front.ready_made import OBJECTIVES
+from flowdsl.api.ready_made import OBJECTIVES
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.problem import Problem
-from flowdsl.solvers.adapters import SOLVERS
+from flowdsl.network.usage import Usage
+from flowdsl.problem.problem import Problem
+from flowdsl.solvers.backends import SOLVERS
 from flowdsl.solvers.methods.catalogue import METHODS
-from flowdsl.usage import Usage
 
 ENTRIES, CHOICES = public.read()
 

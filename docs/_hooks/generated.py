@@ -17,7 +17,7 @@ sys.path.insert(0, str(ROOT))  # describe this checkout, whichever flowdsl is in
 
 import flowdsl as fd  # noqa: E402
 from docs._hooks import public  # noqa: E402
-from flowdsl.display.docstrings import explained  # noqa: E402
+from flowdsl._util.formatting.docstrings import explained  # noqa: E402
 from flowdsl.models.catalogue import FORMULATIONS  # noqa: E402
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from flowdsl._util.errors import InputError, listing
+from flowdsl._util.formatting.description import Part
 from flowdsl.blocks.base import Block, Builder
 from flowdsl.blocks.routing import Routing
 from flowdsl.costs.base import Cost, Curve
-from flowdsl.display.description import Part
-from flowdsl.errors import InputError, listing
-from flowdsl.records import in_period
-from flowdsl.usage import Usage
+from flowdsl.network.records import in_period
+from flowdsl.network.usage import Usage
 
 
 class ArcCost(Block):

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 from pyomo.core.base.block import ScalarBlock
 
+from flowdsl._util.errors import InputError
+from flowdsl._util.formatting.shown import Shown, titled
 from flowdsl.blocks.routing import Routing
-from flowdsl.display.shown import Shown, titled
-from flowdsl.errors import InputError
-from flowdsl.usage import Usage, key
-from flowdsl.view import View
+from flowdsl.blocks.view import View
+from flowdsl.network.usage import Usage, key
 
 if TYPE_CHECKING:
     from flowdsl.blocks.arc_cost import ArcCost

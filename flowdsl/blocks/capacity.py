@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from flowdsl.blocks.base import Block, Builder
-from flowdsl.usage import Usage
+from flowdsl.network.usage import Usage
 
 
 class Capacity(Block):

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from flowdsl.blocks.base import Block, Builder
 from flowdsl.blocks.maximum import add_maximum
 from flowdsl.blocks.routing import Routing
-from flowdsl.usage import Usage
+from flowdsl.network.usage import Usage
 
 
 class Congestion(Block):

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import pyomo.environ as pyo
 
+from flowdsl._util.errors import InputError, Unsupported
 from flowdsl.blocks.base import Block, Builder
 from flowdsl.blocks.routing import Routing
-from flowdsl.errors import InputError, Unsupported
-from flowdsl.usage import Usage
+from flowdsl.network.usage import Usage
 
 
 class Makespan(Block):

@@ -6,13 +6,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from flowdsl._util.errors import InputError, non_negative
 from flowdsl.blocks.base import Block, Builder
 from flowdsl.blocks.maximum import add_maximum
 from flowdsl.blocks.routing import Routing
 from flowdsl.costs import PiecewiseLinear
-from flowdsl.errors import InputError, non_negative
-from flowdsl.records import Arc
-from flowdsl.usage import ROUNDING, Usage
+from flowdsl.network.records import Arc
+from flowdsl.network.usage import ROUNDING, Usage
 
 
 class Overflow(Block):

@@ -6,13 +6,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from flowdsl._util.deferred import np
+from flowdsl._util.errors import InputError, Unsupported, non_negative
 from flowdsl.blocks.base import Block, Builder
 from flowdsl.blocks.routing import Routing
-from flowdsl.deferred import np
-from flowdsl.errors import InputError, Unsupported, non_negative
-from flowdsl.graph import Floats
-from flowdsl.records import in_period
-from flowdsl.usage import Traffic, Usage
+from flowdsl.network.graph import Floats
+from flowdsl.network.records import in_period
+from flowdsl.network.usage import Traffic, Usage
 
 
 class PathChanges(Block):

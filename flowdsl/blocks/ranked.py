@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.objective import ScalarObjective
 
-from flowdsl.errors import InputError
+from flowdsl._util.errors import InputError
 
 
 class Ranked(ScalarObjective):

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import pyomo.environ as pyo
 
+from flowdsl._util.errors import InputError
 from flowdsl.blocks.base import Block, Builder
 from flowdsl.blocks.routing import Routing
-from flowdsl.errors import InputError
-from flowdsl.usage import Usage
-from flowdsl.view import View
+from flowdsl.blocks.view import View
+from flowdsl.network.usage import Usage
 
 
 class Rejection(Block):

@@ -9,15 +9,15 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import ScalarBlock
 
-from flowdsl.deferred import np
-from flowdsl.display.shown import Shown, titled
-from flowdsl.display.text import counted
-from flowdsl.errors import InputError, whole_number
-from flowdsl.labelled import Axis, LabelledVar
-from flowdsl.layer import Layer
-from flowdsl.network import Network
-from flowdsl.reach import stranded
-from flowdsl.records import in_period
+from flowdsl._util.deferred import np
+from flowdsl._util.errors import InputError, whole_number
+from flowdsl._util.formatting.shown import Shown, titled
+from flowdsl._util.formatting.text import counted
+from flowdsl.blocks.labelled import Axis, LabelledVar
+from flowdsl.network.layer import Layer
+from flowdsl.network.network import Network
+from flowdsl.network.reach import stranded
+from flowdsl.network.records import in_period
 
 ArcsByDemand = Mapping[Hashable, Iterable[Hashable]]
 

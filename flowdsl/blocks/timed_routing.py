@@ -7,12 +7,12 @@ from typing import Any, NoReturn
 
 import pyomo.environ as pyo
 
+from flowdsl._util.deferred import np
+from flowdsl._util.errors import InputError, Unsupported, listing, whole_number
+from flowdsl.blocks.labelled import Axis, LabelledVar, UnknownLabel
 from flowdsl.blocks.routing import Routing
-from flowdsl.deferred import np
-from flowdsl.errors import InputError, Unsupported, listing, whole_number
-from flowdsl.labelled import Axis, LabelledVar, UnknownLabel
-from flowdsl.layer import Layer
-from flowdsl.network import Network
+from flowdsl.network.layer import Layer
+from flowdsl.network.network import Network
 
 MOST_STEPS = 20_000
 MOST_CELLS = 20_000_000  # arcs times steps

@@ -4,10 +4,10 @@ import csv
 import io
 from typing import Any
 
-from flowdsl.errors import InputError
+from flowdsl._util.errors import InputError
 from flowdsl.experiments.figures import NUMBERS
-from flowdsl.files.disk import load_text
-from flowdsl.files.text import parse_number
+from flowdsl.io.text.disk import load_text
+from flowdsl.io.text.source import parse_number
 
 
 def read_baselines(path: str) -> dict[str, dict[str, Any]]:

@@ -8,10 +8,11 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from flowdsl.cli import bench, catalogue, check, compile, convert, generate, solve, status
+from flowdsl._util.errors import FlowdslError, FlowdslWarning, InputError, SolverError
+from flowdsl._util.version import __version__
+from flowdsl.cli import status
+from flowdsl.cli.commands import bench, catalogue, check, compile, convert, generate, solve
 from flowdsl.cli.wording import complain
-from flowdsl.errors import FlowdslError, FlowdslWarning, InputError, SolverError
-from flowdsl.version import __version__
 
 COMMANDS = {
     "solve": solve,

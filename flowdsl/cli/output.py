@@ -3,8 +3,8 @@
 import os
 from collections.abc import Mapping, Sequence
 
-from flowdsl.errors import InputError
-from flowdsl.files.disk import check_writable
+from flowdsl._util.errors import InputError
+from flowdsl.io.text.disk import check_writable
 
 
 def check_outputs(outputs: Mapping[str, str | None], inputs: Sequence[str]) -> None:

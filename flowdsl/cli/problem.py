@@ -5,14 +5,14 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+from flowdsl._util.errors import InputError
+from flowdsl._util.formatting.text import counted
+from flowdsl.api.ready_made import OBJECTIVES
 from flowdsl.cli import values
-from flowdsl.display.text import counted
-from flowdsl.errors import InputError
 from flowdsl.experiments.instances import EXAMPLE, located
-from flowdsl.files.reading import Reading
-from flowdsl.files.text import warn
-from flowdsl.front.ready_made import OBJECTIVES
-from flowdsl.network import Network
+from flowdsl.io.provenance import Reading
+from flowdsl.io.text.source import warn
+from flowdsl.network.network import Network
 
 
 def declare(parser: argparse.ArgumentParser, objective_required: bool) -> Any:

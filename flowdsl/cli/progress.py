@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from flowdsl.progress import Progress
+from flowdsl.results.progress import Progress
 
 SILENT_SECONDS = 2.0
 LIVE_SECONDS = 0.25  # between updates on a terminal

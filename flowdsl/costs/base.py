@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from flowdsl.display.shown import Shown
-from flowdsl.errors import InputError
-from flowdsl.records import Arc
+from flowdsl._util.errors import InputError
+from flowdsl._util.formatting.shown import Shown
+from flowdsl.network.records import Arc
 
 GOLDEN = (5**0.5 - 1) / 2
 
@@ -72,7 +72,7 @@ class Cost(Shown, ABC):
 
     def plot(self, arc: Arc | None = None, **keywords: Any) -> Any:
         """Draw the cost with matplotlib, and return the axes. docs/pictures.md gives the keywords."""
-        from flowdsl.plots import plot_cost
+        from flowdsl.display.plots import plot_cost
 
         return plot_cost(self, arc, **keywords)
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Hashable
 from itertools import pairwise
 from typing import Any
 
+from flowdsl._util.errors import InputError, non_negative
 from flowdsl.costs.base import Cost, Curve
-from flowdsl.errors import InputError, non_negative
-from flowdsl.records import Arc
+from flowdsl.network.records import Arc
 
 SAMPLES = 256  # intervals on which a function is tested for rising and for being convex
 SEARCH = 200  # evaluations for the least of a function that is not convex

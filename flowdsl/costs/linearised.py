@@ -1,9 +1,9 @@
 """Any cost as a piecewise-linear one, within a stated error."""
 
+from flowdsl._util.errors import InputError, non_negative
 from flowdsl.costs.base import Cost, Curve
 from flowdsl.costs.segments import Segment, Segments
-from flowdsl.errors import InputError, non_negative
-from flowdsl.records import Arc
+from flowdsl.network.records import Arc
 
 MOST_SEGMENTS = 5000
 PROBES = 32  # intervals of a chord at which a curve that is not convex is compared with it

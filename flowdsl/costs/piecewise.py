@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable
 from itertools import pairwise
 
+from flowdsl._util.errors import InputError, non_negative
 from flowdsl.costs.base import Cost
 from flowdsl.costs.segments import Segment, Segments
-from flowdsl.errors import InputError, non_negative
-from flowdsl.records import Arc
+from flowdsl.network.records import Arc
 
 
 class Linear(Cost):

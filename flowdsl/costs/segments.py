@@ -6,8 +6,8 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
+from flowdsl._util.errors import InputError
 from flowdsl.costs.base import Curve
-from flowdsl.errors import InputError
 
 NEAR = 1e-9  # a load this close to a breakpoint, relatively, is on it
 

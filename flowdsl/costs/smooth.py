@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from flowdsl._util.errors import InputError, non_negative
 from flowdsl.costs.base import Cost, Curve
-from flowdsl.errors import InputError, non_negative
-from flowdsl.records import Arc
+from flowdsl.network.records import Arc
 
 NEAR_POLE = 1e-6  # a load within this share of a pole counts as on it
 

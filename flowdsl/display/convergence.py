@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from flowdsl.progress import Progress
+from flowdsl.results.progress import Progress
 
 COLOURS = {"objective": "#d9541e", "bound": "#2a62b3", "master": "#7d7d7d"}
 NAMES = {"objective": "best solution", "bound": "bound", "master": "master at the root"}

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from flowdsl.errors import InputError, listing
-from flowdsl.graph import Floats, Ints
-from flowdsl.network import Network
+from flowdsl._util.errors import InputError, listing
+from flowdsl.network.graph import Floats, Ints
+from flowdsl.network.network import Network
 
 PIVOTS = 50
 MOST_REFINED = 1200  # nodes, since each round of refining visits every pair

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flowdsl.errors import InputError, whole_number
-from flowdsl.graph import Floats
-from flowdsl.network import Network
-from flowdsl.usage import SOLVER_PRECISION, Traffic
+from flowdsl._util.errors import InputError, whole_number
+from flowdsl.network.graph import Floats
+from flowdsl.network.network import Network
+from flowdsl.network.usage import SOLVER_PRECISION, Traffic
 
 if TYPE_CHECKING:
-    from flowdsl.solution import Solution
+    from flowdsl.results.solution import Solution
 
 WITHIN = ["#a9d6ea", "#4ba3d3", "#2a62b3", "#2a1a6b"]  # from empty to full
 OVER = ["#ff9a3c", "#e8331c", "#a3001e"]  # from just over capacity to the worst

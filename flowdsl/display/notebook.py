@@ -6,13 +6,13 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from flowdsl.display.text import counted, html_text, number, path_text, printable
-from flowdsl.network import Network
-from flowdsl.records import in_period
-from flowdsl.tables import Table, network_tables
+from flowdsl._util.formatting.text import counted, html_text, number, path_text, printable
+from flowdsl.network.network import Network
+from flowdsl.network.records import in_period
+from flowdsl.results.tables import Table, network_tables
 
 if TYPE_CHECKING:
-    from flowdsl.solution import Solution
+    from flowdsl.results.solution import Solution
 
 ROWS = 10
 LEFT = 'style="text-align:left"'

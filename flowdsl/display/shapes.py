@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from flowdsl.display.layout import extent
-from flowdsl.graph import Floats, Ints
+from flowdsl.network.graph import Floats, Ints
 
 FEW = 400  # arcs, up to which lines are smooth and go round the nodes in their way
 

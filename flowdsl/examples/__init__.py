@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from flowdsl.files import read
-from flowdsl.network import Network
-from flowdsl.registry import Registry
+from flowdsl._util.registry import Registry
+from flowdsl.io import read
+from flowdsl.network.network import Network
 
 __all__ = ["load", "path"]
 

@@ -6,7 +6,9 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from flowdsl.errors import FlowdslWarning, InputError, listing, non_negative, whole_number
+from flowdsl._util.errors import FlowdslWarning, InputError, listing, non_negative, whole_number
+from flowdsl.api.choices import choices, default, seeds_of
+from flowdsl.api.ready_made import OBJECTIVES
 from flowdsl.experiments.experiment import Experiment
 from flowdsl.experiments.instances import named_instances
 from flowdsl.experiments.journal import Journal
@@ -14,9 +16,7 @@ from flowdsl.experiments.pool import open_pool
 from flowdsl.experiments.results import Results
 from flowdsl.experiments.rows import Row
 from flowdsl.experiments.trial import Instance
-from flowdsl.front.choices import choices, default, seeds_of
-from flowdsl.front.ready_made import OBJECTIVES
-from flowdsl.solution import Solution
+from flowdsl.results.solution import Solution
 
 
 def bench(

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from flowdsl.errors import InputError, SolverError, Unsupported
+from flowdsl._util.errors import InputError, SolverError, Unsupported
 from flowdsl.experiments.figures import failure
 from flowdsl.experiments.packing import pack
 

@@ -7,11 +7,11 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from flowdsl.errors import FlowdslWarning, InputError, SolverError
+from flowdsl._util.errors import FlowdslWarning, InputError, SolverError
+from flowdsl._util.extras import require
+from flowdsl._util.version import __version__
 from flowdsl.experiments.isolation import Job, Line, Outcome, run_isolated
 from flowdsl.experiments.pool import Pool
-from flowdsl.extras import require
-from flowdsl.version import __version__
 
 POLL = 0.5  # seconds between a worker's questions to the scheduler
 

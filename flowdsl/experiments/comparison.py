@@ -4,13 +4,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from flowdsl.errors import SolverError, Unsupported
+from flowdsl._util.errors import SolverError, Unsupported
+from flowdsl.api.choices import Choice, choices
+from flowdsl.api.solve import solve
 from flowdsl.experiments.figures import failure, figures
 from flowdsl.experiments.rows import Rows
-from flowdsl.front.choices import Choice, choices
-from flowdsl.front.solve import solve
-from flowdsl.problem import Problem
-from flowdsl.solution import Solution
+from flowdsl.problem.problem import Problem
+from flowdsl.results.solution import Solution
 
 COLUMNS = (
     *("formulation", "method", "solver", "variables", "integers", "rows", "relaxation"),

@@ -9,7 +9,8 @@ from typing import Any
 
 from pyomo.core.base.block import BlockData
 
-from flowdsl.errors import InputError, listing, non_negative
+from flowdsl._util.errors import InputError, listing, non_negative
+from flowdsl.api.choices import Choice
 from flowdsl.experiments.figures import FAILED, cell, reported
 from flowdsl.experiments.instances import Files, fingerprint
 from flowdsl.experiments.isolation import Job, Outcome
@@ -18,8 +19,7 @@ from flowdsl.experiments.packing import pack
 from flowdsl.experiments.pool import Pool
 from flowdsl.experiments.results import Results
 from flowdsl.experiments.trial import Instance, asked_by, run_baseline, run_method
-from flowdsl.front.choices import Choice
-from flowdsl.network import Network
+from flowdsl.network.network import Network
 
 SPARE_SECONDS = 120  # for starting, reading and compiling, beyond twice the time limit
 

@@ -5,10 +5,10 @@ import numbers
 from collections.abc import Mapping
 from typing import Any, get_args
 
-from flowdsl.errors import FlowdslError, InputError, Unsupported, listing
+from flowdsl._util.errors import FlowdslError, InputError, Unsupported, listing
 from flowdsl.experiments.journal import KEY
-from flowdsl.progress import relative_gap
-from flowdsl.solution import Solution, Status
+from flowdsl.results.progress import relative_gap
+from flowdsl.results.solution import Solution, Status
 
 NUMBERS = ("objective", "bound", "gap", "nodes", "seconds", "megabytes")
 COLUMNS = (*KEY, "status", *NUMBERS, "sense", "used", "note")

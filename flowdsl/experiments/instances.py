@@ -13,14 +13,14 @@ from typing import Any
 from pyomo.core.base.block import BlockData
 
 from flowdsl import examples
-from flowdsl.errors import InputError
+from flowdsl._util.errors import InputError
+from flowdsl.api.choices import several
 from flowdsl.experiments.journal import described
-from flowdsl.files.disk import load_bytes
-from flowdsl.files.reading import Reading
-from flowdsl.files.text import stem
-from flowdsl.front.choices import several
-from flowdsl.network import Network
-from flowdsl.tables import network_tables
+from flowdsl.io.provenance import Reading
+from flowdsl.io.text.disk import load_bytes
+from flowdsl.io.text.source import stem
+from flowdsl.network.network import Network
+from flowdsl.results.tables import network_tables
 
 EXAMPLE = "example:"
 

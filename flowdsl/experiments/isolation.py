@@ -15,9 +15,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from flowdsl.errors import FlowdslError
+from flowdsl._util.errors import FlowdslError
+from flowdsl._util.machine import memory
 from flowdsl.experiments import child
-from flowdsl.machine import memory
 
 # Unlike multiprocessing, this does not import the user's script again, so that needs no `__main__` guard.
 START = (

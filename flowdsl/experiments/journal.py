@@ -10,10 +10,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from flowdsl.errors import InputError
-from flowdsl.files.fields import inside
-from flowdsl.files.versions import Format
-from flowdsl.version import __version__
+from flowdsl._util.errors import InputError
+from flowdsl._util.version import __version__
+from flowdsl.io.native.fields import inside
+from flowdsl.io.native.versions import Format
 
 FORMAT = Format("flowdsl-bench", 1)
 KEY = ("instance", "formulation", "method", "solver", "seed")

@@ -5,7 +5,7 @@ import sys
 from types import FunctionType, ModuleType
 from typing import Any
 
-from flowdsl.errors import InputError
+from flowdsl._util.errors import InputError
 
 
 def pack(thing: Any, what: str) -> bytes:

@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any, Self
 
-from flowdsl.errors import whole_number
+from flowdsl._util.errors import whole_number
+from flowdsl._util.machine import cores
 from flowdsl.experiments.isolation import Job, Line, Outcome, run_isolated
-from flowdsl.machine import cores
 
 
 class Pool(ABC):

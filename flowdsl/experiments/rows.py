@@ -6,12 +6,12 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
-from flowdsl.display.text import html_text, printable
-from flowdsl.errors import InputError, listing, suggestion
-from flowdsl.files.delimited import csv_text
-from flowdsl.files.disk import suffix_of, write_atomically
-from flowdsl.files.workbook import library, workbook_bytes
-from flowdsl.tables import Table, as_frames
+from flowdsl._util.errors import InputError, listing, suggestion
+from flowdsl._util.formatting.text import html_text, printable
+from flowdsl.io.tables.delimited import csv_text
+from flowdsl.io.tables.workbook import library, workbook_bytes
+from flowdsl.io.text.disk import suffix_of, write_atomically
+from flowdsl.results.tables import Table, as_frames
 
 FORMATS = {"gap": "{:.2%}", "seconds": "{:.2f}", "megabytes": "{:.0f}"}
 

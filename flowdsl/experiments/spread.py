@@ -7,16 +7,16 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from flowdsl.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported, listing
+from flowdsl._util.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported, listing
+from flowdsl.api.best import Best, Portable, detached, portable
+from flowdsl.api.choices import Choice, choices, default, seeds_of
+from flowdsl.api.solve import solve
 from flowdsl.experiments.child import Context
 from flowdsl.experiments.instances import Files
 from flowdsl.experiments.isolation import COMPILING, COMPILING_SECONDS, Job, Outcome
 from flowdsl.experiments.packing import pack
 from flowdsl.experiments.pool import Pool, open_pool
-from flowdsl.front.best import Best, Portable, detached, portable
-from flowdsl.front.choices import Choice, choices, default, seeds_of
-from flowdsl.front.solve import solve
-from flowdsl.solution import Solution
+from flowdsl.results.solution import Solution
 
 LEAST = 5.0  # seconds; a shorter turn would go on starting the process
 USED = 0.97  # of a turn; the rest is for handing the solution over

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from flowdsl.errors import InputError, non_negative
+from flowdsl._util.errors import InputError, non_negative
 
 T = TypeVar("T")
 TIE = 1e-9  # relative; objectives that differ only by rounding

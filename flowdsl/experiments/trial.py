@@ -11,15 +11,15 @@ from typing import Any
 
 from pyomo.core.base.block import BlockData
 
-from flowdsl.errors import FlowdslWarning, InputError
+from flowdsl._util.errors import FlowdslWarning, InputError
+from flowdsl.api.plain import solve_plain
+from flowdsl.api.ready_made import model as ready_made
+from flowdsl.api.solve import solve
 from flowdsl.experiments.child import Context
 from flowdsl.experiments.figures import failure, figures, own_cells, reported
 from flowdsl.experiments.instances import Files
-from flowdsl.front.plain import solve_plain
-from flowdsl.front.ready_made import model as ready_made
-from flowdsl.front.solve import solve
-from flowdsl.network import Network
-from flowdsl.problem import Problem
+from flowdsl.network.network import Network
+from flowdsl.problem.problem import Problem
 
 
 @dataclass

@@ -3,9 +3,9 @@
 from collections.abc import Hashable
 from random import Random
 
-from flowdsl.errors import InputError, non_negative, whole_number
-from flowdsl.network import Network
-from flowdsl.periods import varying
+from flowdsl._util.errors import InputError, non_negative, whole_number
+from flowdsl.network.network import Network
+from flowdsl.network.periods import varying
 
 MOST_VALUES = 20_000_000  # periods times nodes, arcs and demands
 

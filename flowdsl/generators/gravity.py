@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from random import Random
 from typing import Any, NamedTuple
 
-from flowdsl.deferred import np
-from flowdsl.errors import InputError, non_negative, whole_number
+from flowdsl._util.deferred import np
+from flowdsl._util.errors import InputError, non_negative, whole_number
 from flowdsl.generators.limits import check_sizes
 from flowdsl.generators.topologies import random_cycle, with_random_pairs
-from flowdsl.network import Network
-from flowdsl.records import ByPeriod
+from flowdsl.network.network import Network
+from flowdsl.network.records import ByPeriod
 
 MOST_NODES = 5000  # the hops between all pairs are held at once
 _NAME = "the gravity model"

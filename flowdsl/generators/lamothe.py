@@ -6,11 +6,11 @@ Demands are laid along random paths until nothing more fits, so zero overflow is
 from collections.abc import Sequence
 from random import Random
 
-from flowdsl.errors import InputError, non_negative, whole_number
+from flowdsl._util.errors import InputError, non_negative, whole_number
 from flowdsl.generators.filling import fill
 from flowdsl.generators.limits import MOST, check_sizes
 from flowdsl.generators.topologies import Pairs, sparse_strongly_connected, toric_grid, with_random_pairs
-from flowdsl.network import Network
+from flowdsl.network.network import Network
 
 MOST_CONNECTED = 10_000  # nodes of a random graph, since connecting it holds which of them reaches which
 

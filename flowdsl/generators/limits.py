@@ -1,6 +1,6 @@
 """How large a generated network may be. A slip of a few digits should get an error, not fill the memory."""
 
-from flowdsl.errors import InputError
+from flowdsl._util.errors import InputError
 
 MOST = 2_000_000  # of nodes, of arcs, and of demands
 

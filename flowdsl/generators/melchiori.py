@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from random import Random
 from typing import Any
 
-from flowdsl.errors import InputError, whole_number
+from flowdsl._util.errors import InputError, whole_number
 from flowdsl.generators.limits import check_sizes
 from flowdsl.generators.topologies import random_cycle, with_random_pairs
-from flowdsl.network import Network
+from flowdsl.network.network import Network
 
 Span = tuple[int, int]
 TRANSIT = (1, 10)

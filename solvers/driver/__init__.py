@@ -1,6 +1,6 @@
 """Branch-and-price for any Pyomo master. It knows nothing of networks; see docs/branch-and-price.md."""
 
-from flowdsl.solvers.driver.front import BranchAndPrice
+from flowdsl.solvers.driver.branch_and_price import BranchAndPrice
 from flowdsl.solvers.driver.parts import (
     Bound,
     Branching,

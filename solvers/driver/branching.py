@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from flowdsl.solvers.driver.indicators import branch_on_switches
 from flowdsl.solvers.driver.master import Master
 from flowdsl.solvers.driver.parts import WHOLE, Bound, Branching, Point, Rule
-from flowdsl.solvers.driver.switches import branch_on_switches
-from flowdsl.solvers.tracker import Tracker
+from flowdsl.solvers.runtime.tracker import Tracker
 
 SELECTIONS = ("first", "pseudo-cost", "strong")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from flowdsl.rows import Terms
+from flowdsl.problem.rows import Terms
 from flowdsl.solvers.driver.master import Master
 from flowdsl.solvers.driver.parts import Cut
 

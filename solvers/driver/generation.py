@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from flowdsl.graph import Floats
+from flowdsl.network.graph import Floats
 from flowdsl.solvers.driver.master import TOLERANCE, Master, Solved
 from flowdsl.solvers.driver.parts import Cut, Observation, Point, Separator, broken_cuts
 from flowdsl.solvers.driver.pricing import PricerError, Pricing, name_of
-from flowdsl.solvers.tracker import Tracker
+from flowdsl.solvers.runtime.tracker import Tracker
 
 SEPARATE = 10  # lazy rows are also looked for at every so many iterations, not only once pricing ends
 

@@ -8,13 +8,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from flowdsl.errors import InputError
-from flowdsl.graph import Bools, Floats, Ints
-from flowdsl.solvers.adapters import Algorithm, Ending, Settings, Solver
-from flowdsl.solvers.driver.frame import Frame
+from flowdsl._util.errors import InputError
+from flowdsl.network.graph import Bools, Floats, Ints
+from flowdsl.solvers.backends import Algorithm, Ending, Settings, Solver
+from flowdsl.solvers.backends.program import Program
 from flowdsl.solvers.driver.parts import Bound, Column, Cut, Decision, Forbid, Point, common_start
 from flowdsl.solvers.driver.pool import Pool, identity
-from flowdsl.solvers.program import Program
+from flowdsl.solvers.driver.static_master import Frame
 
 Mode = Literal["penalty", "phase 1", "hard"]
 """How artificial variables are treated: as dear, as the only cost, or as forbidden."""

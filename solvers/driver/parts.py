@@ -14,9 +14,9 @@ import numpy as np
 from pyomo.core.base.var import ScalarVar
 from scipy import sparse
 
-from flowdsl.errors import InputError, non_negative
-from flowdsl.graph import Floats, Ints
-from flowdsl.rows import Terms
+from flowdsl._util.errors import InputError, non_negative
+from flowdsl.network.graph import Floats, Ints
+from flowdsl.problem.rows import Terms
 
 WHOLE = 1e-6  # a value this near to a whole number is one
 

@@ -6,10 +6,10 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy import sparse
 
-from flowdsl.errors import InputError
-from flowdsl.graph import Bools, Floats, Ints
-from flowdsl.solvers.driver.frame import Frame
+from flowdsl._util.errors import InputError
+from flowdsl.network.graph import Bools, Floats, Ints
 from flowdsl.solvers.driver.parts import Column, Cut, Forbid, entry_matrix
+from flowdsl.solvers.driver.static_master import Frame
 
 
 class Pool:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from flowdsl.errors import FlowdslError, InputError
-from flowdsl.graph import Floats
+from flowdsl._util.errors import FlowdslError, InputError
+from flowdsl.network.graph import Floats
 from flowdsl.solvers.driver.master import Master
 from flowdsl.solvers.driver.parts import Column, Priced, Pricer, Prices
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl.errors import InputError, non_negative
-from flowdsl.graph import Floats
-from flowdsl.rows import Terms
-from flowdsl.solvers.adapters import Settings, find_solver
+from flowdsl._util.errors import InputError, non_negative
+from flowdsl.network.graph import Floats
+from flowdsl.problem.rows import Terms
+from flowdsl.solvers.backends import Settings, find_solver
 from flowdsl.solvers.driver.parts import Branching, Column, Cut, Forbid, Point, Priced, Prices, is_whole
 from flowdsl.solvers.driver.pricing import PricerError
 from flowdsl.solvers.driver.resolvable import Resolvable

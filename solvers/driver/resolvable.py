@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl.graph import Floats
-from flowdsl.solvers.adapters import Answer, Settings, Solver
-from flowdsl.solvers.compiler import compile_model
-from flowdsl.solvers.scaling import fit_scaling
+from flowdsl.network.graph import Floats
+from flowdsl.solvers.backends import Answer, Settings, Solver
+from flowdsl.solvers.backends.matrix_form import compile_model
+from flowdsl.solvers.backends.scaling import fit_scaling
 
 
 class Resolvable:

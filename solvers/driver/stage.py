@@ -11,23 +11,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl.errors import FlowdslWarning, InputError, Unsupported, listing, non_negative, whole_number
-from flowdsl.progress import Progress, Visit, relative_gap
-from flowdsl.solvers.adapters import SOLVERS, Settings, Solver
-from flowdsl.solvers.careful import TOLERANCE
+from flowdsl._util.errors import FlowdslWarning, InputError, Unsupported, listing, non_negative, whole_number
+from flowdsl.results.progress import Progress, Visit, relative_gap
+from flowdsl.solvers.backends import SOLVERS, Settings, Solver
+from flowdsl.solvers.backends.safeguards import TOLERANCE
 from flowdsl.solvers.driver.branching import SELECTIONS, Brancher
 from flowdsl.solvers.driver.export import export
-from flowdsl.solvers.driver.frame import Frame
 from flowdsl.solvers.driver.generation import Generation
 from flowdsl.solvers.driver.master import Master
 from flowdsl.solvers.driver.parts import Column, Point, Priced, Prices
 from flowdsl.solvers.driver.pricing import Pricing
+from flowdsl.solvers.driver.restricted_master import solve_whole
+from flowdsl.solvers.driver.static_master import Frame
 from flowdsl.solvers.driver.tree import SEARCHES, Tree
-from flowdsl.solvers.driver.whole import solve_whole
-from flowdsl.solvers.tracker import Tracker
+from flowdsl.solvers.runtime.tracker import Tracker
 
 if TYPE_CHECKING:
-    from flowdsl.solvers.driver.front import BranchAndPrice
+    from flowdsl.solvers.driver.branch_and_price import BranchAndPrice
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from flowdsl.graph import Bools, Floats
-from flowdsl.solvers.program import Program
+from flowdsl.network.graph import Bools, Floats
+from flowdsl.solvers.backends.program import Program
 
 
 class Substitution(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from flowdsl.progress import Visit
+from flowdsl.results.progress import Visit
 from flowdsl.solvers.driver.branching import Brancher
 from flowdsl.solvers.driver.generation import Generation, Outcome
 from flowdsl.solvers.driver.parts import Column, Cut, Decision, Point, Proposer, Separator, broken_cuts, is_whole

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowdsl.graph import Floats
-from flowdsl.solvers.kernels.compiled import kernel
+from flowdsl.network.graph import Floats
+from flowdsl.solvers.kernels.jit import kernel
 
 LINEAR, SCALE, POWER, DELAY, POLE, LIMIT, LEAST = range(7)
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowdsl.graph import Floats, Graph, Ints
-from flowdsl.solvers.kernels.compiled import kernel
+from flowdsl.network.graph import Floats, Graph, Ints
+from flowdsl.solvers.kernels.jit import kernel
 from flowdsl.solvers.kernels.marginal import SLOPE, derivatives
 from flowdsl.solvers.kernels.paths import shortest_tree, trace, with_room
 

@@ -1,7 +1,7 @@
 """A binary min-heap in two arrays. The caller keeps its size, and makes the arrays long enough for every push."""
 
-from flowdsl.graph import Floats, Ints
-from flowdsl.solvers.kernels.compiled import kernel
+from flowdsl.network.graph import Floats, Ints
+from flowdsl.solvers.kernels.jit import kernel
 
 
 @kernel(inline=True, allocates=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flowdsl.graph import Floats, Ints
-from flowdsl.solvers.kernels.compiled import kernel
+from flowdsl.network.graph import Floats, Ints
+from flowdsl.solvers.kernels.jit import kernel
 
 
 @kernel

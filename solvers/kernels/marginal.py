@@ -5,8 +5,8 @@ last term is continued by its Taylor polynomial of degree two, which lies below 
 at the last load.
 """
 
-from flowdsl.graph import Floats
-from flowdsl.solvers.kernels.compiled import kernel
+from flowdsl.network.graph import Floats
+from flowdsl.solvers.kernels.jit import kernel
 
 COLUMNS = ("linear", "scale", "power", "delay", "pole", "knee", "slope")
 LINEAR, SCALE, POWER, DELAY, POLE, KNEE, SLOPE = range(len(COLUMNS))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from flowdsl.graph import Floats, Graph, Ints
-from flowdsl.solvers.kernels.compiled import kernel
+from flowdsl.network.graph import Floats, Graph, Ints
 from flowdsl.solvers.kernels.heap import pop, push
+from flowdsl.solvers.kernels.jit import kernel
 
 
 @kernel

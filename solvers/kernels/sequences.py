@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowdsl.graph import Floats, Graph, Ints
-from flowdsl.solvers.kernels.compiled import kernel
+from flowdsl.network.graph import Floats, Graph, Ints
+from flowdsl.solvers.kernels.jit import kernel
 from flowdsl.solvers.kernels.paths import shortest_path
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowdsl.graph import Floats, Graph, Ints
-from flowdsl.solvers.kernels.compiled import kernel
+from flowdsl.network.graph import Floats, Graph, Ints
 from flowdsl.solvers.kernels.heap import pop, push
+from flowdsl.solvers.kernels.jit import kernel
 
 NODE, STEP, DART, PARENT, HOPS, NEXT, RISKY = range(7)  # of a label; a risky one may be on a forbidden path
 

@@ -8,21 +8,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from flowdsl._util.deferred import np
+from flowdsl._util.errors import Unsupported
+from flowdsl._util.machine import cores
 from flowdsl.costs import Segments
-from flowdsl.deferred import np
-from flowdsl.errors import Unsupported
-from flowdsl.machine import cores
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation, generates, has_curves
-from flowdsl.solvers import sizes
+from flowdsl.solvers.compiled import sizes
 from flowdsl.solvers.methods.catalogue import METHODS
 from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.smooth import is_smooth
 from flowdsl.solvers.run import Run
 
 if TYPE_CHECKING:
-    from flowdsl.solvers.searcher import BaseSearcher
-    from flowdsl.solvers.structure import Reading
+    from flowdsl.solvers.compiled.structure import Reading
+    from flowdsl.solvers.local_search.searcher import BaseSearcher
 
 # Sizes, in variables of the formulation that `direct` would build.
 TINY = 1500  # solved before a compiled kernel could be loaded
@@ -46,7 +46,7 @@ def auto(run: Run) -> None:
     formulation = _choose(run)
     if run.splittable or len(problem.routings) > 1 or sizes.variables(problem, FORMULATIONS.find("arc-node")) <= TINY:
         return _exact(run, formulation)
-    from flowdsl.solvers.structure import has_horizon  # loads numba
+    from flowdsl.solvers.compiled.structure import has_horizon  # loads numba
 
     if has_horizon(problem):
         _over_horizon(run, formulation)
@@ -121,10 +121,10 @@ def _exact(run: Run, formulation: Formulation) -> None:
 
 
 def _search_and_prove(run: Run, formulation: Formulation) -> None:
-    from flowdsl.solvers.objective_step import objective_step
-    from flowdsl.solvers.paths.estimate import Estimate, can_estimate
-    from flowdsl.solvers.searcher import Searcher
-    from flowdsl.solvers.structure import as_goal
+    from flowdsl.solvers.bounds.equilibrium.estimate import Estimate, can_estimate
+    from flowdsl.solvers.compiled.objective_step import objective_step
+    from flowdsl.solvers.compiled.structure import as_goal
+    from flowdsl.solvers.local_search.searcher import Searcher
 
     tracker, reading, seed = run.tracker, as_goal(run.problem), run.settings.seed
     layer = reading.layer
@@ -167,9 +167,9 @@ def _search_and_prove(run: Run, formulation: Formulation) -> None:
 
 
 def _over_horizon(run: Run, formulation: Formulation) -> None:
-    from flowdsl.solvers.horizon.bound import prove_by_tolls
-    from flowdsl.solvers.horizon.reading import Horizon
-    from flowdsl.solvers.horizon.searcher import HorizonSearcher
+    from flowdsl.solvers.bounds.volume import prove_by_tolls
+    from flowdsl.solvers.compiled.periods import Horizon
+    from flowdsl.solvers.local_search.periods.searcher import HorizonSearcher
 
     tracker, horizon = run.tracker, Horizon(run.problem)
     run.begin("reroute")
@@ -198,7 +198,7 @@ def _over_horizon(run: Run, formulation: Formulation) -> None:
 
 def _suits_lagrangian(reading: Reading) -> bool:
     """Whether whole demands meet a convex cost that bends, where splitting them gives a weak bound."""
-    from flowdsl.solvers.lagrangian.relaxation import obstacle
+    from flowdsl.solvers.bounds.patterns.relaxation import obstacle
 
     goal = reading.goal
     return bool(goal.tables is not None or np.any(goal.scale) or np.any(goal.delay)) and obstacle(reading) is None

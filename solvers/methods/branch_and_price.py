@@ -2,24 +2,24 @@
 
 from typing import Any
 
-from flowdsl.errors import InputError, Unsupported, listing
-from flowdsl.layer import Layer, main_paths
+from flowdsl._util.errors import InputError, Unsupported, listing
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.models.decomposition import NOISE
 from flowdsl.models.formulation import Formulation, generates
+from flowdsl.models.routing.decomposition import NOISE
+from flowdsl.network.layer import Layer, main_paths
+from flowdsl.solvers.bounds.equilibrium.estimate import Estimate, can_estimate
+from flowdsl.solvers.compiled.objective_step import objective_step
+from flowdsl.solvers.compiled.periods import Horizon
+from flowdsl.solvers.compiled.structure import as_goal, has_horizon, is_readable
 from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.driver.stage import run_stage
-from flowdsl.solvers.horizon.reading import Horizon
-from flowdsl.solvers.horizon.searcher import HorizonSearcher
-from flowdsl.solvers.objective_step import objective_step
-from flowdsl.solvers.paths.client import PathClient, can_merge
-from flowdsl.solvers.paths.estimate import Estimate, can_estimate
-from flowdsl.solvers.paths.proposals import MOVES, Reroute
-from flowdsl.solvers.paths.rules import SPLITS
-from flowdsl.solvers.paths.tracing import traced
+from flowdsl.solvers.local_search.periods.searcher import HorizonSearcher
+from flowdsl.solvers.local_search.proposals import MOVES, Reroute
 from flowdsl.solvers.prices import read_prices
+from flowdsl.solvers.pricing.paths.client import PathClient, can_merge
+from flowdsl.solvers.pricing.paths.rules import SPLITS
+from flowdsl.solvers.pricing.paths.tracing import traced
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.structure import as_goal, has_horizon, is_readable
 
 MANY = 200  # demands, from which an estimate is worth its time
 

@@ -1,6 +1,6 @@
 """The methods by name."""
 
-from flowdsl.registry import Registry
+from flowdsl._util.registry import Registry
 from flowdsl.solvers.methods.method import Method
 from flowdsl.solvers.methods.published import PUBLISHED
 

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl.errors import SolverError, Unsupported
-from flowdsl.graph import Floats
+from flowdsl._util.errors import SolverError, Unsupported
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation
-from flowdsl.solvers import sizes
-from flowdsl.solvers.adapters import Answer, Watch
-from flowdsl.solvers.careful import solve_program
-from flowdsl.solvers.compiler import Compiled, NotLinear, compile_model
+from flowdsl.network.graph import Floats
+from flowdsl.solvers.backends import Answer, Watch
+from flowdsl.solvers.backends.matrix_form import Compiled, NotLinear, compile_model
+from flowdsl.solvers.backends.safeguards import solve_program
+from flowdsl.solvers.backends.scaling import tighten
+from flowdsl.solvers.compiled import sizes
 from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.scaling import tighten
 
 
 def direct(

@@ -2,16 +2,15 @@
 
 import math
 
-from flowdsl.errors import Unsupported, whole_number
-from flowdsl.solvers.lagrangian import polisher
-from flowdsl.solvers.lagrangian.relaxation import Relaxation, obstacle
-from flowdsl.solvers.lagrangian.tree import Tree
+from flowdsl._util.errors import Unsupported, whole_number
+from flowdsl.solvers.bounds.patterns.relaxation import Relaxation, obstacle
+from flowdsl.solvers.bounds.patterns.tree import Tree
+from flowdsl.solvers.compiled.objective_step import objective_step
+from flowdsl.solvers.compiled.structure import Reading
+from flowdsl.solvers.local_search import Search, polisher
+from flowdsl.solvers.local_search.searcher import Searcher
 from flowdsl.solvers.methods.reroute import whole_reading
-from flowdsl.solvers.objective_step import objective_step
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.search import Search
-from flowdsl.solvers.searcher import Searcher
-from flowdsl.solvers.structure import Reading
 
 
 def lagrangian(run: Run, node_limit: int | None) -> None:

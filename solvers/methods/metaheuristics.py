@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from flowdsl.errors import Unsupported, whole_number
-from flowdsl.solvers.heuristics.annealing import anneal, make_schedule
-from flowdsl.solvers.heuristics.ants import FAINTEST, forage
-from flowdsl.solvers.heuristics.neighbourhoods import shake_and_search
-from flowdsl.solvers.heuristics.session import Session, read_model
-from flowdsl.solvers.heuristics.trails import make_terrain
+from flowdsl._util.errors import Unsupported, whole_number
+from flowdsl.solvers.local_search.metaheuristics.annealing import anneal, make_schedule
+from flowdsl.solvers.local_search.metaheuristics.ants import FAINTEST, forage
+from flowdsl.solvers.local_search.metaheuristics.neighbourhoods import shake_and_search
+from flowdsl.solvers.local_search.metaheuristics.session import Session, read_model
+from flowdsl.solvers.local_search.metaheuristics.trails import make_terrain
 from flowdsl.solvers.methods.options import positive, probability
 from flowdsl.solvers.run import Run
 

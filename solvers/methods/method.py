@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from flowdsl.errors import Unsupported
+from flowdsl._util.errors import Unsupported
 from flowdsl.solvers.methods.options import switch
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flowdsl.errors import InputError, non_negative
+from flowdsl._util.errors import InputError, non_negative
 
 
 def switch(value: Any, name: str) -> bool:

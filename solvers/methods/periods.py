@@ -11,24 +11,24 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl.errors import Unsupported, non_negative, whole_number
-from flowdsl.layer import Share
+from flowdsl._util.errors import Unsupported, non_negative, whole_number
+from flowdsl.blocks.view import View
 from flowdsl.models.builder import Builder
-from flowdsl.models.candidates import list_candidates
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Reader
-from flowdsl.models.path import write_paths
+from flowdsl.models.routing.candidates import list_candidates
+from flowdsl.models.routing.path import write_paths
+from flowdsl.network.layer import Share
 from flowdsl.solvers.driver import BranchAndPrice, Point
 from flowdsl.solvers.driver.generation import Generation
 from flowdsl.solvers.driver.stage import begin
-from flowdsl.solvers.horizon.sequences import SequenceColumns
 from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.options import positive
 from flowdsl.solvers.methods.rounding import round_on_arcs
-from flowdsl.solvers.paths.client import PathClient
+from flowdsl.solvers.pricing.paths.client import PathClient
+from flowdsl.solvers.pricing.sequences.columns import SequenceColumns
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.tracker import Tracker
-from flowdsl.view import View
+from flowdsl.solvers.runtime.tracker import Tracker
 
 MAX_AGE = 3  # solves for which an unused column is kept
 

@@ -3,13 +3,13 @@
 import math
 from typing import Any, TypeVar
 
-from flowdsl.errors import Unsupported, whole_number
-from flowdsl.solvers.horizon.reading import Horizon
-from flowdsl.solvers.horizon.searcher import HorizonSearcher
-from flowdsl.solvers.objective_step import objective_step
+from flowdsl._util.errors import Unsupported, whole_number
+from flowdsl.solvers.compiled.objective_step import objective_step
+from flowdsl.solvers.compiled.periods import Horizon
+from flowdsl.solvers.compiled.structure import Reading, as_goal, has_horizon
+from flowdsl.solvers.local_search.periods.searcher import HorizonSearcher
+from flowdsl.solvers.local_search.searcher import BaseSearcher, Searcher
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.searcher import BaseSearcher, Searcher
-from flowdsl.solvers.structure import Reading, as_goal, has_horizon
 
 Read = TypeVar("Read", Reading, Horizon)
 

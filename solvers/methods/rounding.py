@@ -4,12 +4,12 @@ import math
 import random
 from typing import Any
 
-from flowdsl.errors import InputError, listing, non_negative, whole_number
-from flowdsl.solvers.heuristics.flows import FreeFlow
-from flowdsl.solvers.heuristics.generation import LEVELS
-from flowdsl.solvers.heuristics.relaxation import Relaxation
-from flowdsl.solvers.heuristics.sequence import Sequence
+from flowdsl._util.errors import InputError, listing, non_negative, whole_number
 from flowdsl.solvers.methods.options import positive, switch
+from flowdsl.solvers.rounding.flows import FreeFlow
+from flowdsl.solvers.rounding.generation import LEVELS
+from flowdsl.solvers.rounding.relaxation import Relaxation
+from flowdsl.solvers.rounding.sequence import Sequence
 from flowdsl.solvers.run import Run
 
 

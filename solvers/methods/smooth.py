@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from flowdsl._util.errors import Unsupported, listing, whole_number
 from flowdsl.costs import Smooth
-from flowdsl.errors import Unsupported, listing, whole_number
 from flowdsl.solvers.run import Run
 
 if TYPE_CHECKING:
-    from flowdsl.solvers.structure import Reading
+    from flowdsl.solvers.compiled.structure import Reading
 
 ROUNDS = 10_000  # where there is no limit of either kind
 
 
 def gradient_projection(run: Run, iterations: int | None) -> None:
-    from flowdsl.solvers.paths.assignment import Assignment
-    from flowdsl.solvers.paths.descent import Descent
+    from flowdsl.solvers.bounds.equilibrium.assignment import Assignment
+    from flowdsl.solvers.bounds.equilibrium.descent import Descent
 
     reading, rounds = _read(run, "gradient-projection"), _rounds(run, iterations)
     run.begin("gradient-projection")
@@ -27,9 +27,9 @@ def gradient_projection(run: Run, iterations: int | None) -> None:
 
 
 def flow_deviation(run: Run, iterations: int | None) -> None:
-    from flowdsl.solvers.paths.assignment import Assignment
-    from flowdsl.solvers.paths.descent import Descent
-    from flowdsl.solvers.paths.smooth_cost import SmoothCost
+    from flowdsl.solvers.bounds.equilibrium.assignment import Assignment
+    from flowdsl.solvers.bounds.equilibrium.descent import Descent
+    from flowdsl.solvers.bounds.equilibrium.smooth_cost import SmoothCost
 
     reading, rounds = _read(run, "flow-deviation"), _rounds(run, iterations)
     labels = run.problem.routings[0].arcs.labels
@@ -62,7 +62,7 @@ def _rounds(run: Run, iterations: int | None) -> float:
 def _read(run: Run, method: str) -> Reading:
     run.require_no_formulation(method)
     if (part := _unfit_routing(run)) is None:
-        from flowdsl.solvers.structure import as_goal
+        from flowdsl.solvers.compiled.structure import as_goal
 
         reading = as_goal(run.problem, method)
         if (part := _unfit_goal(reading)) is None:

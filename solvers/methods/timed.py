@@ -3,23 +3,23 @@
 import math
 from typing import Any
 
+from flowdsl._util.errors import Unsupported
 from flowdsl.blocks import ArcCost, Capacity, Makespan, Overflow, Rejection
-from flowdsl.errors import Unsupported
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.models.clock import Clock
 from flowdsl.models.formulation import has_curves
-from flowdsl.problem import Problem
+from flowdsl.models.over_time.clock import Clock
+from flowdsl.problem.problem import Problem
 from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.driver.stage import run_stage
 from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.timed_heuristics import prove_free_flow, solve_on_paths
-from flowdsl.solvers.paths.tracing import traced
+from flowdsl.solvers.over_time.client import TimedClient
+from flowdsl.solvers.over_time.deadline import last_arrival, quickest_search
+from flowdsl.solvers.over_time.quickest import Quickest
+from flowdsl.solvers.over_time.setting import Setting
 from flowdsl.solvers.prices import read_prices
+from flowdsl.solvers.pricing.paths.tracing import traced
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.timed.client import TimedClient
-from flowdsl.solvers.timed.deadline import last_arrival, quickest_search
-from flowdsl.solvers.timed.quickest import Quickest
-from flowdsl.solvers.timed.setting import Setting
 
 LISTED = 20_000  # departures, up to which `auto` lists them all
 LOOSE_SECONDS = 60.0  # at most, for a search that leaves out the user's rows

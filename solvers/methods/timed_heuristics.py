@@ -6,15 +6,15 @@ import random
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from flowdsl.errors import Unsupported, whole_number
-from flowdsl.graph import Path
+from flowdsl._util.errors import Unsupported, whole_number
 from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.network.graph import Path
 from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.options import positive
+from flowdsl.solvers.over_time.deadline import last_arrival, quickest_search
+from flowdsl.solvers.over_time.quickest import Quickest
+from flowdsl.solvers.over_time.setting import Setting
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.timed.deadline import last_arrival, quickest_search
-from flowdsl.solvers.timed.quickest import Quickest
-from flowdsl.solvers.timed.setting import Setting
 
 ITERATIONS = 30  # where there is no limit of either kind
 

@@ -10,8 +10,8 @@ import numpy as np
 import suite
 
 import flowdsl as fd
-from flowdsl.solvers.adapters.highs import Highs
-from flowdsl.solvers.paths import pricer
+from flowdsl.solvers.backends.highs import Highs
+from flowdsl.solvers.pricing.paths import pricer
 
 PLAIN = {"estimate": False, "reroute": False, "restricted_master": False}
 RUNS = {  # paths, options

@@ -6,7 +6,7 @@ python -m tests.benchmarks.every_file ../shared/data
 import sys
 from pathlib import Path
 
-from tests.flowdsl.files.counting import cases, counts
+from tests.flowdsl.io.counting import cases, counts
 
 if __name__ == "__main__":
     files, wrong = set(), 0

@@ -7,8 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.flowdsl.files.fuzzing import fuzz
-from tests.flowdsl.files.samples import SAMPLES
+from tests.flowdsl.io.fuzzing import fuzz
+from tests.flowdsl.io.samples import SAMPLES
 
 if __name__ == "__main__":
     seeds = range(*map(int, sys.argv[1:]))

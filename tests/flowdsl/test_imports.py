@@ -20,7 +20,7 @@ def imports_of(file):
 @pytest.mark.parametrize(
     ("folder", "exempt", "banned"),
     [
-        ("flowdsl", ("front/", "cli/", "__init__.py"), ("flowdsl.models", "flowdsl.solvers")),
+        ("flowdsl", ("api/", "cli/", "__init__.py"), ("flowdsl.models", "flowdsl.solvers")),
         ("solvers/driver", (), ("flowdsl.models",)),
         ("solvers/kernels", (), ("flowdsl.models",)),
     ],

@@ -8,7 +8,7 @@ import pytest
 import flowdsl as fd
 from flowdsl.cli import main
 from flowdsl.cli.baselines import read_baselines
-from tests.flowdsl.files.test_programs import read_back
+from tests.flowdsl.io.test_programs import read_back
 from tests.needs import optional
 
 each_table = pytest.mark.parametrize("suffix", ["csv", "xlsx"])

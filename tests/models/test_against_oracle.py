@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
-from flowdsl.solvers.adapters import installed_solvers
+from flowdsl.solvers.backends import installed_solvers
 from tests.oracle import KINDS, assert_solved, random_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities")

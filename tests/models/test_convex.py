@@ -11,8 +11,8 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.costs import BPR, Custom, Kleinrock, Quadratic, Smooth
-from flowdsl.solvers.adapters import installed_solvers
-from flowdsl.solvers.arcs.choice import Offer
+from flowdsl.solvers.backends import installed_solvers
+from flowdsl.solvers.pricing.arcs.choice import Offer
 from tests.oracle import assert_solved, random_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities")

@@ -4,7 +4,7 @@ from itertools import groupby
 from pathlib import Path
 
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.solvers.adapters.registry import SOLVERS
+from flowdsl.solvers.backends.registry import SOLVERS
 from flowdsl.solvers.methods.catalogue import METHODS
 from flowdsl.solvers.methods.published import PUBLISHED
 from tests.table.cells import ANSWERS, BOUNDS, PROVES, REFUSES, Row

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from flowdsl.cli import bench
+from flowdsl._util.errors import InputError
 from flowdsl.cli.baselines import read_baselines
-from flowdsl.errors import InputError
+from flowdsl.cli.commands import bench
 from tests.needs import optional
 
 COMMAND = "bench net.json --objective linear --methods direct"

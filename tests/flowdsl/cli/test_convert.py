@@ -5,9 +5,9 @@ import pytest
 import flowdsl as fd
 from flowdsl.cli import problem
 from flowdsl.cli.entry import make_parser
-from flowdsl.files.solution import read_solution, write_solution
-from tests.flowdsl.files.samples import records
-from tests.flowdsl.files.test_programs import read_back
+from flowdsl.io.native.solution import read_solution, write_solution
+from tests.flowdsl.io.samples import records
+from tests.flowdsl.io.test_programs import read_back
 from tests.needs import optional
 
 LINKS = "a;b;speed;km\nx;y;1.500;2\ny;z;;3\n"

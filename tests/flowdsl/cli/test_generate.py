@@ -1,8 +1,8 @@
 import pytest
 
 import flowdsl as fd
-from flowdsl.cli.generate import GENERATORS
-from tests.flowdsl.files.samples import records
+from flowdsl.cli.commands.generate import GENERATORS
+from tests.flowdsl.io.samples import records
 
 make = fd.generators
 CASES = {

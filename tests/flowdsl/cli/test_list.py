@@ -3,12 +3,12 @@ import pkgutil
 import re
 
 from flowdsl import solvers
+from flowdsl.api.ready_made import OBJECTIVES
 from flowdsl.cli import main
 from flowdsl.cli.wording import with_flags
-from flowdsl.front.ready_made import OBJECTIVES
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.solvers.adapters import SOLVERS, Solver
-from flowdsl.solvers.kernels import compiled
+from flowdsl.solvers.backends import SOLVERS, Solver
+from flowdsl.solvers.kernels import jit as compiled
 from flowdsl.solvers.methods.catalogue import METHODS
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import flowdsl as fd
-from flowdsl.cli import solve as command
-from flowdsl.front.ready_made import OBJECTIVES
+from flowdsl.api.ready_made import OBJECTIVES
+from flowdsl.cli.commands import solve as command
 
 LINEAR = "solve net.json --objective linear"
 

@@ -92,7 +92,7 @@ def test_ctrl_c_has_the_exit_status_that_a_shell_gives_it(monkeypatch):
     def interrupt(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("flowdsl.cli.catalogue.run", interrupt)
+    monkeypatch.setattr("flowdsl.cli.commands.catalogue.run", interrupt)
     assert main(["list"]) == 130
 
 

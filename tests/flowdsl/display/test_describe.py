@@ -7,12 +7,12 @@ import pytest
 from rich.console import Console
 
 import flowdsl as fd
+from flowdsl._util.formatting.latex import readable
 from flowdsl.cli import main
-from flowdsl.display.latex import readable
 from flowdsl.models import mathematics
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.problem import Problem
+from flowdsl.problem.problem import Problem
 from tests.flowdsl.display import cases
 from tests.flowdsl.small import cheapest, diamond, direct, priced
 

@@ -5,8 +5,8 @@ import networkx as nx
 import pytest
 
 from flowdsl import InputError
-from flowdsl.files import read
 from flowdsl.generators import lamothe_grid, lamothe_random
+from flowdsl.io import read
 
 SMALL = [partial(lamothe_grid, 2), partial(lamothe_grid, 5), partial(lamothe_random, 30)]
 

@@ -8,10 +8,10 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
-from flowdsl.solvers.adapters import Settings, find_solver
+from flowdsl.solvers.backends import Settings, find_solver
 from flowdsl.solvers.driver import BranchAndPrice, Branching, Column, Cut, Generated, Priced, PricerError, PyomoPricer
 from flowdsl.solvers.driver.stage import run_stage
-from flowdsl.solvers.tracker import Tracker
+from flowdsl.solvers.runtime.tracker import Tracker
 from tests.solvers.driver.toys import Partition, assert_reaches
 
 

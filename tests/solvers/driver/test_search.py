@@ -7,7 +7,7 @@ import random
 import pyomo.environ as pyo
 import pytest
 
-from flowdsl.solvers.adapters import find_solver, installed_solvers
+from flowdsl.solvers.backends import find_solver, installed_solvers
 from flowdsl.solvers.driver import BranchAndPrice, Branching, Column, Cut, Forbid, Generated, Heuristic
 from tests.solvers.driver.toys import Partition, assert_reaches, example
 

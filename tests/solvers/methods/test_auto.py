@@ -6,11 +6,11 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
-from flowdsl.problem import Problem
-from flowdsl.solvers import sizes
+from flowdsl.problem.problem import Problem
+from flowdsl.solvers.compiled import sizes
+from flowdsl.solvers.compiled.objective_step import objective_step
+from flowdsl.solvers.compiled.structure import as_goal
 from flowdsl.solvers.methods import auto
-from flowdsl.solvers.objective_step import objective_step
-from flowdsl.solvers.structure import as_goal
 from tests.oracle import KINDS, assert_solved, random_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities")

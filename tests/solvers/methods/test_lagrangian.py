@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import flowdsl as fd
+from flowdsl.solvers.bounds.patterns import branching
+from flowdsl.solvers.bounds.patterns.relaxation import Span
+from flowdsl.solvers.bounds.patterns.sets import TAKEN, best_set, make_room
 from flowdsl.solvers.kernels.curves import Curves
-from flowdsl.solvers.lagrangian import branching, polisher
-from flowdsl.solvers.lagrangian.relaxation import Span
-from flowdsl.solvers.lagrangian.sets import TAKEN, best_set, make_room
+from flowdsl.solvers.local_search import polisher
 from tests.flowdsl.small import priced
 from tests.models.test_convex import enumerated, model, network
 from tests.oracle import assert_solved, random_case

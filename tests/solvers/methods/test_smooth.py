@@ -9,11 +9,11 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 import flowdsl as fd
-from flowdsl.problem import Problem
-from flowdsl.solvers.adapters import Settings, find_solver
+from flowdsl.problem.problem import Problem
+from flowdsl.solvers.backends import Settings, find_solver
 from flowdsl.solvers.methods.smooth import is_smooth
 from flowdsl.solvers.run import Run
-from flowdsl.solvers.tracker import Tracker
+from flowdsl.solvers.runtime.tracker import Tracker
 
 PROJECTION, DEVIATION = "gradient-projection", "flow-deviation"
 both = pytest.mark.parametrize("method", [PROJECTION, DEVIATION])

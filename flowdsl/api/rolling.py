@@ -1,0 +1,167 @@
+"""A rolling horizon: solve a window of periods, keep the routes of its first, and move on by one."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+
+from flowdsl._util.errors import FlowdslWarning, Unsupported
+from flowdsl.blocks import ArcCost, Block, Capacity, Congestion, Overflow, PathChanges, Ranked, Rejection, Routing
+from flowdsl.network.periods import window
+from flowdsl.network.usage import Route, Traffic
+from flowdsl.problem.problem import Problem
+from flowdsl.problem.rows import Row, Terms
+from flowdsl.results.solution import Solution
+
+if TYPE_CHECKING:
+    from flowdsl.solvers.run import Run
+
+Past = dict[int, list[tuple[Traffic, int]]]  # for the id of each routing and each period so far: where its routes are
+
+
+def roll(run: Run, width: int, solve: Callable[[pyo.ConcreteModel, float], Solution]) -> None:
+    """`solve` is given each window's model and its seconds. The last window keeps all its routes."""
+    problem, tracker = run.problem, run.tracker
+    periods = _check(problem)
+    past: Past = {id(routing): [] for routing in problem.routings}
+    routes: list[Route] = []
+    for first in range(periods - width + 1):
+        with run.building():
+            ahead = Window(problem, range(first, first + width), past)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FlowdslWarning)  # they were given for the whole model
+            solution = solve(ahead.model, 0.95 * tracker.time_left / (periods - width + 1 - first))
+        run.used += [entry for entry in [(solution.method, solution.formulation)] if entry not in run.used]
+        run.build_seconds += solution.build_seconds
+        tracker.iterations += solution.history[-1].iterations
+        tracker.record("iteration")
+        if solution.stopped_by == "interrupt":
+            tracker.stop("interrupt")
+        if solution.status == "infeasible" and first == 0:
+            tracker.prove(math.inf)
+        if solution.objective is None or (tracker.stopped_by and first + width < periods):
+            ending = f"ended {solution.status}" if solution.objective is None else "was the last before the stop"
+            run.note(" ".join([f"The window from period {first} on {ending}.", *solution.notes]))
+            if solution.stopped_by == "time_limit":
+                tracker.stop("time_limit")
+            return
+        kept = range(width if first + width == periods else 1)
+        for routing in problem.routings:
+            traffic, name = solution.of(ahead.copy(routing)), problem.names[id(routing)]
+            past[id(routing)] += [(traffic, t) for t in kept]
+            own = (route for route in traffic.routes if route.period in kept)
+            routes += [route._replace(period=first + (route.period or 0), routing=name) for route in own]
+    run.offer_routes(routes)
+    run.note(f"The routes come from a rolling horizon of {width} period{'s' * (width > 1)}, which proves no bound.")
+
+
+class Window:
+    """The model of some periods, given the routes of those before.
+
+    A row takes part once the window holds its last period. The objective leaves out the periods still to come.
+    """
+
+    def __init__(self, problem: Problem, periods: range, past: Past) -> None:
+        self._periods, self._past, self._copies = periods, past, dict[int, Any]()
+        m = self.model = pyo.ConcreteModel()
+        for routing in problem.routings:
+            network = window(routing.network, periods)
+            if periods.start and routing.paths == 1:
+                traffic, t = past[id(routing)][-1]
+                paths = {k: next((route.arcs for route in traffic.routes_of(k, t)), ()) for k in routing.demands}
+                network = network.with_initial_paths(paths)
+            limits = {"allowed": routing.allowed, "forbidden": routing.forbidden}
+            self._copies[id(routing)] = Routing(network, routing.paths, routing.max_hops, routing.optional, **limits)
+            self._add(routing)
+        for block in problem.blocks:
+            self._copies[id(block)] = self._block(block)
+            self._add(block)
+        m.add_component(unique_component_name(m, "rows"), rows := pyo.ConstraintList())
+        for row in _rows(problem):
+            if max(map(_period, row.terms.variables), default=periods.start) in periods:
+                lower, upper = (side if math.isfinite(side) else None for side in (row.lower, row.upper))
+                if row.terms.variables:
+                    rows.add((lower, self._expression(row.terms), upper))
+        levels = [self._expression(level) for level in problem.levels]
+        goal = Ranked(*levels) if len(levels) > 1 else pyo.Objective(expr=levels[0])
+        m.add_component(unique_component_name(m, "goal"), goal)
+
+    def copy(self, part: Any) -> Any:
+        return self._copies[id(part)]
+
+    def _add(self, part: Any) -> None:
+        """Under its own name, which messages then use."""
+        self.model.add_component(unique_component_name(self.model, part.local_name), self.copy(part))
+
+    def _block(self, block: Block) -> Block:
+        routings = [self._copies[id(routing)] for routing in block.routings]
+        if isinstance(block, ArcCost):
+            return ArcCost(routings, block.functions)
+        if isinstance(block, Overflow):
+            return Overflow(routings, block.allowed, allowed_share=block.allowed_share, penalty=block.penalty)
+        if isinstance(block, PathChanges):
+            demands = dict.fromkeys(k for routing in routings for k in routing.demands)
+            return PathChanges(routings, {k: [block.weight(k, t) for t in self._periods] for k in demands})
+        return type(block)(routings)
+
+    def _expression(self, terms: Terms) -> Any:
+        return terms.constant + sum(coefficient * self._variable(variable) for variable, coefficient in terms.items())
+
+    def _variable(self, variable: Any) -> Any:
+        family, owner = variable.parent_component(), variable.parent_block()
+        if isinstance(owner, Block):
+            return self._copies[id(owner)].total
+        *labels, t = variable.index()
+        if t >= self._periods.start:
+            copy = self._copies[id(owner)].component(family.local_name)
+            return copy[(*labels, t - self._periods.start)] if t in self._periods else 0.0
+        traffic, t = self._past[id(owner)][t]
+        index = (*labels, t)
+        return (
+            traffic.flow(index)
+            if family is owner.flow
+            else (traffic.loads if family is owner.load else traffic.served)[index]
+        )
+
+
+def _rows(problem: Problem) -> list[Row]:
+    """The user's rows, and their bounds on public variables as rows."""
+    bounds = (
+        Row(f"the bounds of {each.variable.name}", each.lower, Terms(0.0, (each.variable,), (1.0,)), each.upper)
+        for each in problem.altered
+    )
+    return [*problem.rows, *bounds]
+
+
+def _period(variable: Any) -> int:
+    return int(variable.index()[-1])
+
+
+def _check(problem: Problem) -> int:
+    """Refuse what cannot be cut into periods, and count them."""
+    known = (ArcCost, Capacity, Congestion, Overflow, PathChanges, Rejection)
+    parts = [*problem.nonlinear_parts, *(f"variable {variable.name}" for variable in problem.variables)]
+    parts += [f"block {block.name}" for block in problem.blocks if type(block) not in known]
+    parts += [
+        f"{row.name}, on a total,"
+        for row in _rows(problem)
+        if any(id(v) in problem.totals for v in row.terms.variables)
+    ]
+    parts += [
+        f"the domain of {e.variable.name}"
+        for e in problem.altered
+        if e.integer and e.variable.parent_component().usual_domain is not pyo.Binary
+    ]
+    counts = {len(routing.layers) for routing in problem.routings}
+    parts += ["routings with different numbers of periods"] * (len(counts) > 1)
+    if parts:
+        raise Unsupported(
+            f"a rolling horizon cannot divide {parts[0]} among the periods. Solve the whole horizon, with method auto, "
+            "direct, branch-and-price or SRR-path-sequence and no window."
+        )
+    return counts.pop()

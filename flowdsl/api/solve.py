@@ -1,0 +1,240 @@
+"""Solve a model: check the arguments, run the method on each level of the objective, and report."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TextIO
+
+import pyomo.environ as pyo
+
+from flowdsl._util.deferred import load_scipy
+from flowdsl._util.errors import FlowdslWarning, InputError, SolverError, Unsupported, listing, whole_number
+from flowdsl.api.checkpoint import Checkpoint, Saver
+from flowdsl.api.formulate import check_options, find_formulation
+from flowdsl.api.report import load_values, make_solution
+from flowdsl.api.rolling import roll
+from flowdsl.api.start import offer_start
+from flowdsl.models.formulation import Formulation
+from flowdsl.network.reach import stranded
+from flowdsl.network.usage import ROUNDING, SOLVER_PRECISION
+from flowdsl.problem.problem import Problem
+from flowdsl.results.solution import Solution, Status
+from flowdsl.solvers.methods.catalogue import METHODS
+from flowdsl.solvers.methods.method import Method
+from flowdsl.solvers.runtime.interrupts import kernels_guarded, watchdog
+from flowdsl.solvers.runtime.tracker import Callback, Tracker
+
+if TYPE_CHECKING:
+    from flowdsl.solvers.run import Run
+
+AUTO_SECONDS = 60.0
+
+
+def solve(
+    model: pyo.ConcreteModel,
+    formulation: str | Formulation | Any = None,
+    method: str | Iterable[str] = "auto",
+    solver: str | Any = "highs",
+    *,
+    time_limit: float | None = None,
+    gap: float = 1e-4,
+    seed: int | Iterable[int] = 0,
+    threads: int | None = None,
+    relax: bool = False,
+    window: int | None = None,
+    start: Any = None,
+    options: Mapping[str, Any] | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    log: bool | TextIO = False,
+    callback: Callback | None = None,
+    checkpoint: Checkpoint | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+) -> Solution:
+    """Solve `model`, load the values into its variables, and return the checked `Solution`.
+
+    `time_limit` is in wall-clock seconds, building included; `auto` takes 60 if it is None. `start` is a solution or
+    its file, a list of routes, or a dict from demands to lists of arcs. `options` holds the parameters of the method
+    and of the formulation. `callback` gets a `Progress` at each event, and stops the solve by returning True. `window`
+    asks for a rolling horizon that sees so many periods at a time. `checkpoint` is a file in which to keep the best
+    solution as the solve goes on, or a function that is given it.
+
+    Given lists of formulations, methods, solvers or seeds, it runs each combination in a process of its own, `workers`
+    at a time, here or on the Dask cluster at `scheduler`, and returns the best.
+    """
+    given = dict(locals())
+    from flowdsl.experiments.spread import is_spread, spread
+
+    load_scipy()
+    if workers is not None or scheduler is not None or is_spread(formulation, method, solver, seed):
+        return spread(**given)
+    from flowdsl.solvers.backends import Settings, find_solver
+    from flowdsl.solvers.run import Run
+
+    chosen = METHODS.find(method)
+    written = None if formulation is None else find_formulation(formulation)
+    takers = {f"method {chosen.name}": chosen.options}
+    check_options(options, takers | ({f"formulation {written.name}": written.options} if written else {}))
+    if relax and not chosen.relaxes:
+        names = listing((each.name for each in METHODS if each.relaxes), quote=False)
+        raise Unsupported(f"method {chosen.name} cannot solve a relaxation. With relax=True, use one of {names}.")
+    if solver_options is not None and not isinstance(solver_options, Mapping):
+        raise InputError(f"solver_options must be a dict, not {solver_options!r}")
+    by_default = time_limit is None and chosen.name == "auto"
+    tracker = Tracker(AUTO_SECONDS if by_default else time_limit, gap, log, callback)
+    settings = Settings(
+        threads=1 if threads is None else whole_number(threads, "threads", 1),
+        seed=whole_number(seed, "seed"),
+        options=dict(solver_options or {}),
+    )
+
+    problem = Problem(model)
+    problem.warn_of_unused_capacities()
+    run = Run(problem, written, find_solver(solver), settings, dict(options or {}), bool(relax), tracker)
+    run.threads, run.build_seconds, tracker.sign = threads, tracker.seconds, problem.sign
+    width = chosen.window if window is None else whole_number(window, "window", 1)
+    if problem.timed and window is not None:
+        raise Unsupported("a rolling horizon moves over periods, which a flow over time does not have")
+    asked: dict[str, Any] = {"formulation": written and written.name, "method": chosen.name, "solver": run.solver.name}
+    asked |= {"time_limit": time_limit, "gap": tracker.gap, "seed": settings.seed, "threads": threads}
+    asked |= {"relax": run.relax, "options": dict(run.options), "solver_options": dict(settings.options)}
+    asked |= {} if window is None else {"window": width}
+    saver = None if checkpoint is None else Saver(run, checkpoint, lambda: _so_far(problem, run, asked))
+    if saver is not None:
+        tracker.listeners.append(saver)
+        run.wants_saving = lambda: saver.is_due
+
+    failure = None
+    try:
+        status = _find_status(run, chosen, width, start)
+    except SolverError as error:
+        failure, status = error, "feasible" if run.best else "unknown"
+        tracker.stop("solver_error")
+        _drop_contradicted_bound(run)
+    if by_default and tracker.stopped_by == "time_limit":
+        run.note(f"auto stops after {AUTO_SECONDS:g} s. Give a time_limit to let it run longer.")
+    with tracker.interruptible():
+        tracker.record("end")
+    solution = make_solution(problem, run, status, asked)
+    load_values(problem, run.best)
+    if saver is not None:
+        saver.save(solution)
+    if failure is not None:
+        failure.solution, solution.stopped_by = solution, "solver_error"
+        if run.best is not None:
+            failure.add_note(f"The best solution so far, of {solution.objective:.10g}, is in this error's `solution`.")
+        raise failure
+    return solution
+
+
+def _so_far(problem: Problem, run: Run, asked: dict[str, Any]) -> Solution:
+    solution = make_solution(problem, run, "feasible", asked)
+    solution.stopped_by = "checkpoint"
+    return solution
+
+
+def _find_status(run: Run, method: Method, width: int | None, start: Any) -> Status:
+    problem = run.problem
+    if _has_stranded_demands(run):
+        return "infeasible"
+    if width is not None and width < max(len(routing.layers) for routing in problem.routings):
+        return _solve_windows(run, method, width, start)
+    status = _solve_levels(run, method, start)
+    if status == "infeasible" and problem.timed and not run.relax:
+        from flowdsl.solvers.methods.timed import least_horizon
+
+        run.problem = problem
+        with run.tracker.interruptible():
+            least_horizon(run)
+    return status
+
+
+def _has_stranded_demands(run: Run) -> bool:
+    names = [
+        repr(routing.demands.labels[k]) + ("" if layer.period is None else f" in period {layer.period}")
+        for routing in run.problem.routings
+        for layer in (() if routing.optional else routing.layers)
+        for k in stranded(layer)
+    ]
+    if names:
+        run.note(
+            f"No path exists for demand{'s' * (len(names) > 1)} {listing(names, quote=False)}, "
+            "on the arcs and hops allowed."
+        )
+    return bool(names)
+
+
+def _solve_windows(run: Run, method: Method, width: int, start: Any) -> Status:
+    if run.relax:
+        raise Unsupported("a rolling horizon needs whole routes to go on from, so it cannot solve a relaxation")
+
+    def solve_one(model: pyo.ConcreteModel, seconds: float) -> Solution:
+        settings: dict[str, Any] = {"gap": run.tracker.gap, "seed": run.settings.seed, "threads": run.threads}
+        settings |= {"window": width, "options": run.options, "solver_options": run.settings.options}
+        return solve(model, run.formulation, method.name, run.solver.name, time_limit=seconds, **settings)
+
+    run.tracker.level, run.tracker.by = run.problem.level, f"{method.name} in windows"
+    with run.tracker.interruptible():
+        if start is not None:
+            offer_start(run, start)
+        roll(run, width, solve_one)
+    return "feasible" if run.best else "infeasible" if run.tracker.bound == math.inf else "unknown"
+
+
+def _solve_levels(run: Run, method: Method, start: Any) -> Status:
+    whole, tracker = run.problem, run.tracker
+    caps: list[float] = []
+    proven = True
+    for level in range(len(whole.levels)):
+        run.problem, tracker.level = whole.at_level(level, caps), level
+        tracker.restart()
+        if run.best is not None:
+            tracker.improve(run.best.levels[level])
+        with tracker.interruptible():
+            if level == 0 and start is not None and not run.relax:
+                offer_start(run, start)
+            if level < len(whole.levels) - 1:
+                with tracker.within(0.7 * tracker.time_left):  # leave some time for the later levels
+                    _run(run, method)
+            if level == len(whole.levels) - 1 or (run.best is None and not tracker.closed):
+                _run(run, method)
+            if run.maybe_unbounded:
+                return _settle_unbounded(run, method)
+        _drop_contradicted_bound(run)
+        if run.best is None:
+            if run.rejected and not tracker.closed:
+                run.note(f"The last solution found failed its check: {listing(run.rejected, 3, False, '; ')}.")
+            return "infeasible" if tracker.bound == math.inf else "unknown"
+        proven &= tracker.closed
+        caps.append(tracker.objective + 0.1 * ROUNDING * abs(tracker.objective))
+    return "optimal" if proven else "feasible"
+
+
+def _run(run: Run, method: Method) -> None:
+    if run.tracker.stopped_by is None:
+        with run.tracker.interruptible(), kernels_guarded(), watchdog(run.tracker.time_left):
+            method(run)
+
+
+def _settle_unbounded(run: Run, method: Method) -> Status:
+    """With no finite relaxation, the problem is unbounded if it has any solution, and infeasible otherwise."""
+    if run.best is None:
+        run.problem = run.problem.without_goal()
+        run.tracker.restart()
+        _run(run, method)
+    status: Status = "unbounded" if run.best else "infeasible" if run.tracker.bound == math.inf else "unknown"
+    run.best = None
+    run.tracker.restart()
+    return status
+
+
+def _drop_contradicted_bound(run: Run) -> None:
+    """A checked solution is a fact. A bound beyond it is a solver's numerical failure."""
+    tracker = run.tracker
+    if tracker.bound > tracker.objective + 10 * SOLVER_PRECISION * abs(tracker.objective) + 100 * tracker.resolution:
+        sentence = f"{run.solver.name} gave a bound that a checked solution contradicts, so no bound is reported."
+        warnings.warn(sentence, FlowdslWarning, stacklevel=4)
+        run.note(sentence)
+        tracker.bound = -math.inf

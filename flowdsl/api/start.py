@@ -1,0 +1,106 @@
+"""Read a warm start."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from flowdsl._util.errors import FlowdslWarning, InputError, listing
+from flowdsl.checking.checker import walk
+from flowdsl.network.graph import darts_along
+from flowdsl.network.layer import Departure, Layer, Share
+from flowdsl.network.records import in_period
+from flowdsl.network.usage import Route
+from flowdsl.problem.problem import Problem
+from flowdsl.results.solution import Solution
+
+if TYPE_CHECKING:
+    from flowdsl.solvers.run import Run
+
+
+def offer_start(run: Run, start: Any) -> None:
+    """Offer `start` as a first solution. Its shares are kept, so it survives a change of amounts."""
+    problem = run.problem
+    named = start.values if isinstance(start, Solution) else {}
+    if isinstance(start, str | os.PathLike):
+        start, named = _read(problem, start)
+    routes = _routes(problem, start)
+    values = {id(variable): named.get(variable.name) for variable in problem.variables}
+    shares: dict[Layer, list[Any]] = {layer: [] for layer in problem.layers}
+    faults = []
+    for routing in problem.routings:
+        own = [route for route in routes if route.routing == problem.names[id(routing)]]
+        faults += walk(routing, own)[1]
+        for route in () if faults else own:
+            layer, k = routing.layers[route.period or 0], routing.demands.position(route.demand)
+            darts = darts_along(layer.graph, int(layer.source[k]), map(routing.arcs.position, route.arcs))
+            share = Share(k, darts or (), route.share)
+            shares[layer].append(share if route.departure is None else Departure(*share, route.departure))
+    if not faults:
+        run.begin("start")
+        run.offer(shares, {key: value for key, value in values.items() if value is not None})
+        faults, run.rejected = run.rejected, []
+    if faults:
+        sentence = f"The start is not a solution, and was not used: {listing(faults, 3, False, '; ')}."
+        warnings.warn(sentence, FlowdslWarning, stacklevel=4)
+        run.note(sentence)
+
+
+def _read(problem: Problem, path: str | os.PathLike[str]) -> tuple[list[Route], dict[str, float]]:
+    """The routes and values of a solution file. It holds amounts, which become shares of what each demand sent."""
+    from flowdsl.io.native.fields import inside
+    from flowdsl.io.native.routes import routes_from_json
+    from flowdsl.io.native.solution import read_solution
+
+    with inside("the start"):
+        file, routes = read_solution(path), list[Route]()
+    for routing in problem.routings:
+        name = problem.names[id(routing)]
+        with inside(str(path)):
+            read = routes_from_json(file.routes, routing.network, name if len(problem.routings) == 1 else None)
+        own = [route for route in read if route.routing == name or len(problem.routings) == 1]
+        sent: dict[Any, float] = {}
+        for route in own:
+            sent[route.demand, route.period] = sent.get((route.demand, route.period), 0.0) + route.share
+        whole = not routing.optional or routing.paths == 1
+        routes += [r._replace(share=r.share / (sent[r.demand, r.period] or 1)) for r in own] if whole else own
+    return routes, file.values
+
+
+def _routes(problem: Problem, start: Any) -> list[Route]:
+    by_name = {problem.names[id(routing)]: routing for routing in problem.routings}
+    only = next(iter(by_name)) if len(by_name) == 1 else None
+    if isinstance(start, Mapping) and problem.timed:
+        raise InputError("a start over time needs departures: give a Solution, its file, or a list of Routes")
+    if isinstance(start, Mapping):
+        periods = [layer.period for layer in problem.routings[0].layers]
+        start = [Route(demand, arcs, 0.0, period) for demand, arcs in start.items() for period in periods]
+    given = start.routes if isinstance(start, Solution) else list(start) if isinstance(start, Iterable) else [start]
+    routes = []
+    for route in given:
+        if not isinstance(route, Route):
+            raise InputError(
+                f"start must be a Solution or its file, Routes, or a dict of arcs by demand; it holds {route!r}"
+            )
+        route = route._replace(arcs=_arcs(route))
+        name = only or route.routing
+        if name not in by_name:
+            raise InputError(f"each route of the start must name one of the routings {listing(by_name)}, not {name!r}")
+        demand = by_name[name].network.demands.get(route.demand)
+        valid = demand is not None and any(route.period == layer.period for layer in by_name[name].layers)
+        amount = route.share * in_period(demand.amount, route.period) if demand and valid else route.amount
+        routes.append(route._replace(amount=amount, routing=name))
+    return routes
+
+
+def _arcs(route: Route) -> tuple[Hashable, ...]:
+    try:
+        arcs = tuple(route.arcs)
+        hash((route.demand, arcs))
+    except TypeError:
+        arcs = None
+    if arcs is None or isinstance(route.arcs, str):
+        raise InputError(f"a start needs a demand id with a list of arc ids, not {route.demand!r} with {route.arcs!r}")
+    return arcs

@@ -1,0 +1,218 @@
+"""A sparse Pyomo variable that is indexed by the user's own labels.
+
+Pyomo flattens tuple indices, and iterates over only those entries of a sparse variable that were already touched.
+`LabelledVar` keeps labels whole and shows every entry, while making each only when it is asked for.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.var import IndexedVar, VarData
+
+from flowdsl._util.errors import InputError, suggestion
+
+Position = tuple[int, ...]
+
+
+class UnknownLabel(InputError, KeyError):
+    """An index names no arc, demand or period."""
+
+    __str__ = InputError.__str__
+
+
+class Axis:
+    """The labels of one index, in order."""
+
+    def __init__(self, kind: str, labels: Iterable[Hashable]) -> None:
+        self.kind = kind
+        self.labels = tuple(labels)
+
+    @cached_property
+    def positions(self) -> dict[Hashable, int]:
+        return {label: i for i, label in enumerate(self.labels)}
+
+    def position(self, label: Any) -> int:
+        if label not in self:
+            raise UnknownLabel(f"the network has no {self.kind} {label!r}.{suggestion(label, self.labels)}")
+        return self.positions[label]
+
+    def __contains__(self, label: Any) -> bool:
+        try:
+            return label in self.positions
+        except TypeError:
+            return False
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self.labels)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __str__(self) -> str:
+        return f"{self.kind}s"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Axis:
+        return self
+
+
+class Slice(list):
+    """The entries that a slice matches. As in Pyomo, a method such as `fix` applies to each."""
+
+    def __getattr__(self, name: str) -> Any:
+        if not hasattr(VarData, name) or name.startswith("_") or name.startswith("is_"):
+            raise AttributeError(name)
+        if callable(getattr(VarData, name)):
+            return lambda *args, **keywords: [getattr(entry, name)(*args, **keywords) for entry in self]
+        return [getattr(entry, name) for entry in self]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        for entry in self:
+            setattr(entry, name, value)
+
+
+class LabelledVar(IndexedVar):
+    """A public variable of a routing."""
+
+    def __init__(self, axes: Sequence[Axis], domain: Any, lower: float | None = None) -> None:
+        super().__init__(*(pyo.SetOf(axis) for axis in axes), dense=False, domain=domain)
+        self.axes = tuple(axes)
+        self.usual_domain = domain
+        self.usual_lower = lower
+        self._solved: Callable[[Any], float] | None = None
+        self._sealed = False
+        self._rest_is_zero = False
+
+    def at(self, *position: int) -> VarData:
+        """The entry at the given positions in the network's lists."""
+        axes = self.axes
+        if len(axes) == 2:  # by far the most frequent
+            index: Any = (axes[0].labels[position[0]], axes[1].labels[position[1]])
+        else:
+            index = self._index_at(position)
+        entry = self._data.get(index)
+        return self._getitem_when_not_present(index) if entry is None else entry
+
+    def touched(self) -> Iterator[VarData]:
+        """The entries that exist so far."""
+        return iter(self._data.values())
+
+    def position(self, entry: VarData) -> Position:
+        labels = (entry._index,) if len(self.axes) == 1 else entry._index
+        return tuple(axis.positions[label] for axis, label in zip(self.axes, labels, strict=True))
+
+    def is_altered(self, entry: VarData) -> bool:
+        """Whether the user fixed `entry` or changed its bounds or domain."""
+        usual_bounds = entry._lb is self.usual_lower and entry._ub is None
+        return entry.fixed or entry._domain is not self.usual_domain or not usual_bounds
+
+    def show(self, solved: Callable[[Any], float] | None) -> None:
+        """Take values, by index, for the entries that exist and for those made later."""
+        self._solved = solved
+        for index, entry in self._data.items():
+            if not entry.fixed:
+                entry.set_value(self.usual_lower if solved is None else solved(index), skip_validation=True)
+
+    def keep(self, wanted: Callable[[VarData], bool]) -> None:
+        """Forget all values, and the entries that are not `wanted`."""
+        for index in [index for index, entry in self._data.items() if not wanted(entry)]:
+            del self._data[index]
+        self.show(None)
+
+    def seal(self, rest_is_zero: bool) -> None:
+        """Become an ordinary sparse variable, now that a formulation has given the existing entries their meaning."""
+        self._sealed, self._rest_is_zero = True, rest_is_zero
+
+    def keys(self, sort: Any = None, ordered: Any = None) -> Iterator[Any]:
+        if self._sealed:
+            return iter(self._data)
+        return iter(self.axes[0]) if len(self.axes) == 1 else itertools.product(*self.axes)
+
+    def get_values(self, include_fixed_values: bool = True) -> dict[Any, float | None]:
+        return {index: entry.value for index, entry in self.items() if include_fixed_values or not entry.fixed}
+
+    extract_values = get_values
+
+    def __len__(self) -> int:
+        return len(self._data) if self._sealed else math.prod(len(axis) for axis in self.axes)
+
+    def __contains__(self, index: Any) -> bool:
+        labels = self._split(index)
+        if labels is None or any(map(_is_slice, labels)):
+            return False
+        return not self._sealed or (labels if len(labels) > 1 else labels[0]) in self._data
+
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            return self._data[index]
+        except (KeyError, TypeError):
+            pass
+        labels = self._split(index)
+        if labels is None:
+            raise self._unknown(index)
+        choices = [
+            range(len(axis)) if _is_slice(label) else (axis.position(label),)
+            for axis, label in zip(self.axes, labels, strict=True)
+        ]
+        entries = Slice(self.at(*position) for position in itertools.product(*choices))
+        return entries if any(map(_is_slice, labels)) else entries[0]
+
+    def __setitem__(self, index: Any, value: float) -> None:
+        self[index].set_value(value)
+
+    def _getitem_when_not_present(self, index: Any) -> VarData:
+        if self._sealed and not self._rest_is_zero:
+            raise UnknownLabel(
+                f"{self.name}[{index!r}] is not part of this formulation. Use it in the model before formulating, "
+                "or formulate with 'arc-node'."
+            )
+        entry = self._data[index] = VarData(self)
+        entry._index, entry._domain, entry._lb = index, self.usual_domain, self.usual_lower
+        entry._value = self.usual_lower if self._solved is None else self._solved(index)
+        if self._sealed:
+            entry.fix(self.usual_lower or 0)
+        return entry
+
+    def _index_at(self, position: Position) -> Any:
+        labels = tuple(axis.labels[i] for axis, i in zip(self.axes, position, strict=True))
+        return labels if len(labels) > 1 else labels[0]
+
+    def _split(self, index: Any) -> tuple[Any, ...] | None:
+        """One label or slice for each axis, also where Pyomo has flattened tuple labels."""
+        parts = index if type(index) is tuple else (index,)
+        dots = [i for i, part in enumerate(parts) if part is ...]
+        if dots:
+            parts = parts[: dots[0]] + (slice(None),) * (len(self.axes) - len(parts) + 1) + parts[dots[0] + 1 :]
+        if len(self.axes) == 1 and index in self.axes[0]:
+            return (index,)
+        return _match(parts, self.axes)
+
+    def _unknown(self, index: Any) -> UnknownLabel:
+        labels = (index,) if len(self.axes) == 1 else index
+        if type(labels) is tuple and len(labels) == len(self.axes):
+            for axis, label in zip(self.axes, labels, strict=True):
+                if not _is_slice(label):
+                    axis.position(label)
+        form = ", ".join(axis.kind for axis in self.axes)
+        return UnknownLabel(f"{self.name} is indexed by [{form}], and has no entry {index!r}")
+
+
+def _is_slice(label: Any) -> bool:
+    return type(label) is slice and label == slice(None)
+
+
+def _match(parts: tuple[Any, ...], axes: Sequence[Axis]) -> tuple[Any, ...] | None:
+    if not axes:
+        return None if parts else ()
+    for width in range(1, len(parts) + 1):
+        label = parts[0] if width == 1 else parts[:width]
+        if _is_slice(label) or label in axes[0]:
+            rest = _match(parts[width:], axes[1:])
+            if rest is not None:
+                return (label, *rest)
+    return None

@@ -1,0 +1,47 @@
+"""A routing's public variables in one period, by position."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from flowdsl._util.deferred import np
+from flowdsl.network.layer import Layer
+
+if TYPE_CHECKING:
+    from flowdsl.blocks.routing import Routing
+
+
+@dataclass(frozen=True)
+class View:
+    """What a formulation ties together: `load(a)`, `flow(k, a)` and `served(k)`, over the data in `layer`."""
+
+    routing: Routing
+    layer: Layer
+
+    def load(self, a: int) -> Any:
+        return self.routing.load.at(a, *self._period)
+
+    def flow(self, k: int, a: int) -> Any:
+        return self.routing.flow.at(k, a, *self._period)
+
+    def served(self, k: int) -> Any:
+        """The variable, or just 1 where demands are not optional."""
+        return self.routing.served.at(k, *(() if self.routing.timed else self._period)) if self.layer.optional else 1
+
+    def usable_arcs(self, k: int) -> list[int]:
+        """The arcs that a path of demand k may hold."""
+        return np.unique(self.layer.graph.arc[self.layer.usable(k)]).tolist()
+
+    def flows_in_use(self) -> dict[int, list[int]]:
+        """For each demand, the arcs whose `flow` the model uses so far. A formulation must define these."""
+        in_use: dict[int, list[int]] = {}
+        for entry in self.routing.flow.touched():
+            k, a, *period = self.routing.flow.position(entry)
+            if tuple(period) == self._period:
+                in_use.setdefault(k, []).append(a)
+        return in_use
+
+    @property
+    def _period(self) -> tuple[int, ...]:
+        return () if self.layer.period is None else (self.layer.period,)

@@ -1,0 +1,53 @@
+"""Compile the kernels now, so that no solve has to."""
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+from flowdsl import examples, generators
+from flowdsl.api.ready_made import model
+from flowdsl.api.solve import solve
+from flowdsl.cli import status
+from flowdsl.network.network import Network
+from flowdsl.problem.problem import Problem
+from flowdsl.solvers.runtime.tracker import Tracker
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    """It takes no flags."""
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from flowdsl.solvers.bounds.volume import prove_by_tolls
+    from flowdsl.solvers.compiled.periods import Horizon
+
+    periods = generators.lamothe_periods(generators.lamothe_grid(3, capacity=3000, witness=True), 4).scaled(0.9)
+    for title, declared, settings in _small_solves(periods):
+        print(title, flush=True)
+        solve(declared, **settings)
+    print("bounds over periods", flush=True)
+    prove_by_tolls(Horizon(Problem(model(periods, "fortz-thorup"))), Tracker(time_limit=0))  # one round
+    return status.DONE
+
+
+def _small_solves(periods: Network) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+    """Between them they call every other kernel."""
+    islands, root = examples.load("islands"), {"method": "branch-and-price", "relax": True}
+    many = generators.lamothe_grid(4, capacity=3000, max_amount=200)
+    longest = model(islands, "linear")
+    longest.goal.expr = -sum(longest.routing.load.values())
+
+    yield "paths", model(islands, "linear"), {"method": "branch-and-price"}
+    yield "paths at negative prices", longest, root | {"options": {"iteration_limit": 5}}
+    yield "estimates", model(many, "overflow", None), root
+    yield "patterns", model(islands, "fortz-thorup"), root | {"formulation": "pattern"}
+    branches = model(generators.fortz(10, 30, 40, seed=2), "quadratic")
+    yield "lagrangian", branches, {"method": "lagrangian", "gap": 0, "options": {"node_limit": 3}}
+    for method in ("gradient-projection", "flow-deviation"):
+        yield method, model(islands, "bpr", None), {"method": method, "options": {"iterations": 3}}
+    for method in ("reroute", "annealing", "VNS", "ant-colony"):
+        yield method, model(islands, "overflow"), {"method": method, "options": {"iterations": 3}}
+    yield "sequences", model(periods, "path-changes"), root | {"options": {"iteration_limit": 3}}
+    yield "periods", model(periods, "path-changes"), {"method": "reroute", "options": {"iterations": 3}}
+    yield "flows over time", model(islands, "makespan"), {"method": "auto"}
+    yield "departures", model(islands, "makespan"), root

@@ -1,0 +1,80 @@
+"""GraphML. networkx's reader is not used: it merges edges that share an id, and loses their order and their lines."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from flowdsl._util.errors import InputError
+from flowdsl.io.graphs.attributes import Drawing
+from flowdsl.io.tables.cells import read_flag, read_label
+from flowdsl.io.text.source import TextFile, excerpt
+from flowdsl.io.text.xml_tree import Element, parse
+
+
+class Key(NamedTuple):
+    name: str
+    type: str
+    of: str
+    default: str | None
+
+
+def recognises(file: TextFile) -> bool:
+    return file.text.lstrip().startswith("<") and bool(re.search(r"<(\w+:)?graphml\b", file.text))
+
+
+def drawing(file: TextFile) -> Drawing:
+    root, keys = parse(file), {}
+    for key in root.all("key"):
+        with file.at(key.line):
+            own = key.attributes
+            default = key.word("default", default="") or None
+            keys[key.id] = Key(own.get("attr.name", key.id), own.get("attr.type", ""), own.get("for", "all"), default)
+    if len(graphs := root.all("graph")) != 1:
+        raise file.error(f"expected one <graph>, not {len(graphs)}")
+    direction = graphs[0].attributes.get("edgedefault", "undirected").strip().lower()
+    if direction not in ("directed", "undirected"):
+        raise file.error(f"edgedefault must be 'directed' or 'undirected', not {direction!r}", graphs[0].line)
+    found = Drawing(file, direction == "directed", [], [], has_lines=True)
+    for element in _members(graphs[0]):
+        with file.at(element.line):
+            if element.tag == "hyperedge":
+                raise InputError("a hyperedge is no arc, and cannot be read")
+            names = ("id",) if element.tag == "node" else ("id", "source", "target", "directed")
+            own = {name: read_label(text) for name in names if (text := element.attributes.get(name, "").strip())}
+            (found.nodes if element.tag == "node" else found.edges).append((element.line, _data(element, keys) | own))
+    return found
+
+
+def _members(graph: Element) -> Iterator[Element]:
+    """A graph inside a node, as yEd writes a group, belongs to the whole."""
+    for child in graph.children:
+        if child.tag in ("node", "edge", "hyperedge"):
+            yield child
+            for inner in child.all("graph"):
+                yield from _members(inner)
+
+
+def _data(element: Element, keys: Mapping[str, Key]) -> dict[str, Any]:
+    data = {k.name: _typed(k.default, k) for k in keys.values() if k.default and k.of in (element.tag, "all")}
+    for entry in element.all("data"):
+        if (key := keys.get(entry.attributes.get("key", "").strip())) is None:
+            raise InputError(f"no <key> declares {entry.attributes.get('key')!r}")
+        if entry.text.strip() and not entry.children:
+            data[key.name] = _typed(entry.text.strip(), key)
+        for shape in entry.children:  # yEd's
+            for label in shape.all("NodeLabel")[:1]:
+                data.setdefault("label", label.text.strip())
+            for box in shape.all("Geometry")[:1]:
+                data |= {axis: box.attributes[axis] for axis in "xy" if axis in box.attributes}
+    return data
+
+
+def _typed(text: str, key: Key) -> Any:
+    if key.type == "boolean":
+        return read_flag(text, repr(key.name))
+    if key.type not in ("int", "long", "integer", "float", "double"):
+        return text
+    try:
+        return int(text) if key.type not in ("float", "double") and text.lstrip("-").isdecimal() else float(text)
+    except ValueError:
+        raise InputError(f"{key.name!r} must be a number, not {excerpt(text)!r}") from None

@@ -1,0 +1,1 @@
+"""flowdsl's own JSON formats for networks and solutions."""

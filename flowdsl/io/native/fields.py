@@ -1,0 +1,74 @@
+"""Take typed values out of parsed JSON, and say where one is wrong."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from flowdsl._util.errors import InputError, listing
+from flowdsl._util.spelling import misspelling
+from flowdsl.io.text.source import excerpt
+
+REQUIRED: Any = object()
+_WORDS = {
+    dict: "an object",
+    list: "a list",
+    str: "text",
+    bool: "true or false",
+    int: "a whole number",
+    float: "a finite number",
+    object: "a value",
+}
+
+
+def typed(value: Any, kind: type, what: str) -> Any:
+    if kind is float and type(value) in (int, float):
+        if abs(value) <= sys.float_info.max:
+            return float(value)
+    elif kind is int and type(value) is float and value.is_integer():
+        return int(value)
+    elif type(value) is kind or (kind is object and value is not None):
+        return value
+    raise InputError(f"{what} must be {_WORDS[kind]}, not {excerpt(json.dumps(value, ensure_ascii=False))}")
+
+
+def field(record: dict[str, Any], key: str, kind: type, default: Any = REQUIRED) -> Any:
+    """`record[key]`, as a `kind`. With a default, it may be absent or null."""
+    if default is not REQUIRED and record.get(key) is None:
+        return default
+    if key not in record:
+        raise InputError(f"the key {key!r} is missing. The record has {listing(record) or 'no keys'}.")
+    return typed(record[key], kind, repr(key))
+
+
+def entries(record: dict[str, Any], key: str, kind: type) -> list[Any]:
+    """The list under `key`, which may be absent."""
+    return [typed(entry, kind, f"each entry of {key!r}") for entry in field(record, key, list, [])]
+
+
+def numbers_by_name(record: dict[str, Any], key: str) -> dict[str, float]:
+    """A null, which is how a number that is not finite is written, is left out."""
+    known = {name: value for name, value in field(record, key, dict, {}).items() if value is not None}
+    return {name: typed(value, float, f"{key}[{name!r}]") for name, value in known.items()}
+
+
+def refuse_misspellings(record: dict[str, Any], known: Sequence[str]) -> None:
+    """Formats may gain keys, but an `Objective` that is passed over would be a claim left unchecked."""
+    if slip := misspelling(record, known):
+        raise InputError(f"the key {slip[0]!r} is unknown. Did you mean {slip[1]!r}?")
+
+
+def finite(number: float | None) -> float | None:
+    """Strict JSON has no infinity, so an absent limit is null."""
+    return float(number) if number is not None and math.isfinite(number) else None
+
+
+@contextmanager
+def inside(place: str) -> Iterator[None]:
+    """Add `place` to any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

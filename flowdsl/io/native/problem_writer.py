@@ -1,0 +1,105 @@
+"""Describe a problem as JSON. What JSON cannot hold is named under `unrecorded`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from flowdsl._util.errors import InputError
+from flowdsl.blocks import Block, Routing
+from flowdsl.blocks.labelled import LabelledVar
+from flowdsl.io.native.fields import finite
+from flowdsl.io.native.json_values import label_to_json
+from flowdsl.io.native.network_json import network_to_json
+from flowdsl.io.native.recipes import Unrecordable, to_recipe
+from flowdsl.network.network import Network
+from flowdsl.problem.problem import Problem
+from flowdsl.problem.rows import OrderedSet, Range, Row, Terms
+
+
+def problem_to_json(problem: Problem) -> dict[str, Any]:
+    return _Writer(problem).record()
+
+
+class _Writer:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.unrecorded: list[dict[str, str]] = []
+        self.left_out: set[int] = set()
+
+    def record(self) -> dict[str, Any]:
+        problem, attempt = self.problem, self._attempt
+        parts = {
+            "routings": [attempt("routing", self._name(each), self._routing, each) for each in problem.routings],
+            "blocks": [attempt("block", self._name(each), self._block, each) for each in problem.blocks],
+            "ranges": [attempt("range of", each.variable.name, self._range, each) for each in problem.ranges],
+            "rows": [attempt("row", each.name, self._row, each) for each in problem.rows],
+            "ordered_sets": [attempt("SOS constraint", each.name, self._set, each) for each in problem.ordered_sets],
+        }
+        signed = problem.levels if problem.sign == 1 else [-level for level in problem.levels]
+        levels = [attempt("objective", f"level {i}", self._terms, level) for i, level in enumerate(signed, 1)]
+        return {
+            **{key: [entry for entry in listed if entry is not None] for key, listed in parts.items()},
+            "sense": "minimize" if problem.sign == 1 else "maximize",
+            "levels": levels,
+            "unrecorded": self.unrecorded,
+        }
+
+    def _attempt(self, what: str, name: str, write: Callable[[Any], Any], part: Any) -> Any:
+        try:
+            return write(part)
+        except Unrecordable as error:
+            self.left_out.add(id(part))
+            self.unrecorded.append({"part": what, "name": name, "why": str(error)})
+            return None
+
+    def _name(self, member: Any) -> str:
+        return self.problem.names[id(member)]
+
+    def _routing(self, routing: Routing) -> dict[str, Any]:
+        recipe = {"name": self._name(routing), **to_recipe(routing, Routing)}
+        network, first = routing.network, self.problem.routings[0].network
+        same_arcs = _are_equal(network, first, "periods", "nodes", "arcs")
+        if same_arcs and _are_equal(network, first, "demands"):
+            return recipe
+        try:
+            return recipe | {"network": network_to_json(network, set(), only_demands=same_arcs)}
+        except InputError:
+            raise Unrecordable("JSON cannot hold the labels of its network") from None
+
+    def _block(self, block: Block) -> dict[str, Any]:
+        routings = [self._recorded_name(routing) for routing in block.routings]
+        return {"name": self._name(block), "routings": routings, **to_recipe(block, Block)}
+
+    def _range(self, each: Range) -> dict[str, Any]:
+        limits = {"lower": finite(each.lower), "upper": finite(each.upper), "integer": each.integer}
+        return {**self._variable(each.variable), **limits}
+
+    def _row(self, row: Row) -> dict[str, Any]:
+        return {"name": row.name, "lower": finite(row.lower), "upper": finite(row.upper), **self._terms(row.terms)}
+
+    def _set(self, ordered: OrderedSet) -> dict[str, Any]:
+        return {"name": ordered.name, "level": ordered.level, "variables": [*map(self._variable, ordered.variables)]}
+
+    def _terms(self, terms: Terms) -> dict[str, Any]:
+        if terms.nonlinear is not None:
+            raise Unrecordable("it is not linear")
+        linear = [{"coefficient": coefficient, **self._variable(variable)} for variable, coefficient in terms.items()]
+        return {"constant": terms.constant + 0.0, "terms": linear}
+
+    def _variable(self, variable: Any) -> dict[str, Any]:
+        family, owner = variable.parent_component(), variable.parent_block()
+        if isinstance(family, LabelledVar):
+            labels = (axis.labels[i] for axis, i in zip(family.axes, family.position(variable), strict=True))
+            index = [label_to_json(label) for label in labels]
+            return {"of": self._recorded_name(owner), "variable": family.local_name, "index": index}
+        if id(variable) in self.problem.totals:
+            return {"of": self._name(owner), "variable": "total"}
+        return {"variable": variable.name}
+
+    def _recorded_name(self, routing: Routing) -> str:
+        if id(routing) in self.left_out:
+            raise Unrecordable(f"it depends on {self._name(routing)}")
+        return self._name(routing)
+
+
+def _are_equal(one: Network, other: Network, *parts: str) -> bool:
+    return one is other or all(getattr(one, part) == getattr(other, part) for part in parts)

@@ -1,0 +1,26 @@
+"""The name and the version that each of flowdsl's own formats starts with."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from flowdsl._util.errors import InputError, whole_number
+
+
+class Format(NamedTuple):
+    """A key that an earlier flowdsl may pass over needs no new `version`. One that changes the meaning does."""
+
+    name: str
+    version: int
+
+    def header(self) -> dict[str, Any]:
+        return {"format": self.name, "version": self.version}
+
+    def check(self, document: Mapping[str, Any]) -> None:
+        """Refuse another format, or a later version. A file written by hand may state neither."""
+        if document.get("format", self.name) != self.name:
+            raise InputError(f"the format is {document['format']!r}, not {self.name!r}")
+        version = whole_number(document.get("version", 1), "the version", 1)
+        if version > self.version:
+            raise InputError(
+                f"the file has format version {version}, but this flowdsl reads {self.version}. Upgrade flowdsl."
+            )

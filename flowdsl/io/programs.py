@@ -1,0 +1,90 @@
+"""A formulated model as an LP or MPS file, under names that every solver reads."""
+
+import re
+import tempfile
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+from flowdsl._util.errors import InputError, Unsupported, listing
+from flowdsl.io.text.disk import FilePath, suffix_of, write_atomically
+from flowdsl.io.writers import PROGRAMS
+
+LONGEST = 200  # solvers take 255, and Pyomo adds to the name of a row
+_ONE = "ONE_VAR_CONSTANT"  # the variable, of no model, by which Pyomo writes a constant
+_STROKES = str.maketrans({"ß": "ss", "æ": "ae", "Æ": "AE"} | dict(zip("ŁłØøĐđı", "LlOoDdi", strict=True)))
+# What the LP format would take for a number or a keyword.
+_MISTAKABLE = re.compile(
+    r"[^a-z_]|e[\de]|inf|nan|(e|free|end|st|s\.t\.?|st\.|subject|such|bounds?|gen|generals?|int|integers?|bin"
+    r"|binary|binaries|semis?|sos\d?|(min|max)(imi[sz]e|imum)?|name|rhs|marker)$",
+    re.IGNORECASE,
+)
+
+
+def check_suffix(path: FilePath) -> str:
+    if (suffix := suffix_of(path)) not in PROGRAMS:
+        raise InputError(f"{path}: a formulation is written as .lp or .mps, which may be followed by .gz")
+    return suffix
+
+
+def write_program(model: pyo.ConcreteModel, path: FilePath) -> None:
+    suffix = check_suffix(path)
+    parts = model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    if curved := [part.name for part in parts if getattr(part, "body", part).polynomial_degree() not in (0, 1, 2)]:
+        raise Unsupported(
+            f"{path}: the format holds only linear and quadratic rows, unlike {listing(curved, 3, quote=False)}. "
+            "For a curved cost, use formulation 'inner'."
+        )
+    title, model.name = model.local_name, _safe(model.local_name)[:LONGEST]
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            draft = Path(folder, "model" + suffix)
+            model.write(str(draft), io_options={"labeler": _Names()})
+            content = draft.read_bytes().replace(b" ^ 2\n", b"^2\n")  # SCIP takes no spaces there
+    finally:
+        model.name = title
+    write_atomically(path, content)
+
+
+class _Names:
+    """Names as `routing.flow(d1,L1)`. One that another has already, in any case, gets `#2` and so on."""
+
+    def __init__(self) -> None:
+        self._counts = {_ONE.lower(): 1}
+
+    def __call__(self, component: Any) -> str:
+        if component.parent_block() is None:
+            return _ONE
+        name = ".".join(_part(each) for each in reversed(list(_lineage(component))))[:LONGEST]
+        name = "_" + name if _MISTAKABLE.match(name) else name
+        count = self._counts[name.lower()] = self._counts.get(name.lower(), 0) + 1
+        return name if count == 1 else f"{name}#{count}"
+
+
+def _lineage(component: Any) -> Iterator[Any]:
+    while component.parent_block() is not None:
+        yield component
+        component = component.parent_block()
+
+
+def _part(component: Any) -> str:
+    family = component.parent_component()
+    name = _safe(family.local_name)
+    if family is component or not family.is_indexed():
+        return name
+    return name + _label(index if type(index := component.index()) is tuple else (index,))
+
+
+def _label(label: Any) -> str:
+    return f"({','.join(map(_label, label))})" if type(label) is tuple else _safe(str(label))
+
+
+def _safe(text: str) -> str:
+    """Accents are dropped, other letters go by their code, and anything else becomes an underscore."""
+    if not text.isascii():
+        letters = (c for c in unicodedata.normalize("NFKD", text.translate(_STROKES)) if not unicodedata.combining(c))
+        text = "".join(f"u{ord(c):04x}" if c.isalnum() and not c.isascii() else c for c in letters)
+    return re.sub(r"[^A-Za-z0-9_.]", "_", text) or "_"

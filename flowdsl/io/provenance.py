@@ -1,0 +1,60 @@
+"""How a network came from its files, which a solution records so that it can be checked on the same network."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from flowdsl.io.native.fields import entries, field, typed
+from flowdsl.io.readers import read
+from flowdsl.io.text.disk import FilePath
+from flowdsl.io.text.source import warn
+from flowdsl.network.network import Network
+
+_OPTIONS = ("links", "encoding", "columns", "default_capacity", "decimal", "sheets")  # of `read`
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options of `read`, the arguments of `with_gravity`, and a factor for the capacities."""
+
+    links: str | None = None
+    encoding: str | None = None
+    capacity_scale: float = 1.0
+    columns: dict[str, str | None] | None = None
+    default_capacity: float | None = None
+    decimal: str | None = None
+    gravity: float | None = None
+    gravity_demands: int | None = None
+    gravity_seed: int | None = None
+    sheets: list[str] | None = None
+
+    def network(self, *paths: FilePath) -> Network:
+        network = read(*paths, **{name: value for name in _OPTIONS if (value := getattr(self, name)) is not None})
+        if self.gravity is not None:
+            if network.demands:
+                warn(f"the demands of the gravity model replace the network's own {len(network.demands)}")
+            network = network.with_gravity(self.gravity, self.gravity_demands, seed=self.gravity_seed or 0)
+        return network if self.capacity_scale == 1 else network.scaled(capacity=self.capacity_scale)
+
+    def to_json(self) -> dict[str, Any]:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return given | ({"default_capacity": "inf"} if self.default_capacity == math.inf else {})
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> Reading:
+        columns = field(record, "columns", dict, {})
+        unlimited = record.get("default_capacity") == "inf"
+        return cls(
+            field(record, "links", str, None),
+            field(record, "encoding", str, None),
+            field(record, "capacity_scale", float, 1.0),
+            {name: own if own is None else typed(own, str, "each column") for name, own in columns.items()} or None,
+            math.inf if unlimited else field(record, "default_capacity", float, None),
+            field(record, "decimal", str, None),
+            field(record, "gravity", float, None),
+            field(record, "gravity_demands", int, None),
+            field(record, "gravity_seed", int, None),
+            entries(record, "sheets", str) or None,
+        )

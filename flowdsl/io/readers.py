@@ -1,0 +1,156 @@
+"""The table of formats, and the choice among them."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from flowdsl._util.collector import collector_paused
+from flowdsl._util.errors import InputError, listing, suggestion
+from flowdsl.io.benchmarks import planar_grid, repetita, tntp
+from flowdsl.io.graphs import gml, graphml, node_link
+from flowdsl.io.graphs.attributes import Drawing, tables_of
+from flowdsl.io.native import network_json
+from flowdsl.io.native.fields import inside
+from flowdsl.io.sndlib import file_set as sndlib_set
+from flowdsl.io.tables import delimited, workbook
+from flowdsl.io.tables.assembly import assemble, with_demands
+from flowdsl.io.tables.captions import without_other_matrices
+from flowdsl.io.tables.headers import Headers
+from flowdsl.io.tables.records import Options
+from flowdsl.io.tables.sheet import Sheet
+from flowdsl.io.text.decoding import as_text
+from flowdsl.io.text.disk import FilePath, load_bytes
+from flowdsl.io.text.limits import check_records
+from flowdsl.io.text.source import TextFile, excerpt, only_file, stem
+from flowdsl.network.network import Network
+
+
+class Reader(NamedTuple):
+    """A format. `read` takes the list of all files given, and the format's options as keyword-only arguments."""
+
+    name: str
+    recognises: Callable[[TextFile], bool]
+    read: Callable[..., Network]
+
+
+class GraphReader(NamedTuple):
+    """A format of graphs, whose attributes are read as the columns of tables are."""
+
+    name: str
+    recognises: Callable[[TextFile], bool]
+    drawing: Callable[[TextFile], Drawing]
+
+
+READERS: list[Reader | GraphReader] = [
+    GraphReader("node-link JSON", node_link.recognises, node_link.drawing),
+    Reader("flowdsl-network JSON", network_json.recognises, network_json.read),
+    Reader("SNDlib", sndlib_set.recognises, sndlib_set.read),
+    GraphReader("GraphML", graphml.recognises, graphml.drawing),
+    GraphReader("GML", gml.recognises, gml.drawing),
+    Reader("REPETITA", repetita.recognises, repetita.read),
+    Reader("planar and grid", planar_grid.recognises, planar_grid.read),
+    Reader("TNTP", tntp.recognises, tntp.read),
+]
+_OF_DEMANDS = ("columns", "decimal")
+_OF_TABLES = (*_OF_DEMANDS, "default_capacity", "links", "sheets")
+
+
+@collector_paused()
+def read(*paths: FilePath, encoding: str | None = None, **options: Any) -> Network:
+    """Read a network from one file, or from several that belong together.
+
+    The format is found from the content, and any file may be gzipped. A table or matrix of demands goes with any
+    format. `encoding` is needed only for a legacy code page. Other options belong to some formats:
+
+    - `links` is "directed", "duplex" or "shared", for SNDlib, graphs and tables.
+    - `columns` names the column or attribute of a field, as in `{"capacity": "speed"}`, for graphs and tables.
+    - `default_capacity` is for the links that have none, in graphs and tables.
+    - `decimal` is "." or ",", for a table whose numbers leave it open.
+    - `sheets` lists the sheets of a workbook to read, in order.
+    """
+    if not paths:
+        raise InputError("give the path of at least one file to read")
+    wanted = _sheet_names(options.pop("sheets", None))
+    reader, files, sheets, name = _load(paths, encoding, Headers(options.get("columns")), wanted)
+    place = files[0].path if files else paths[0]
+    if not (sheets := without_other_matrices(sheets)) and not reader:
+        raise InputError(f"{place}: there is no table of arcs. Give one, with a header such as 'from, to, capacity'.")
+    if isinstance(reader, Reader):
+        parameters = inspect.signature(reader.read).parameters.values()
+        own = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+        _check_options(options, [*own, *(_OF_DEMANDS if sheets else ())], f"{place}: the {reader.name} format")
+        network = reader.read(files, **{key: value for key, value in options.items() if key in own})
+        if sheets:
+            network = with_demands(network, sheets, Options(**{key: options.get(key) for key in _OF_DEMANDS}))
+    else:
+        _check_options(options, _OF_TABLES, f"{place}: the {reader.name if reader else 'table'} format")
+        chosen = Options(**options)
+        if reader:
+            file = only_file(files, f"{reader.name} file")
+            sheets, name = _beside(tables_of(reader.drawing(file), chosen), sheets), file.name
+        network = assemble(sheets, chosen, name)
+    with inside(str(place)):
+        check_records(len(network.arcs) + len(network.demands), network.periods)
+    return network
+
+
+def _load(
+    paths: Sequence[FilePath], encoding: str | None, headers: Headers, wanted: Sequence[str] | None
+) -> tuple[Reader | GraphReader | None, list[TextFile], list[Sheet], str]:
+    """The one format that is not a table, with its files; the tables; and the name of the first file."""
+    loaded = [load_bytes(path) for path in paths]
+    texts = [None if workbook.recognises(data) else as_text(path, data, encoding) for path, data in loaded]
+    with_tntp = any(file and tntp.recognises(file) and not tntp.is_plain_table(file) for file in texts)
+    chosen, files, sheets, names = None, [], [], []
+    for (path, data), file in zip(loaded, texts, strict=True):
+        if file is None:
+            tables, own = workbook.tables_in(path, data, headers, wanted)
+            sheets += tables
+            names += own
+            continue
+        reader = next((reader for reader in READERS if reader.recognises(file)), None)
+        if reader is None or (not with_tntp and tntp.is_plain_table(file)) or _is_small_matrix(file, reader, paths):
+            sheets += delimited.tables_in(file, headers) or _refuse(file)
+        elif chosen is None or reader is chosen:
+            chosen = reader
+            files.append(file)
+        else:
+            raise file.error(f"the format is {reader.name}, which cannot be combined with {chosen.name}")
+    for name in wanted or ():
+        if name not in names:
+            there = f"There are {listing(names, most=30)}.{suggestion(name, names)}" if names else "None is a workbook."
+            raise InputError(f"{listing(paths, quote=False)}: no file has a sheet {name!r}. {there}")
+    return chosen, files, sheets, stem(loaded[0][0])
+
+
+def _sheet_names(given: Any) -> Sequence[str] | None:
+    if given is None or (isinstance(given, list | tuple) and given and all(isinstance(name, str) for name in given)):
+        return given
+    raise InputError(f"sheets must be a list of names, as in ['Links', 'May'], not {given!r}")
+
+
+def _is_small_matrix(file: TextFile, reader: Reader | GraphReader, paths: Sequence[FilePath]) -> bool:
+    return len(paths) > 1 and reader.recognises is planar_grid.recognises and planar_grid.could_be_matrix(file)
+
+
+def _beside(graph: list[Sheet], tables: list[Sheet]) -> list[Sheet]:
+    """Demands in tables replace a graph's own."""
+    if tables and graph[-1].kind == "demands":
+        tables[0].warn(f"these demands replace the network's own {len(graph.pop().rows)}")
+    return graph + tables
+
+
+def _check_options(options: dict[str, Any], taken: Sequence[str], taker: str) -> None:
+    offered = ["encoding", *taken]
+    for option in options:
+        if option not in offered:
+            raise InputError(f"{taker} has no option {option!r}, only {listing(offered)}.{suggestion(option, offered)}")
+
+
+def _refuse(file: TextFile) -> list[Sheet]:
+    start = excerpt(file.text.lstrip().partition("\n")[0], 40)
+    formats = listing((reader.name for reader in READERS), most=len(READERS), quote=False, joint="; ")
+    raise file.error(
+        f"the format is not known. The file starts with {start!r}. A table needs a header that names both ends, such "
+        f"as 'from' and 'to', or columns={{'source': 'NAME', 'target': 'NAME'}}. The other formats are: {formats}."
+    )

@@ -1,0 +1,49 @@
+"""pandas frames as tables."""
+
+from typing import Any
+
+from flowdsl._util.errors import InputError, listing
+from flowdsl.io.tables.assembly import assemble
+from flowdsl.io.tables.headers import end_in
+from flowdsl.io.tables.records import Options
+from flowdsl.io.tables.sheet import Sheet
+from flowdsl.network.network import Network
+
+# The columns that `Network.tables` always gives.
+_OWN = {"arcs": {"id", "tail", "head", "capacity", "cost"}, "demands": {"id", "source", "target", "amount"}}
+
+
+def from_frames(arcs: Any, demands: Any, nodes: Any, name: str, options: Options) -> Network:
+    sheets = [_sheet(arcs, "arcs", options)]
+    sheets += [] if nodes is None else [_sheet(nodes, "nodes", options)]
+    if isinstance(demands, list | tuple):
+        sheets += [_sheet(frame, "demands", options, f" of period {t}") for t, frame in enumerate(demands)]
+    elif demands is not None:
+        sheets.append(_sheet(demands, "demands", options))
+    return assemble(sheets, options, name)
+
+
+def _sheet(frame: Any, kind: str, options: Options, which: str = "") -> Sheet:
+    """A named index counts as columns. Demands whose columns name no ends are a matrix."""
+    if not all(hasattr(frame, name) for name in ("columns", "index", "itertuples")):
+        raise InputError(f"{kind} must be a pandas DataFrame, not a {type(frame).__name__}")
+    sheet = Sheet(f"the frame of {kind}{which}", kind=kind, counted_in="position", typed=True)
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    found = options.headers.candidates([*levels, *frame.columns], kind)
+    listed = "amount" in found or ("target" in found and ("source" in found or not levels))
+    sheet.by_hand = not _OWN.get(kind, set()) <= set(frame.columns)
+    if kind == "demands" and not listed and frame.index.nlevels == 1:
+        axes = {"rows": frame.index.name, "columns": frame.columns.name}
+        corner = ", ".join(f"{axis}: {name}" for axis, name in axes.items() if end_in(name))
+        sheet.kind, sheet.header, labels = "matrix", [corner, *frame.columns], frame.index.tolist()
+        if labels == list(range(len(labels))) and not set(labels) & set(frame.columns) and not levels:
+            raise sheet.error(f"expected columns such as source, target and amount, not {listing(frame.columns)}")
+    elif kind == "nodes" and "id" not in found:
+        sheet.header, labels = ["id", *frame.columns], frame.index.tolist()
+    else:
+        frame, labels = frame.reset_index(levels) if levels else frame, None
+        sheet.header = list(frame.columns)
+    cells = frame.astype(object).where(frame.notna(), None)
+    for position, row in enumerate(cells.itertuples(index=False, name=None)):
+        sheet.rows.append((position, row if labels is None else (labels[position], *row)))
+    return sheet

@@ -1,0 +1,73 @@
+"""Demands as a matrix, with a row for each source and a column for each target, unless it says otherwise."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from flowdsl._util.errors import InputError, listing, non_negative
+from flowdsl.io.idle import Idle
+from flowdsl.io.tables.captions import rows_are_targets
+from flowdsl.io.tables.cells import read_name
+from flowdsl.io.tables.records import Listed, Options, Record
+from flowdsl.io.tables.sheet import Row, Sheet, cell_at, filled
+from flowdsl.io.tables.totals import is_total
+from flowdsl.io.text.decimals import Decimals, is_number
+
+_NOTHING = (None, "-", "–", "—")
+
+
+def read_matrix(sheet: Sheet, nodes: Sequence[Hashable], options: Options) -> Listed:
+    """An empty cell or a dash is no demand. A matrix without names follows the order of `nodes`."""
+    lefts, tops, rows = _named(sheet, set(nodes)) if sheet.header else _unnamed(sheet, nodes)
+    decimals = Decimals(sheet, ((line, cell) for line, cells in rows for cell in cells), options.decimal)
+    records, idle, transposed = [], Idle(), rows_are_targets(sheet)
+    for left, (line, cells) in zip(lefts, rows, strict=True):
+        with sheet.at(line):
+            for column, cell in enumerate(cells):
+                if cell in _NOTHING:
+                    continue
+                if left is None or (top := cell_at(tops, column)) is None:
+                    raise InputError(f"{cell!r} has no node at the start of its row, or at the top of its column")
+                source, target = (top, left) if transposed else (left, top)
+                what = f"the amount from {source!r} to {target!r}"
+                if not idle.drops(source, target, amount := non_negative(decimals.number(cell, what), what)):
+                    records.append(Record(line, {"source": source, "target": target, "amount": amount}))
+    idle.report(sheet.place)
+    return Listed(sheet, records)
+
+
+def _named(sheet: Sheet, nodes: set[Hashable]) -> tuple[list[Any], list[Any], list[Row]]:
+    def labels(cells: Sequence[Any], what: str) -> list[Any]:
+        own = [cell if cell is None or sheet.typed else read_name(cell) for cell in cells]
+        if repeated := [label for label, count in Counter(own).items() if count > 1 and label is not None]:
+            raise InputError(f"the matrix has more than one {what} for {listing(repeated)}")
+        return own
+
+    rows = [(line, cells) for line, cells in sheet.rows if filled(cells[1:])]
+    header = sheet.header[1 : filled(sheet.header)[-1] + 1]
+    with sheet.at():
+        sources, targets = labels([cells[0] for _, cells in rows], "row"), labels(header, "column")
+    if sources and is_total(sources[-1]) and sources[-1] not in nodes:
+        sheet.warn(f"the row {sources.pop()!r} is taken for totals, and is not read", rows.pop()[0])
+    body = [(line, list(cells[1:])) for line, cells in rows]
+    for column, target in enumerate(targets):
+        if target is None or target in nodes:
+            continue
+        own = [cell for _, cells in body if (cell := cell_at(cells, column)) not in _NOTHING]
+        if is_total(target) or (own and not any(map(is_number, own))):
+            sheet.warn(
+                f"the column {target!r} is taken for {'totals' if is_total(target) else 'notes'}, and is not read"
+            )
+            for _, cells in body:
+                cells[column : column + 1] = [None]
+    return sources, targets, list(body)
+
+
+def _unnamed(sheet: Sheet, nodes: Sequence[Hashable]) -> tuple[Sequence[Any], Sequence[Any], list[Row]]:
+    if len(sheet.rows) != len(nodes):
+        raise sheet.error(
+            f"the matrix has {len(sheet.rows)} rows of numbers alone, but the network has {len(nodes)} nodes. "
+            "If its first row and column name nodes, empty the cell where they meet."
+        )
+    sheet.warn(f"the matrix names no nodes, so its rows and columns are taken to be {listing(nodes)}")
+    return nodes, nodes, sheet.rows

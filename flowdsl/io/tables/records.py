@@ -1,0 +1,190 @@
+"""Turn the rows of a table into the keywords of `add_node`, `add_arc` or `add_demand`."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from flowdsl._util.errors import InputError, listing, non_negative
+from flowdsl._util.spelling import misspelling
+from flowdsl.io.sndlib.links import check_links
+from flowdsl.io.tables.ambiguous_columns import Unread
+from flowdsl.io.tables.cells import is_error, read_flag, read_name, read_path, read_value
+from flowdsl.io.tables.headers import Headers, plain, unit_of
+from flowdsl.io.tables.sheet import Row, Sheet, cell_at, filled
+from flowdsl.io.tables.totals import is_total, warn_of_totals, without_totals
+from flowdsl.io.text.decimals import Decimals, is_number
+from flowdsl.io.text.limits import check_cells
+from flowdsl.results.tables import ATTRIBUTE
+
+ENDS = {"nodes": ("id",), "arcs": ("tail", "head"), "demands": ("source", "target")}
+_NUMBERS = ("capacity", "cost", "transit", "amount", "x", "y")
+_FLAGS = ("through", "undirected", "duplex", "directed", "active")
+_NEVER_EMPTY = ("tail", "head", "source", "target", "amount", "cost", "transit")
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user says of tables and graphs. docs/tables.md explains each."""
+
+    columns: Mapping[str, str | None] | None = None
+    default_capacity: float | None = None
+    links: str | None = None
+    decimal: str | None = None
+    headers: Headers = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "headers", Headers(self.columns))
+        if self.links is not None:
+            check_links(self.links)
+        if self.default_capacity is not None:
+            non_negative(self.default_capacity, "default_capacity", infinite=True)
+
+
+class Record(NamedTuple):
+    line: int
+    fields: dict[str, Any]  # those that are not empty
+
+
+class Listed(NamedTuple):
+    """A table that has been read. `unit` is that of its capacities or amounts, if it says."""
+
+    sheet: Sheet
+    records: list[Record]
+    unit: str = ""
+    periods: int = 0  # how many it stands for, even if some have no record
+
+
+def read_records(sheet: Sheet, options: Options) -> Listed:
+    kind, header = str(sheet.kind), sheet.header
+    with sheet.at():
+        check_cells(len(sheet.rows), len(header))
+        columns = options.headers.find(header, kind)
+        _check_columns(sheet, columns, options)
+    rows, units = _data_rows(sheet, columns)
+    numeric = [column for name, column in columns.items() if name in _NUMBERS]
+    decimals = Decimals(sheet, ((line, cell_at(row, i)) for line, row in rows for i in numeric), options.decimal)
+    rows = without_totals(sheet, rows, [columns[name] for name in ENDS[kind]], columns, decimals)
+    if "id" in columns and kind != "nodes" and not _are_ids(sheet, rows, columns, options):
+        del columns["id"]
+    unit = ""
+    if kind != "nodes":
+        unread = Unread(sheet, rows, columns, options.headers)
+        columns |= unread.take_flags(options.links)
+        unit = unread.unit()
+        unread.report(options.default_capacity)
+    extras = _attribute_columns(sheet, rows, columns.values())
+    records = []
+    for line, cells in rows:
+        with sheet.at(line):
+            fields = {}
+            for name, column in columns.items():
+                if (cell := cell_at(cells, column)) is not None:
+                    fields[name] = _field(name, cell, sheet.typed, decimals)
+                elif name in _NEVER_EMPTY or name in ENDS[kind]:
+                    raise InputError(f"the {name} is missing: column {header[column]!r} is empty")
+            values = ((name, cell) for name, i in extras.items() if (cell := cell_at(cells, i)) is not None)
+            fields["attributes"] = {name: cell if sheet.typed else read_value(cell, decimals) for name, cell in values}
+        records.append(Record(line, fields))
+    if kind == "nodes" and _ends_in_sums(records):
+        warn_of_totals(sheet, [records.pop().line])
+    if kind == "arcs":
+        _fill_capacities(sheet, records, "capacity" in columns, list(extras), options)
+    measured = columns.get("capacity", columns.get("amount"))
+    return Listed(sheet, records, "" if measured is None else units.get(measured) or unit_of(header[measured]) or unit)
+
+
+def _field(name: str, cell: Any, typed: bool, decimals: Decimals) -> Any:
+    if name in _NUMBERS:
+        return decimals.number(cell, f"the {name}")
+    if name in _FLAGS:
+        return read_flag(cell, name)
+    if name == "initial_path":
+        return read_path(cell)
+    is_value = name == "period" and not is_error(cell)
+    label = cell if typed else read_value(cell, decimals) if is_value else read_name(cell)
+    try:
+        hash(label)
+    except TypeError:
+        raise InputError(f"the {name} must be text, a number or a tuple, not {label!r:.80}") from None
+    return label
+
+
+def _check_columns(sheet: Sheet, columns: Mapping[str, int], options: Options) -> None:
+    kind = str(sheet.kind)
+    others = [cell for i, cell in enumerate(sheet.header) if cell is not None and i not in columns.values()]
+    wanted = {"nodes": [], "arcs": ["capacity", "cost"], "demands": ["amount"]}[kind]
+    absent = [name for name in wanted if name not in columns and name not in options.headers.given]
+    if slip := misspelling(others, absent):
+        raise InputError(
+            f"there is no column {slip[1]!r}, but there is {slip[0]!r}. Pass columns={{{slip[1]!r}: {slip[0]!r}}} "
+            f"to read it, or columns={{{slip[1]!r}: None}} to do without."
+        )
+    for name in (*ENDS[kind], *(["amount"] if kind == "demands" else [])):
+        if name not in columns:
+            there = listing((cell for cell in sheet.header if cell is not None), most=30)
+            raise InputError(
+                f"no column gives the {name} of the {kind}. Pass columns={{{name!r}: 'NAME'}}, of {there}."
+            )
+
+
+def _data_rows(sheet: Sheet, columns: Mapping[str, int]) -> tuple[list[Row], dict[int, str]]:
+    """Without a row of units below the header; and those units by column."""
+    rows, units = list(sheet.rows), {}
+    ends = [columns[name] for name in ENDS[str(sheet.kind)]]
+    nameless = rows and not sheet.typed and all(cell_at(rows[0][1], end) in (None, "-") for end in ends)
+    if nameless and set(filled(rows[0][1])) - set(ends) and not any(map(is_number, rows[0][1])):
+        line, cells = rows.pop(0)
+        units = {i: unit_of(cells[i]) or str(cells[i]) for i in filled(cells)}
+        sheet.warn("the row is taken for units, and is not read", line)
+    return rows, units
+
+
+def _ends_in_sums(nodes: list[Record]) -> bool:
+    """A node may be called Total, but hardly lies at the sum of the others."""
+    if len(nodes) < 2 or not is_total(nodes[-1].fields["id"]) or "x" not in nodes[-1].fields:
+        return False
+    return math.isclose(nodes[-1].fields["x"], sum(node.fields.get("x", 0) for node in nodes[:-1]), rel_tol=1e-3)
+
+
+def _are_ids(sheet: Sheet, rows: list[Row], columns: Mapping[str, int], options: Options) -> bool:
+    """A column such as `name` gives the ids only if it can, and is otherwise an attribute."""
+    if "id" in options.headers.given or (plain(sheet.header[columns["id"]]).endswith("id") and not sheet.typed):
+        return True
+    ids = [(cell_at(cells, columns["id"]), cell_at(cells, columns.get("period"))) for _, cells in rows]
+    return all(id is not None for id, _ in ids) and len(set(map(repr, ids))) == len(ids)
+
+
+def _attribute_columns(sheet: Sheet, rows: list[Row], taken: Iterable[int]) -> dict[Hashable, int]:
+    extras: dict[Hashable, int] = {}
+    named = set(filled(sheet.header))
+    for column in sorted(named - set(taken)):
+        name = sheet.header[column]
+        name = name.removeprefix(ATTRIBUTE) if isinstance(name, str) else str(name)
+        extras[f"{name} ({column + 1})" if name in extras else name] = column
+    # Cells to the left of the header are the index that pandas writes.
+    first = min(named)
+    if stray := [line for line, cells in rows for i in filled(cells) if i > first and i not in named]:
+        sheet.warn(f"cells under no header are not read: {len(stray)}", stray[0])
+    return extras
+
+
+def _fill_capacities(sheet: Sheet, records: list[Record], listed: bool, others: list[Any], options: Options) -> None:
+    missing, default = [record for record in records if "capacity" not in record.fields], options.default_capacity
+    count = f"{len(missing)} of {len(records)} links"
+    if missing and listed and default is None:
+        where = f"{sheet.counted_in}{'s' * (len(missing) > 1)} {listing((record.line for record in missing), 5)}"
+        raise sheet.error(
+            f"the capacity is missing on {count} ({where}). Fill it in, with inf for no limit, "
+            "or give them one, such as default_capacity=100.",
+            missing[0].line,
+        )
+    if missing and listed:
+        sheet.warn(f"{count} have no capacity, and get {default:g}")
+    elif missing and default is None and "capacity" not in options.headers.given:
+        read = f", or read them with columns={{'capacity': 'NAME'}} from one of {listing(others)}" if others else ""
+        sheet.warn(
+            f"no capacities are listed, so every arc is unlimited. Give one, such as default_capacity=100{read}."
+        )
+    for record in missing:
+        record.fields["capacity"] = math.inf if default is None else default

@@ -1,0 +1,1 @@
+"""From bytes on disk to text, numbers and XML trees."""

@@ -1,0 +1,1 @@
+"""Nodes, arcs, demands, periods and routes, and the same as arrays."""

@@ -1,0 +1,186 @@
+"""Converting a networkx graph into a network."""
+
+import dataclasses
+import enum
+import math
+import numbers
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from flowdsl._util.errors import InputError, listing, suggestion
+from flowdsl._util.spelling import misspelling
+from flowdsl.network.network import Network
+from flowdsl.network.records import Arc
+
+AttributesOf = Mapping[Any, Mapping[str, Any]]
+
+
+class _Default(enum.Enum):
+    IF_PRESENT = "the attribute with the keyword's own name, if the graph has it"
+
+
+IF_PRESENT = _Default.IF_PRESENT
+EdgeValue = str | float | None | _Default
+
+
+def convert(
+    graph: Any,
+    demands: Iterable[Any] = (),
+    *,
+    capacity: EdgeValue = IF_PRESENT,
+    cost: EdgeValue = IF_PRESENT,
+    transit: EdgeValue = IF_PRESENT,
+    undirected: str = "duplex",
+    id: str | None = None,
+    pos: str | Mapping[Any, Any] | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    name: str | None = None,
+    periods: int | None = None,
+) -> Network:
+    """Convert a `Graph`, `DiGraph`, `MultiGraph` or `MultiDiGraph`.
+
+    `demands` lists `(source, target, amount)`, or maps `(source, target)` to an amount; those keys become the ids.
+
+    `capacity`, `cost` and `transit` each name an edge attribute, give one number for all edges, or are None to
+    read nothing. An edge of an undirected graph becomes two arcs that each have its capacity (`"duplex"`), or one arc
+    that carries both directions (`"shared"`). An arc's id is `(u, v)` or `(u, v, key)`, unless `id` names an attribute.
+
+    Coordinates come from `pos`, a node attribute or a layout dict, or else from the node attributes `x` and `y`.
+    """
+    if not all(hasattr(graph, method) for method in ("is_directed", "is_multigraph", "nodes", "edges")):
+        raise InputError(f"expected a networkx graph, not {type(graph).__name__}")
+    if undirected not in ("duplex", "shared"):
+        raise InputError(f"undirected must be 'duplex' or 'shared', not {undirected!r}")
+    if undirected == "shared" and graph.is_directed():
+        raise InputError("undirected='shared' needs an undirected graph. Convert it with graph.to_undirected().")
+
+    rows = graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True)
+    edges = {tuple(row[:-1]): row[-1] for row in rows}
+    keywords = {"capacity": capacity, "cost": cost, "transit": transit, "id": id}
+    attribute_of, constants = _edge_keywords(edges, keywords)
+    duplex = undirected == "duplex" and not graph.is_directed()
+    return Network(
+        _arcs(edges, attribute_of, constants | {"undirected": undirected == "shared"}, duplex),
+        _demands(demands),
+        _nodes(graph.nodes, pos, x, y),
+        name=str(graph.name) if name is None else name,
+        periods=periods,
+    )
+
+
+def convert_periods(graphs: Sequence[Any], demands: Iterable[Any] = (), **keywords: Any) -> Network:
+    """Convert one graph for each period. A demand's ends and amount may be lists, with one value for each."""
+    if keywords.pop("periods", len(graphs)) != len(graphs):
+        raise InputError(f"{len(graphs)} graphs make {len(graphs)} periods: leave out periods")
+    networks, turned = [], dict[Hashable, Arc]()
+    for t, graph in enumerate(graphs):
+        try:
+            network = convert(graph, **keywords)
+        except InputError as error:
+            raise InputError(f"the graph of period {t}: {error}") from None
+        arcs = list(network.arcs.values())
+        if not graph.is_directed():  # an edge keeps the direction in which it was first listed
+            arcs = [_as_before(arc, turned, by_ends=keywords.get("id") is None) for arc in arcs]
+        networks.append(Network(arcs, (), network.nodes.values(), name=network.name))
+    whole = Network.from_periods(networks)
+    return Network(whole.arcs.values(), _demands(demands), whole.nodes.values(), name=whole.name, periods=len(graphs))
+
+
+def _as_before(arc: Arc, known: dict[Hashable, Arc], by_ends: bool) -> Arc:
+    twin: Any = (arc.head, arc.tail, *arc.id[2:]) if by_ends and arc.undirected else arc.id  # type: ignore[index]
+    first = known.get(twin) or known.setdefault(arc.id, arc)
+    turned = (first.tail, first.head) == (arc.head, arc.tail)
+    return dataclasses.replace(arc, id=first.id, tail=first.tail, head=first.head) if turned else arc
+
+
+def _edge_keywords(edges: AttributesOf, keywords: Mapping[str, Any]) -> tuple[dict[str, str], dict[str, Any]]:
+    """Sort keywords into those read from an attribute and those with one value for every edge."""
+    names = _attribute_names(edges)
+    unclaimed = [name for name in names if not any(isinstance(v, str) and v == name for v in keywords.values())]
+    attribute_of, constants = {}, {}
+    for keyword, value in keywords.items():
+        if value is IF_PRESENT:
+            value = keyword if keyword in names else None
+            if value is None and (slip := misspelling(unclaimed, [keyword])):
+                raise InputError(
+                    f"the edges have no attribute {keyword!r}, but they have {slip[0]!r}. "
+                    f"Pass {keyword}={slip[0]!r} to read it, or {keyword}=None to do without."
+                )
+        if isinstance(value, str):
+            _check_exists(edges, "edge", keyword, value)
+            if without := [edge for edge, data in edges.items() if data.get(value) is None]:
+                repair = "Give each a value" + (", math.inf if unlimited." if keyword == "capacity" else ".")
+                count = f"{len(without)} of {len(edges)} edges"
+                raise InputError(f"the attribute {value!r} is missing on {count}: {listing(without)}. {repair}")
+            attribute_of[keyword] = value
+        elif value is not None:
+            if keyword == "id" or isinstance(value, Mapping):
+                raise InputError(f"{keyword} must name an edge attribute. Set one with networkx.set_edge_attributes.")
+            constants[keyword] = value
+    return attribute_of, constants
+
+
+def _arcs(
+    edges: AttributesOf, attribute_of: Mapping[str, str], constants: Mapping[str, Any], duplex: bool
+) -> Iterator[dict[str, Any]]:
+    for edge, data in edges.items():
+        u, v, *key = edge
+        arc = {"id": edge, "tail": u, "head": v, **constants}
+        arc |= {keyword: data[attribute] for keyword, attribute in attribute_of.items()}
+        arc["attributes"] = {name: value for name, value in data.items() if name not in attribute_of.values()}
+        yield arc
+        if duplex and u != v:
+            yield arc | {"id": f"{arc['id']}:rev" if "id" in attribute_of else (v, u, *key), "tail": v, "head": u}
+
+
+def _demands(demands: Any) -> Iterable[Any]:
+    if isinstance(demands, str) or not isinstance(demands, Iterable):
+        raise InputError(f"demands must list (source, target, amount) or map pairs to amounts, not {demands!r}")
+    if not isinstance(demands, Mapping):
+        return demands
+    if wrong := [pair for pair in demands if not (isinstance(pair, tuple) and len(pair) == 2)]:
+        raise InputError(f"each key of demands must be a pair (source, target), not {listing(wrong)}")
+    return [{"id": pair, "source": pair[0], "target": pair[1], "amount": amount} for pair, amount in demands.items()]
+
+
+def _nodes(nodes: AttributesOf, pos: Any, x: str | None, y: str | None) -> Iterator[dict[str, Any]]:
+    if (x is None) != (y is None) or (x is not None and pos is not None):
+        raise InputError("give either pos, or both x and y")
+    for keyword, attribute in (("pos", pos), ("x", x), ("y", y)):
+        if isinstance(attribute, str):
+            _check_exists(nodes, "node", keyword, attribute)
+        elif attribute is not None and not (keyword == "pos" and isinstance(attribute, Mapping)):
+            raise InputError(f"{keyword} must name a node attribute, not {attribute!r}")
+    for node, data in nodes.items():
+        if pos is not None:
+            place = pos.get(node) if isinstance(pos, Mapping) else data.get(pos)
+            if place is not None and not _is_place(place):
+                raise InputError(f"the position of node {node!r} must be two finite numbers, not {place!r}")
+        elif x is not None and y is not None:
+            place = data.get(x), data.get(y)
+        else:  # nobody asked for coordinates, so attributes that only share their names are no error
+            place = next(filter(_is_place, (data.get("pos"), (data.get("x"), data.get("y")))), None)
+        across, up, *_ = (None, None) if place is None else place
+        yield {"id": node, "x": across, "y": up, "attributes": data}
+
+
+def _is_place(place: Any) -> bool:
+    try:
+        return len(place) >= 2 and all(isinstance(part, numbers.Real) and math.isfinite(part) for part in place)
+    except TypeError:
+        return False
+
+
+def _attribute_names(items: AttributesOf) -> list[Hashable]:
+    return list(dict.fromkeys(name for data in items.values() for name in data))
+
+
+def _check_exists(items: AttributesOf, kind: str, keyword: str, attribute: str) -> None:
+    names = _attribute_names(items)
+    if items and attribute not in names:
+        existing = listing(names, most=30) or "no attributes"
+        raise InputError(
+            f"{keyword}={attribute!r}, but no {kind} has that attribute. "
+            f"The {kind}s have {existing}.{suggestion(attribute, names)}"
+        )

@@ -1,0 +1,106 @@
+"""One routing in one period, as arrays: what formulations, pricers and heuristics work on."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from flowdsl._util.deferred import np
+from flowdsl.network.graph import Bools, Floats, Graph, Ints, Path
+
+Paths = Sequence[Path | None]  # one for each demand, or None where it is not sent
+
+
+class Share(NamedTuple):
+    """The share of one demand that follows one path, all by position."""
+
+    demand: int
+    darts: Path
+    share: float
+
+
+class Departure(NamedTuple):
+    """A share that leaves at one step of a flow over time."""
+
+    demand: int
+    darts: Path
+    share: float
+    step: int
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Demands are numbered k and arcs a, by their positions in the network."""
+
+    graph: Graph
+    period: int | None
+    paths: int | None  # the most paths for each demand
+    optional: bool
+    capacity: Floats
+    active: Bools
+    source: Ints
+    target: Ints
+    amount: Floats
+    max_hops: Ints  # `graph.nodes` where the user set no limit
+    banned: Mapping[int, Ints]  # the arcs that a demand may not use
+
+    @property
+    def demands(self) -> int:
+        return len(self.amount)
+
+    @cached_property
+    def total(self) -> float:
+        """The summed amount, which no load can exceed."""
+        return float(self.amount.sum())
+
+    @cached_property
+    def hop_limited(self) -> Bools:
+        """Which demands have a hop limit that a loop-free path could break."""
+        return self.max_hops < self.graph.nodes - 1
+
+    @cached_property
+    def open_darts(self) -> Bools:
+        """Which darts some demand might use: those of active arcs that are not self-loops."""
+        return self.active[self.graph.arc] & (self.graph.tail != self.graph.head)
+
+    def usable(self, k: int) -> Bools:
+        """Which darts a path of demand k may hold."""
+        graph, source, target = self.graph, self.source[k], self.target[k]
+        if source == target:
+            return np.zeros(len(graph.arc), dtype=np.bool_)
+        usable = self.open_darts & (graph.head != source) & (graph.tail != target)
+        usable &= graph.through[graph.tail] | (graph.tail == source)
+        if k in self.banned:
+            usable &= ~np.isin(graph.arc, self.banned[k])
+        return usable
+
+    def allows(self, k: int, darts: Path) -> bool:
+        """Whether the darts are a loop-free path that demand k may take."""
+        graph, banned = self.graph, self.banned.get(k, ())
+        visited = [self.source[k]]
+        for dart in darts:
+            if not (0 <= dart < len(graph.arc) and graph.tail[dart] == visited[-1] and self.open_darts[dart]):
+                return False
+            if graph.arc[dart] in banned or (len(visited) > 1 and not graph.through[visited[-1]]):
+                return False
+            visited.append(graph.head[dart])
+        return visited[-1] == self.target[k] and len(set(visited)) == len(visited) and len(darts) <= self.max_hops[k]
+
+    def kind(self, k: int) -> Hashable:
+        """Demands of one kind have the same paths to any target."""
+        return self.source[k], self.max_hops[k], k if k in self.banned else None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Layer:
+        return self
+
+
+def main_paths(layer: Layer, shares: Iterable[Share]) -> Paths:
+    """The path with the largest share of each demand, or None if it has none."""
+    main = {k: darts for k, darts, _ in sorted(shares, key=lambda each: each.share)}
+    return [main.get(k) for k in range(layer.demands)]
+
+
+def whole_shares(paths: Paths) -> list[Share]:
+    return [Share(k, darts, 1.0) for k, darts in enumerate(paths) if darts is not None]

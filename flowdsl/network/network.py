@@ -1,0 +1,357 @@
+"""A network, which checks each record as it is added."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from flowdsl._util.deferred import np
+from flowdsl._util.errors import FlowdslWarning, InputError, non_negative, suggestion, whole_number
+from flowdsl.network.graph import Graph, make_graph
+from flowdsl.network.records import Arc, ByPeriod, Demand, Node, Records
+
+T = TypeVar("T")
+
+
+class Network:
+    """A graph with demands.
+
+    `nodes`, `arcs` and `demands` map ids to records, in the order of adding. The constructor takes records, tuples of
+    the positional arguments of `add_arc` and `add_demand`, or dicts of their keywords. If it is given `nodes`, arcs
+    must use only those. With `periods`, a list gives one value for each period.
+    """
+
+    def __init__(
+        self,
+        arcs: Iterable[Any] = (),
+        demands: Iterable[Any] = (),
+        nodes: Iterable[Any] | None = None,
+        *,
+        name: str = "",
+        periods: int | None = None,
+    ) -> None:
+        self.name = name
+        self._periods = None if periods is None else whole_number(periods, "the number of periods", 1)
+        self._nodes: dict[Hashable, Node] = {}
+        self._arcs: dict[Hashable, Arc] = {}
+        self._demands: dict[Hashable, Demand] = {}
+        self._graph: Graph | None = None
+        self._nodes_are_listed = nodes is not None
+        for what, items in (("arcs", arcs), ("demands", demands)):
+            if isinstance(items, Mapping | str) or not isinstance(items, Iterable) or hasattr(items, "adj"):
+                hint = ". For a networkx graph, use Network.from_networkx" if hasattr(items, "adj") else ""
+                raise InputError(
+                    f"{what} must be a list of tuples, dicts or records, not a {type(items).__name__}{hint}"
+                )
+        for node in () if nodes is None else nodes:
+            _add(self.add_node, node if isinstance(node, Node | dict) else (node,), "a node")
+        for arc in arcs:
+            _add(self.add_arc, arc, "an arc as (tail, head, capacity, cost)")
+        for demand in demands:
+            _add(self.add_demand, demand, "a demand as (source, target, amount)")
+
+    @classmethod
+    def from_networkx(cls, graph: Any, demands: Any = (), **keywords: Any) -> Network:
+        """Convert a networkx graph, or a list with one for each period. docs/networks.md gives the keywords."""
+        from flowdsl.network.from_networkx import convert, convert_periods
+
+        return (convert_periods if isinstance(graph, list | tuple) else convert)(graph, demands, **keywords)
+
+    @classmethod
+    def from_frames(
+        cls,
+        arcs: Any,
+        demands: Any = None,
+        nodes: Any = None,
+        *,
+        name: str = "",
+        columns: Mapping[str, str | None] | None = None,
+        default_capacity: float | None = None,
+        links: str | None = None,
+        decimal: str | None = None,
+    ) -> Network:
+        """Convert pandas frames, whose columns and options are those of a CSV file in `fd.read`.
+
+        `demands` may also be a matrix with the sources as its index, or a list with one matrix for each period.
+        """
+        from flowdsl.io.tables.frames import from_frames
+        from flowdsl.io.tables.records import Options
+
+        return from_frames(arcs, demands, nodes, name, Options(columns, default_capacity, links, decimal))
+
+    @classmethod
+    def from_periods(cls, networks: Sequence[Network], name: str | None = None) -> Network:
+        """Join one network for each period. An arc or a demand that one of them lacks is inactive or zero there."""
+        from flowdsl.network.periods import joined
+
+        return joined(networks, name)
+
+    @property
+    def nodes(self) -> Mapping[Hashable, Node]:
+        return Records(self._nodes)
+
+    @property
+    def arcs(self) -> Mapping[Hashable, Arc]:
+        return Records(self._arcs)
+
+    @property
+    def demands(self) -> Mapping[Hashable, Demand]:
+        return Records(self._demands)
+
+    @property
+    def periods(self) -> int | None:
+        """How many periods the network has, or None if it does not change."""
+        return self._periods
+
+    def add_node(
+        self,
+        id: Hashable,
+        x: float | None = None,
+        y: float | None = None,
+        *,
+        through: bool = True,
+        attributes: Mapping[str, Any] | None = None,
+    ) -> Node:
+        self._check_new("node", id, self._nodes)
+        x, y = _coordinate(x, f"x of node {id!r}"), _coordinate(y, f"y of node {id!r}")
+        self._nodes[id] = Node(id, x, y, _flag(through, f"'through' of node {id!r}"), dict(attributes or {}))
+        return self._nodes[id]
+
+    def add_arc(
+        self,
+        tail: Hashable,
+        head: Hashable,
+        capacity: float | Sequence[float] | None = None,
+        cost: float = 1.0,
+        *,
+        id: Hashable = None,
+        transit: float = 1.0,
+        undirected: bool = False,
+        active: bool | Sequence[bool] = True,
+        attributes: Mapping[str, Any] | None = None,
+    ) -> Arc:
+        """Add an arc, and its ends if they are new. `id` defaults to its position, `capacity` to unlimited."""
+        id = len(self._arcs) if id is None else id
+        self._check_new("arc", id, self._arcs)
+        for end, node in (("tail", tail), ("head", head)):
+            _check_label(node, f"the {end} of arc {id!r}")
+            if self._nodes_are_listed:
+                self._known_node(node, f"the {end} of arc {id!r}")
+        arc = Arc(
+            id,
+            tail,
+            head,
+            self._each_period(capacity, _capacity, f"the capacity of arc {id!r}"),
+            non_negative(cost, f"the cost of arc {id!r}"),
+            non_negative(transit, f"the transit time of arc {id!r}"),
+            _flag(undirected, f"'undirected' of arc {id!r}"),
+            self._each_period(active, _flag, f"'active' of arc {id!r}"),
+            dict(attributes or {}),
+        )
+        for node in (tail, head):
+            if node not in self._nodes:
+                self._nodes[node] = Node(node)
+        self._arcs[id] = arc
+        return arc
+
+    def add_demand(
+        self,
+        source: Any,
+        target: Any,
+        amount: float | Sequence[float],
+        *,
+        id: Hashable = None,
+        initial_path: Iterable[Hashable] | None = None,
+        attributes: Mapping[str, Any] | None = None,
+    ) -> Demand:
+        """Add a demand between known nodes. `id` defaults to its position."""
+        id = len(self._demands) if id is None else id
+        self._check_new("demand", id, self._demands)
+        self._demands[id] = Demand(
+            id,
+            self._each_period(source, self._known_node, f"the source of demand {id!r}"),
+            self._each_period(target, self._known_node, f"the target of demand {id!r}"),
+            self._each_period(amount, non_negative, f"the amount of demand {id!r}"),
+            None if initial_path is None else self._path_of(initial_path, f"the initial path of demand {id!r}"),
+            dict(attributes or {}),
+        )
+        return self._demands[id]
+
+    def copy(self) -> Network:
+        """An equal network that can still be added to."""
+        twin = Network(name=self.name, periods=self._periods)
+        twin._nodes, twin._arcs, twin._demands = dict(self._nodes), dict(self._arcs), dict(self._demands)
+        twin._nodes_are_listed = self._nodes_are_listed
+        return twin
+
+    def _with_records(self, arcs: Iterable[Arc], demands: Iterable[Demand], periods: int | None) -> Network:
+        """A copy with other records, which are taken as they are."""
+        twin = self.copy()
+        twin._arcs, twin._demands, twin._periods = {a.id: a for a in arcs}, {d.id: d for d in demands}, periods
+        return twin
+
+    def with_initial_paths(self, paths: Any) -> Network:
+        """A copy whose demands start from `paths`: a solution's last period, routes, or a dict of arcs by demand.
+
+        Paths of demands that are gone are ignored. A path over an arc that is gone is a forced change.
+        """
+        from flowdsl.network.periods import with_initial_paths
+
+        return with_initial_paths(self, paths)
+
+    def with_gravity(self, total: float, demands: int | None = None, *, seed: int = 0) -> Network:
+        """A copy whose demands sum to `total` and follow a gravity model, in place of any that it has.
+
+        They join all pairs of nodes that have a path, or as many as `demands`, drawn at random.
+        """
+        from flowdsl.generators.gravity import with_gravity
+
+        return with_gravity(self, total, demands, seed)
+
+    def scaled(self, capacity: float = 1.0, amount: float = 1.0) -> Network:
+        """A copy with every capacity and every amount multiplied by the given factors."""
+        if non_negative(capacity, "the capacity factor") == 0:
+            raise InputError("the capacity factor must be above zero")
+        non_negative(amount, "the amount factor")
+        twin = self.copy()
+        for a, arc in self._arcs.items():
+            twin._arcs[a] = dataclasses.replace(arc, capacity=_times(arc.capacity, capacity))
+        for k, demand in self._demands.items():
+            twin._demands[k] = dataclasses.replace(demand, amount=_times(demand.amount, amount))
+        return twin
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-network JSON. `.gz` gzips it."""
+        from flowdsl.io import write_network
+
+        write_network(self, path)
+
+    def tables(self) -> dict[str, Any]:
+        """The `nodes`, `arcs` and `demands`, as pandas frames by name."""
+        from flowdsl.results.tables import as_frames, network_tables
+
+        return as_frames(network_tables(self))
+
+    def _has_arcs_of(self, other: Network) -> bool:
+        """Whether loads on the two can be summed."""
+        return self._arcs == other._arcs and self._periods == other._periods
+
+    def _freeze(self) -> Graph:
+        """Forbid further additions, and return the network's shape as arrays."""
+        if self._graph is None:
+            position = {node: v for v, node in enumerate(self._nodes)}
+            arcs = self._arcs.values()
+            self._graph = make_graph(
+                [node.through for node in self._nodes.values()],
+                [position[arc.tail] for arc in arcs],
+                [position[arc.head] for arc in arcs],
+                [arc.undirected for arc in arcs],
+            )
+        return self._graph
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Network:
+        return self.copy() if self._graph is None else self  # clones of a model share its frozen network
+
+    def plot(self, **keywords: Any) -> Any:
+        """Draw the network with matplotlib, and return the axes."""
+        from flowdsl.display.plots import plot_network
+
+        return plot_network(self, **keywords)
+
+    def _repr_html_(self) -> str:
+        from flowdsl.display.notebook import network_html
+
+        return network_html(self)
+
+    def __repr__(self) -> str:
+        name = f" {self.name!r}" if self.name else ""
+        periods = f", {self._periods} periods" if self._periods else ""
+        sizes = f"{len(self._nodes)} nodes, {len(self._arcs)} arcs, {len(self._demands)} demands"
+        return f"<Network{name}: {sizes}{periods}>"
+
+    def _check_new(self, kind: str, id: Hashable, known: Mapping[Hashable, Any]) -> None:
+        if self._graph is not None:
+            raise InputError(f"cannot add {kind} {id!r}: a routing already uses this network. Add to network.copy().")
+        _check_label(id, f"the id of each {kind}")
+        if id in known:
+            why = " (an id that is left out defaults to the position)" if id == len(known) else ""
+            raise InputError(f"the {kind} id {id!r} is repeated{why}")
+
+    def _known_node(self, node: Any, what: str) -> Hashable:
+        _check_label(node, what)
+        if node not in self._nodes:
+            raise InputError(f"{what} is {node!r}, which is not a node of the network.{suggestion(node, self._nodes)}")
+        return node
+
+    def _path_of(self, arcs: Any, what: str) -> tuple[Hashable, ...]:
+        if isinstance(arcs, str) or not isinstance(arcs, Iterable):
+            raise InputError(f"{what} must be a list of arc ids, not {arcs!r}")
+        path = tuple(arcs)
+        for a in path:
+            _check_label(a, f"each arc of {what}")
+            if a not in self._arcs:
+                hint = suggestion(a, self._arcs)
+                warnings.warn(
+                    f"{what} names {a!r}, which is not an arc, so it must change.{hint}", FlowdslWarning, stacklevel=3
+                )
+        return path
+
+    def _each_period(self, value: Any, read: Callable[[Any, str], T], what: str) -> T | ByPeriod:
+        if not (isinstance(value, list | ByPeriod) or (isinstance(value, np.ndarray) and value.ndim)):
+            return read(value, what)
+        if len(value) != self._periods:
+            raise InputError(f"{what} lists {len(value)} values, but the network has {self._periods or 'no'} periods")
+        return ByPeriod(read(entry, f"{what} in period {t}") for t, entry in enumerate(value))
+
+
+def _add(add: Callable[..., Any], item: Any, form: str) -> None:
+    try:
+        if isinstance(item, Node | Arc | Demand):
+            add(**{part.name: getattr(item, part.name) for part in dataclasses.fields(item)})
+        elif isinstance(item, Mapping):
+            add(**item)
+        elif isinstance(item, str):
+            raise TypeError("it is text")
+        else:
+            add(*item)
+    except TypeError as error:
+        raise InputError(f"cannot read {item!r} as {form}: {error}") from None
+
+
+def _check_label(label: Any, what: str) -> None:
+    try:
+        hash(label)
+    except TypeError:
+        raise InputError(f"{what} must be hashable, such as text, a number or a tuple, not {label!r}") from None
+    if label is None or label != label:
+        raise InputError(f"{what} must not be {label}")
+
+
+def _capacity(value: Any, what: str) -> float:
+    return math.inf if value is None else non_negative(value, what, infinite=True)
+
+
+def _flag(value: Any, what: str) -> bool:
+    if not np.isscalar(value) or value not in (True, False):
+        raise InputError(f"{what} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def _coordinate(value: Any, what: str) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, str) or not hasattr(value, "__float__") or not -1e300 < value < 1e300:
+        raise InputError(f"{what} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def _times(value: Any, factor: float) -> Any:
+    if type(value) is ByPeriod:
+        return ByPeriod(_times(entry, factor) for entry in value)
+    if value < math.inf == value * factor:
+        raise InputError(f"{value:g} times {factor:g} is too large for a float")
+    return value * factor

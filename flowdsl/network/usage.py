@@ -1,0 +1,119 @@
+"""Routes, and what they add up to. All of it is in the user's labels, and none of it comes from a formulation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from flowdsl.network.network import Network
+from flowdsl.network.records import in_period
+
+ROUNDING = 1e-9  # relative; sums of whole demands are exact but for this
+SOLVER_PRECISION = 1e-6  # relative; shares of a demand and continuous variables come from a solver
+
+
+class Route(NamedTuple):
+    """A path with an amount. `share` is the part of the demand that this is, which matters when the demand is 0."""
+
+    demand: Hashable
+    arcs: tuple[Hashable, ...]
+    amount: float
+    period: int | None = None
+    share: float = 1.0
+    routing: str = ""  # the name of its Routing in the model
+    departure: int | None = None  # the step at which it leaves, in a flow over time
+
+
+def key(label: Hashable, period: int | None) -> Any:
+    """The index of an arc in `load`, or of a demand in `served`."""
+    return label if period is None else (label, period)
+
+
+class Sparse(dict[Any, float]):
+    """Holds only the entries that are not zero."""
+
+    def __missing__(self, index: Any) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """One routing's routes. `loads` and `served` are indexed as its variables are."""
+
+    network: Network
+    routes: Sequence[Route]
+    loads: dict[Any, float]
+    served: dict[Any, float]
+    amounts: dict[Any, float]
+    split: bool  # whether the routes may be parts of demands
+    arrived: dict[Any, float] = field(default_factory=dict)  # over time, where it and `loads` are `Sparse`
+    horizon: int | None = None
+
+    def flow(self, index: tuple[Any, ...]) -> float:
+        """The value of `flow[index]`."""
+        demand, arc, *period = index
+        return math.fsum(r.share for r in self.routes_of(demand, *period) if arc in r.arcs)
+
+    def routes_of(self, demand: Hashable, period: int | None = None) -> Sequence[Route]:
+        return self._by_demand.get((demand, period), ())
+
+    @cached_property
+    def least_amount(self) -> float:
+        return min((amount for amount in self.amounts.values() if amount), default=0.0)
+
+    @cached_property
+    def _by_demand(self) -> dict[tuple[Hashable, int | None], list[Route]]:
+        grouped: dict[tuple[Hashable, int | None], list[Route]] = {}
+        for route in self.routes:
+            grouped.setdefault((route.demand, route.period), []).append(route)
+        return grouped
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Traffic:
+        return self
+
+
+class Usage:
+    """The summed traffic of a block's routings. `loads` and `capacities` are indexed as `routing.load` is."""
+
+    def __init__(self, traffics: Sequence[Traffic]) -> None:
+        self.traffics = traffics
+        self.network = network = traffics[0].network
+        self._timed, horizon = isinstance(traffics[0].loads, Sparse), traffics[0].horizon
+        count = network.periods if horizon is None else horizon + 1
+        self.periods: list[int | None] = list(range(count)) if count else [None]  # over time, the steps
+        self.routes = [route for traffic in traffics for route in traffic.routes]
+
+    @cached_property
+    def capacities(self) -> dict[Any, float]:
+        return {key(a, t): in_period(arc.capacity, t) for t in self.periods for a, arc in self.network.arcs.items()}
+
+    @cached_property
+    def loads(self) -> dict[Any, float]:
+        return {a: math.fsum(traffic.loads[a] for traffic in self.traffics) for a in self.capacities}
+
+    def carried(self) -> Iterator[tuple[Any, float, float]]:
+        """Each index of `load` with its load and capacity. Over time it leaves out those of no load."""
+        if not self._timed:
+            yield from ((index, load, self.capacities[index]) for index, load in self.loads.items())
+            return
+        for index in dict.fromkeys(index for traffic in self.traffics for index in traffic.loads):
+            yield index, math.fsum(each.loads[index] for each in self.traffics), self.network.arcs[index[0]].capacity
+
+    def arcs_in(self, period: int | None) -> list[Any]:
+        return [key(a, period) for a in self.network.arcs]
+
+    def amount_in(self, period: int | None) -> float:
+        """The summed amount of all demands."""
+        period = None if self._timed else period
+        return math.fsum(traffic.amounts[key(k, period)] for traffic in self.traffics for k in traffic.network.demands)
+
+    def tolerance(self, arc: Any) -> float:
+        """By how much the load of `arc` may be off."""
+        return sum(load_tolerance(traffic, traffic.loads[arc]) for traffic in self.traffics)
+
+
+def load_tolerance(traffic: Traffic, load: float) -> float:
+    return SOLVER_PRECISION * max(load, traffic.least_amount) if traffic.split else ROUNDING * load

@@ -1,0 +1,1 @@
+"""Reading a user's model: its routings, blocks, rows and objective levels."""

@@ -1,0 +1,212 @@
+"""What a user's model says, sorted into routings, blocks, rows and objectives."""
+
+from __future__ import annotations
+
+import copy
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+
+from flowdsl._util.errors import FlowdslWarning, InputError, Unsupported, listing
+from flowdsl.blocks import ArcCost, Block, PathChanges, Ranked, Routing
+from flowdsl.blocks.labelled import LabelledVar
+from flowdsl.network.layer import Layer
+from flowdsl.problem.rewards import Rewards
+from flowdsl.problem.rows import OrderedSet, Range, Row, Terms
+
+UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
+
+
+class Problem:
+    """A snapshot of a model. `levels` are its objectives, each turned into a minimisation by `sign`."""
+
+    def __init__(self, model: Any) -> None:
+        _check_is_model(model)
+        self.model = model
+        members = list(model.block_data_objects(active=True))
+        self.routings: list[Routing] = [member for member in members if isinstance(member, Routing)]
+        self.blocks: list[Block] = [member for member in members if isinstance(member, Block)]
+        self._check_members(members)
+        self.names = {id(member): member.name for member in members if isinstance(member, Routing | Block)}
+        self.totals = {id(block.total): block for block in self.blocks if block.has_total}
+
+        self.rows = [Row.of(row) for row in model.component_data_objects(pyo.Constraint, active=True)]
+        self.ordered_sets = [OrderedSet.of(s) for s in model.component_data_objects(pyo.SOSConstraint, active=True)]
+        self.objective, self.sign, self.levels = _read_objective(model)
+        self.level = len(self.levels) - 1
+        self.caps: Sequence[float] = ()  # on the levels before `level`
+
+        self.used = {id(variable): variable for variable in self._mentions()}
+        self._check_ownership()
+        self.variables = [variable for variable in self.used.values() if not self.is_public(variable)]
+        self.altered = [Range.of(variable) for variable in self._altered()]
+        self.used |= {id(each.variable): each.variable for each in self.altered}
+        self.ranges = [Range.of(variable) for variable in self.variables] + self.altered
+
+    @property
+    def goal(self) -> Terms:
+        """What is minimised now."""
+        return self.levels[self.level]
+
+    @property
+    def layers(self) -> list[Layer]:
+        return [layer for routing in self.routings for layer in routing.layers]
+
+    @property
+    def costs(self) -> list[ArcCost]:
+        return [block for block in self.blocks if isinstance(block, ArcCost)]
+
+    @cached_property
+    def sharing(self) -> list[list[Routing]]:
+        """The routings, grouped by the arcs that they load."""
+        groups: list[list[Routing]] = []
+        for routing in self.routings:
+            alike = (group for group in groups if group[0].network._has_arcs_of(routing.network))
+            if group := next(alike, None):
+                group.append(routing)
+            else:
+                groups.append([routing])
+        return groups
+
+    @property
+    def timed(self) -> bool:
+        """Whether its routings are flows over time."""
+        return bool(self.routings[0].timed)
+
+    @property
+    def keeping(self) -> list[Routing]:
+        """The routings whose path changes count."""
+        counted = {id(each) for block in self.blocks if isinstance(block, PathChanges) for each in block.routings}
+        return [routing for routing in self.routings if id(routing) in counted]
+
+    @cached_property
+    def rewards(self) -> Rewards:
+        return Rewards(self)
+
+    @property
+    def nonlinear_parts(self) -> list[str]:
+        """The names of the user's parts that no linear program can hold."""
+        parts = [f"row {row.name}" for row in self.rows if row.terms.nonlinear is not None]
+        parts += [f"SOS constraint {each.name}" for each in self.ordered_sets]
+        return parts + ["the objective" for level in self.levels if level.nonlinear is not None][:1]
+
+    def at_level(self, level: int, caps: Sequence[float]) -> Problem:
+        """The problem of minimising one level, with those before it held at `caps`."""
+        stage = copy.copy(self)
+        stage.__dict__["rewards"] = self.rewards
+        stage.level, stage.caps = level, tuple(caps)
+        stage.rows = self.rows + [
+            Row(f"level {i + 1} of the objective", -math.inf, self.levels[i], cap) for i, cap in enumerate(caps)
+        ]
+        return stage
+
+    def without_goal(self) -> Problem:
+        """The problem of finding any solution."""
+        stage = copy.copy(self)
+        stage.levels, stage.level = [*self.levels, Terms(0.0, (), ())], len(self.levels)
+        return stage
+
+    def is_public(self, variable: Any) -> bool:
+        """Whether routes decide the value of `variable`."""
+        return isinstance(variable.parent_component(), LabelledVar) or id(variable) in self.totals
+
+    def warn_of_unused_capacities(self) -> None:
+        for routing in self.routings:
+            if any(block.uses_capacity and any(r is routing for r in block.routings) for block in self.blocks):
+                continue
+            loads = routing.load.touched() if routing.slices else ()
+            in_rows = {routing.load.position(v)[0] for v in loads if id(v) in self.used}
+            limited = {a for layer in routing.layers for a in (layer.capacity < math.inf).nonzero()[0].tolist()}
+            if limited - in_rows:
+                warnings.warn(
+                    f"the network of {routing.name} has capacities, but no block uses them. "
+                    f"Add fd.Capacity(model.{routing.name}) to make them limits.",
+                    FlowdslWarning,
+                    stacklevel=3,
+                )
+
+    def _mentions(self) -> Iterator[Any]:
+        for terms in (*(row.terms for row in self.rows), *self.levels):
+            yield from terms.variables
+            yield from terms.nonlinear_variables()
+        for each in self.ordered_sets:
+            yield from each.variables
+
+    def _altered(self) -> Iterator[Any]:
+        """The public variables that the user fixed, bounded or gave another domain."""
+        for routing in self.routings:
+            for family in routing.families:
+                yield from filter(family.is_altered, family.touched())
+            for entry in () if routing.optional else routing.served.touched():
+                if Range.of(entry).lower < 1:
+                    raise InputError(f"{entry.name} can be below 1 only in a Routing with optional=True")
+        for block in self.totals.values():
+            total = block.total
+            if total.fixed or total.has_ub() or total.lb not in (None, 0) or not total.is_continuous():
+                yield total
+
+    def _check_members(self, members: Sequence[Any]) -> None:
+        if not self.routings:
+            raise InputError("the model has no Routing. Add one: model.routing = fd.Routing(network)")
+        for member in members:
+            for component in member.component_objects(active=True, descend_into=False):
+                if isinstance(component, ActiveComponent) and component.ctype not in UNDERSTOOD:
+                    raise Unsupported(
+                        f"{component.name} is a {component.ctype.__name__}, which flowdsl would ignore. "
+                        "Turn it into constraints with its Pyomo transformation first."
+                    )
+        if self.routings[0].component("formulation") is not None:
+            raise InputError("this model is already formulated. Solve it with pyo.SolverFactory, or pass the original.")
+        if len({routing.timed for routing in self.routings}) > 1:
+            raise Unsupported("one model cannot hold both a Routing and a TimedRouting. Solve them apart.")
+        if self.timed and len(self.routings) > 1 and any(routing.horizon is None for routing in self.routings):
+            raise InputError("a horizon can be found for one TimedRouting, but not for several. Give each a horizon.")
+        present = {id(routing) for routing in self.routings}
+        for block in self.blocks:
+            if any(id(routing) not in present for routing in block.routings):
+                raise InputError(f"{block.name} acts on a Routing that is deactivated or not part of this model")
+
+    def _check_ownership(self) -> None:
+        owners = {id(member) for member in self.model.block_data_objects(active=None)}
+        for variable in self.used.values():
+            owner = variable.parent_block()
+            if id(owner) not in owners:
+                raise InputError(
+                    f"the model uses {variable.name}, which is not part of it. "
+                    "Assign each block and variable to the model, as in model.cost = fd.ArcCost(...)."
+                )
+            is_total = isinstance(owner, Block) and variable is owner.component("total")
+            if (is_total or isinstance(variable.parent_component(), LabelledVar)) and id(owner) not in self.names:
+                raise InputError(f"the model uses {variable.name}, but {owner.name} is deactivated")
+
+
+def _check_is_model(model: Any) -> None:
+    if not isinstance(model, BlockData):
+        raise InputError(f"expected a Pyomo model with a Routing on it, not a {type(model).__name__}")
+    if not model.is_constructed():
+        raise InputError("the model is abstract: call create_instance first")
+    if model.parent_block() is not None:
+        raise InputError(f"{model.name} is only a block of a model: pass the whole model")
+
+
+def _read_objective(model: Any) -> tuple[Any, int, list[Terms]]:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) > 1:
+        names = listing(objective.name for objective in objectives)
+        raise InputError(f"the model has several active objectives: {names}. Keep one, or order them with fd.Ranked.")
+    if not objectives:
+        return None, 1, [Terms(0.0, (), ())]
+    objective = objectives[0]
+    levels = [Terms.of(level, f"objective {objective.name}") for level in expressions_of(objective)]
+    return (objective, 1, levels) if objective.is_minimizing() else (objective, -1, [-level for level in levels])
+
+
+def expressions_of(objective: Any) -> list[Any]:
+    """The levels of an objective. Pyomo's own `expr` is the last."""
+    return [*(objective.levels[:-1] if isinstance(objective, Ranked) else []), objective.expr]

@@ -1,0 +1,1 @@
+"""Solutions, progress and traces."""

@@ -1,0 +1,228 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+from flowdsl._util.errors import CheckError, InputError, listing
+from flowdsl.blocks import Routing
+from flowdsl.checking.checker import Verdict, check
+from flowdsl.network.records import in_period
+from flowdsl.network.usage import ROUNDING, Route, Sparse, Traffic
+from flowdsl.problem.problem import Problem
+from flowdsl.results.explanation import Explanation
+from flowdsl.results.progress import Progress, Visit, relative_gap
+from flowdsl.results.ratios import ratios
+from flowdsl.results.trace import Iteration
+
+if TYPE_CHECKING:
+    from flowdsl.display.plots import SolutionPlots
+
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
+
+
+@dataclass(eq=False, repr=False)
+class Solution:
+    """A checked answer, or the reason why there is none. `objective` and `bound` are None when unknown."""
+
+    status: Status
+    stopped_by: str  # "finished", "time_limit", "node_limit", "iteration_limit", and so on
+    objective: float | None
+    bound: float | None
+    routes: list[Route]
+    levels: list[float]  # of a ranked objective; `objective` is the last
+    totals: dict[str, float]  # by the name of each block
+    values: dict[str, float]  # of the user's own variables, by name
+    prices: dict[str, dict[Any, float]]  # empty unless duals exist
+    relaxed: bool
+    method: str
+    formulation: str | None
+    solver: str
+    settings: dict[str, Any]
+    history: list[Progress]
+    tree: list[Visit]  # of branch-and-price
+    trace: list[Iteration]  # of column generation, with option `trace`
+    notes: list[str]
+    build_seconds: float
+    solve_seconds: float
+    _problem: Problem
+    _verdict: Verdict | None
+    _master: Callable[[], Any] | None = field(default=None)
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def seconds(self) -> float:
+        return self.build_seconds + self.solve_seconds
+
+    @cached_property
+    def loads(self) -> dict[Any, float]:
+        """Each arc's load, summed over the routings, and indexed as `routing.load` is."""
+        if len(groups := self._problem.sharing) > 1:
+            names = listing(self._problem.names[id(group[0])] for group in groups)
+            differ = "differ in their periods, or in the ids, ends, capacities or other fields of their arcs"
+            raise InputError(f"{names} {differ}, so their loads have no sum. Use of(routing).loads.")
+        return self._summed_loads(groups[0])
+
+    @cached_property
+    def ratios(self) -> dict[str, float]:
+        """With path changes: the `least_changes` possible, the `path_change_ratio` to those, the `overflow_ratio`."""
+        return ratios(self._verdict) if self._verdict and not self.relaxed else {}
+
+    @cached_property
+    def schedule(self) -> dict[tuple[Hashable, tuple[Hashable, ...]], dict[int, float]]:
+        """Over time: for each demand and path, the amount that leaves at each step."""
+        schedule: dict[Any, dict[int, float]] = {}
+        for route in self.routes:
+            if route.departure is not None:
+                own = schedule.setdefault((route.demand, route.arcs), {})
+                own[route.departure] = own.get(route.departure, 0.0) + route.amount
+        return schedule
+
+    @cached_property
+    def arrivals(self) -> dict[Hashable, list[float]]:
+        """Over time: for each demand, the amount that arrives at each step up to the last arrival of any."""
+        traffics = list(self._verdict.traffics.values()) if self._verdict and self._problem.timed else []
+        steps = range(1 + max((t for traffic in traffics for _, t in traffic.arrived), default=0))
+        demands = dict.fromkeys(k for traffic in traffics for k in traffic.served)
+        return {k: [sum(traffic.arrived[k, t] for traffic in traffics) for t in steps] for k in demands}
+
+    def of(self, routing: Routing | str) -> Traffic:
+        """The `routes`, `loads` and `served` shares of one routing."""
+        if self._verdict is None:
+            raise InputError(f"there are no routes: the status is {self.status}")
+        return self._verdict.traffics[id(self._routing(routing))]
+
+    def nodes(self, route: Route) -> list[Hashable]:
+        """The nodes that `route` visits, in order."""
+        network = self._routing(route.routing).network
+        nodes = [in_period(network.demands[route.demand].source, route.period)]
+        for arc in map(network.arcs.__getitem__, route.arcs):
+            nodes.append(arc.head if arc.tail == nodes[-1] else arc.tail)
+        return nodes
+
+    def master(self) -> Any:
+        """The last master of branch-and-price, with its generated columns, as a Pyomo model."""
+        if self._master is None:
+            raise InputError(f"method {self.method} had no master: solve with method='branch-and-price'")
+        return self._master()
+
+    def check(self) -> bool:
+        """Verify `routes` and `values` again, against the model as it was solved. Raise `CheckError` on a fault."""
+        if self._verdict is None:
+            raise CheckError([f"it has no routes, since its status is {self.status}"])
+        problem = self._problem
+        values = {id(v): self.values[v.name] for v in problem.variables if v.name in self.values}
+        verdict = check(problem, self.routes, values, self.relaxed)
+        if not verdict.violations and not self.relaxed:
+            objective = problem.sign * verdict.levels[-1]
+            if self.objective is None or abs(objective - self.objective) > ROUNDING * abs(objective):
+                verdict.violations.append(f"its routes give an objective of {objective:.12g}, not {self.objective}")
+        if verdict.violations:
+            raise CheckError(verdict.violations)
+        return True
+
+    def explain(self, time_limit: float | None = 30) -> Explanation:
+        """Say why the model is infeasible. This solves looser copies of it, as it now stands."""
+        from flowdsl.api.infeasibility.inquiry import explain
+
+        if self.objective is not None or self.status == "unbounded":
+            raise InputError(f"there is no infeasibility to explain: the status is {self.status}")
+        return explain(self._problem.model, self.solver, time_limit)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-solution JSON. `.gz` gzips it."""
+        from flowdsl.io.native.solution import write_solution
+
+        write_solution(self, path)
+
+    def tables(self) -> dict[str, Any]:
+        """The routes, the loads and so on, as pandas frames by name."""
+        from flowdsl.results.tables import as_frames, solution_tables
+
+        return as_frames(solution_tables(self))
+
+    @property
+    def plot(self) -> SolutionPlots:
+        """Call it for the network by utilisation. Its methods draw the other pictures."""
+        from flowdsl.display.plots import SolutionPlots
+
+        return SolutionPlots(self)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Save as one HTML page that works offline."""
+        from flowdsl.display.report.page import write_report
+
+        write_report(self, path)
+
+    def _repr_html_(self) -> str:
+        from flowdsl.display.notebook import solution_html
+
+        return solution_html(self)
+
+    def __repr__(self) -> str:
+        objective = "" if self.objective is None else f", objective {self.objective:.10g}"
+        return f"<Solution: {self.status}{' (relaxed)' if self.relaxed else ''}{objective}>"
+
+    def __str__(self) -> str:
+        return "\n".join([*(f"{name:<10} {text}" for name, text in self._summary().items()), *self.notes])
+
+    def _summary(self) -> dict[str, str]:
+        stopped = "" if self.stopped_by == "finished" else f", stopped by {self.stopped_by.replace('_', ' ')}"
+        lines = {"status": f"{self.status}{' (linear relaxation)' if self.relaxed else ''}{stopped}"}
+        if self.objective is not None:
+            lines["objective"] = f"{self.objective:.10g}"
+        if len(self.levels) > 1:
+            lines["levels"] = ", ".join(f"{level:.10g}" for level in self.levels)
+        if self.bound is not None:
+            gap = "" if self.gap is None else f" (gap {100 * self.gap:.3g}%)"
+            lines["bound"] = f"{self.bound:.10g}{gap}"
+        if self._verdict is not None:
+            lines["totals"] = _named(self.totals)
+            lines["variables"] = _named({name: value for name, value in self.values.items() if value})
+            lines["ratios"] = ", ".join(f"{name.replace('_', ' ')} {x:.6g}" for name, x in self.ratios.items())
+            lines["routes"] = _describe_routes(list(self._verdict.traffics.values()))
+        if self.status == "infeasible" and not self.notes:
+            lines["why"] = "ask solution.explain()"
+        formulation = f" on {self.formulation}" if self.formulation else ""
+        lines["method"] = f"{self.method}{formulation}, with {self.solver}"
+        lines["seconds"] = f"{self.build_seconds:.2f} to build, {self.solve_seconds:.2f} to solve"
+        return {name: text for name, text in lines.items() if text}
+
+    def _summed_loads(self, routings: Sequence[Routing]) -> dict[Any, float]:
+        loads: dict[Any, float] = Sparse() if self._problem.timed else {}
+        for routing in routings if self._verdict else ():
+            for arc, load in self.of(routing).loads.items():
+                loads[arc] = loads.get(arc, 0.0) + load
+        return loads
+
+    def _routing(self, routing: Routing | str) -> Routing:
+        problem = self._problem
+        for each in problem.routings:
+            if each is routing or problem.names[id(each)] == routing:
+                return each
+        names = listing(problem.names[id(each)] for each in problem.routings)
+        raise InputError(f"{routing} is not a routing of the model that was solved, which has {names}")
+
+
+def _named(values: Mapping[str, float]) -> str:
+    return listing((f"{name} = {value:.10g}" for name, value in values.items()), most=6, quote=False)
+
+
+def _describe_routes(traffics: Sequence[Traffic]) -> str:
+    shares = [share for traffic in traffics for share in traffic.served.values()]
+    short = sum(share < 1 for share in shares)
+    routes, demands = (
+        sum(len(part) for part in each) for each in zip(*((t.routes, t.network.demands) for t in traffics), strict=True)
+    )
+    periods = f" in {count} period{'s' * (count > 1)}" if (count := traffics[0].network.periods) else ""
+    if isinstance(traffics[0].loads, Sparse):
+        paths = sum(len({route[:2] for route in traffic.routes}) for traffic in traffics)
+        routes = f"{routes} departures on {paths} paths"  # type: ignore[assignment]
+    return f"{routes} for {demands} demands{periods}, checked" + (f"; {short} not sent in full" if short else "")

@@ -1,0 +1,159 @@
+"""Networks and solutions as plain tables, from which frames, spreadsheets and reports are made."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from flowdsl._util.extras import require
+from flowdsl.network.network import Network
+from flowdsl.network.records import ByPeriod, in_period
+from flowdsl.network.usage import key
+from flowdsl.results.progress import Progress
+
+if TYPE_CHECKING:
+    from flowdsl.results.solution import Solution
+
+ATTRIBUTE = "attributes."  # starts the column of an attribute that is named like a field
+
+FIELDS = {
+    "nodes": ("id", "x", "y", "through"),
+    "arcs": ("id", "tail", "head", "period", "capacity", "cost", "transit", "undirected", "active"),
+    "demands": ("id", "source", "target", "period", "amount", "initial_path"),
+}
+_USUAL = {"x": None, "y": None, "through": True, "transit": 1, "undirected": False, "active": True}
+
+
+class Table(NamedTuple):
+    """Cells hold the user's own labels, a path is a tuple of them, and what is unknown is None."""
+
+    columns: list[str]
+    rows: list[tuple]
+
+
+def network_tables(network: Network) -> dict[str, Table]:
+    """The `nodes`, `arcs` and `demands`, with a column for each attribute and none for a field that is never set.
+
+    With periods, each demand has a row for each period. So has each arc, if any changes or there are no demands.
+    """
+    changing = any(ByPeriod in (type(arc.capacity), type(arc.active)) for arc in network.arcs.values())
+    periods = range(network.periods or 0)
+    return {
+        "nodes": _records("nodes", network.nodes.values(), ()),
+        "arcs": _records("arcs", network.arcs.values(), periods if changing or not network.demands else ()),
+        "demands": _records("demands", network.demands.values(), periods),
+    }
+
+
+def solution_tables(solution: Solution) -> dict[str, Table]:
+    """Those of `routes`, `loads`, `demands`, `totals`, `variables`, `prices` and `history` that have rows.
+
+    The columns `routing`, `period`, `step` and `departure` appear only where the model has them.
+    """
+    problem = solution._problem
+    time = "step" if problem.timed else "period"
+    absent = {"routing"} if len(problem.routings) == 1 else set()
+    absent |= set() if problem.timed else {"step", "departure"}
+    absent |= set() if any(routing.network.periods for routing in problem.routings) else {"period"}
+    parts: dict[str, tuple[Sequence[str], Iterable[tuple]]] = {
+        "routes": (
+            ("routing", "demand", "period", "departure", "amount", "share", "nodes", "arcs"),
+            _routes(solution),
+        ),
+        "loads": (("routing", "arc", time, "tail", "head", "load", "capacity", "utilisation"), _loads(solution)),
+        "demands": (
+            ("routing", "demand", "period", "source", "target", "amount", "served", "paths"),
+            _demands(solution),
+        ),
+        "totals": (("block", "total"), solution.totals.items()),
+        "variables": (("variable", "value"), solution.values.items()),
+        "prices": (("kind", "of", time, "price"), _prices(solution, indexed=time not in absent)),
+        "history": ((*Progress._fields, "gap"), ((*entry, entry.gap) for entry in solution.history)),
+    }
+    also = {"loads": {"routing"}} if len(problem.sharing) == 1 else {}
+    tables = {name: _without(absent | also.get(name, set()), *part) for name, part in parts.items()}
+    return {name: table for name, table in tables.items() if table.rows}
+
+
+def as_frames(tables: Mapping[str, Table]) -> dict[str, Any]:
+    """A pandas frame for each table."""
+    pandas = require("pandas", "tables", "a table as a frame")
+    frames = {name: pandas.DataFrame(table.rows, columns=table.columns) for name, table in tables.items()}
+    for name, table in tables.items():
+        if any(map(_looks_like_tex, (tuple(table.columns), *table.rows))):
+            frames[name]._repr_html_ = lambda: None  # a notebook then shows the plain text, which it does not typeset
+    return frames
+
+
+def _looks_like_tex(cell: Any) -> bool:
+    if isinstance(cell, tuple):
+        return any(map(_looks_like_tex, cell))
+    return isinstance(cell, str) and ("$" in cell or "\\" in cell)
+
+
+def _records(kind: str, records: Collection[Any], periods: Sequence[int]) -> Table:
+    def is_set(name: str) -> bool:
+        if name == "period":
+            return bool(periods)
+        if name in _USUAL or name == "initial_path":
+            return any(getattr(record, name) != _USUAL.get(name) for record in records)
+        return True
+
+    fields = list(filter(is_set, FIELDS[kind]))
+    extras = list(dict.fromkeys(name for record in records for name in record.attributes))
+    rows = [
+        (
+            *(t if name == "period" else in_period(getattr(record, name), t) for name in fields),
+            *map(record.attributes.get, extras),
+        )
+        for record in records
+        for t in periods or [0]
+    ]
+    return Table([*fields, *(ATTRIBUTE * (name in FIELDS[kind]) + str(name) for name in extras)], rows)
+
+
+def _without(absent: Collection[str], columns: Sequence[str], rows: Iterable[tuple]) -> Table:
+    kept = [i for i, column in enumerate(columns) if column not in absent]
+    return Table([columns[i] for i in kept], [tuple(row[i] for i in kept) for row in rows])
+
+
+def _routes(solution: Solution) -> Iterator[tuple]:
+    for route in solution.routes:
+        path = tuple(solution.nodes(route)), tuple(route.arcs)
+        yield route.routing, route.demand, route.period, route.departure, route.amount, route.share, *path
+
+
+def _loads(solution: Solution) -> Iterator[tuple]:
+    """Summed over the routings that share arcs. Over time, the steps in which nothing enters an arc are left out."""
+    problem = solution._problem
+    for routings in problem.sharing:
+        names = ", ".join(problem.names[id(each)] for each in routings)
+        network, position = routings[0].network, routings[0].arcs.positions
+        loads = list(solution._summed_loads(routings).items())
+        if problem.timed:
+            loads.sort(key=lambda entry: (position[entry[0][0]], entry[0][1]))
+        for index, load in loads:
+            a, t = index if problem.timed or network.periods else (index, None)
+            arc = network.arcs[a]
+            capacity = in_period(arc.capacity, t)
+            use = load / capacity if capacity else math.inf if load else 0.0
+            yield names, a, t, arc.tail, arc.head, load, capacity, use
+
+
+def _demands(solution: Solution) -> Iterator[tuple]:
+    problem = solution._problem
+    for routing in problem.routings if solution._verdict else ():
+        name, traffic, count = problem.names[id(routing)], solution.of(routing), routing.network.periods
+        for k, demand in routing.network.demands.items():
+            for t in range(count) if count else [None]:
+                stated = (in_period(value, t) for value in (demand.source, demand.target, demand.amount))
+                paths = len({tuple(route.arcs) for route in traffic.routes_of(k, t)})
+                yield name, k, t, *stated, traffic.served[key(k, t)], paths
+
+
+def _prices(solution: Solution, indexed: bool) -> Iterator[tuple]:
+    for kind, prices in solution.prices.items():
+        for index, price in prices.items():
+            by_time = indexed and type(index) is tuple and len(index) == 2 and type(index[1]) is int
+            yield kind, *(index if by_time else (index, None)), price

@@ -1,0 +1,1 @@
+"""Formulations of piecewise-linear and convex arc costs."""

@@ -1,0 +1,89 @@
+"""The basic models BM1 and BM2 of Fortz, Gouveia and Joyce-Moniz (2017)."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+
+from flowdsl.blocks import ArcCost
+from flowdsl.models.costs.segments import base, choose_segments, piecewise, refusal
+from flowdsl.models.sums import total
+
+if TYPE_CHECKING:
+    from flowdsl.models.builder import Builder
+
+
+def write_bm1(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+    r"""Put each arc's load on one segment of its cost. Segment s of arc a runs from :math:`b_a^{s-1}` to :math:`b_a^s`,
+    with intercept :math:`f_a^s` and slope :math:`c_a^s`. The binary :math:`y_a^s` picks it, and it then holds the load
+    :math:`l_a^s`.
+
+    .. math::
+        \text{total} &= \sum_a \sum_s \big(f_a^s y_a^s + c_a^s l_a^s\big) && && \text{(2a)} \\
+        \sum_s y_a^s &\le 1 && a \in A && \text{(2c)} \\
+        \sum_s l_a^s &= l_a && a \in A && \text{(2d)} \\
+        b_a^{s-1} y_a^s \le l_a^s &\le b_a^s y_a^s && a \in A,\ s \in S && \text{(2e)}
+
+    :size: :math:`2 |A| |S|` variables, half of them binary; :math:`2 |A| (|S| + 1)` rows
+    :paper: Fortz et al. (2017), model BM1
+    """
+    slots, segments = choose_segments(block, cost, builder)
+    block.on_segment = pyo.Var(block.arc_segments, domain=pyo.NonNegativeReals)
+
+    @block.Constraint(range(len(slots)))
+    def whole_load(block: pyo.Block, a: int) -> Any:
+        return total(block.on_segment[a, s] for s in range(len(segments[a]))) == slots[a].load
+
+    @block.Constraint(block.arc_segments)
+    def from_start(block: pyo.Block, a: int, s: int) -> Any:
+        return block.on_segment[a, s] >= segments[a][s].start * block.y[a, s]
+
+    @block.Constraint(block.arc_segments)
+    def up_to_end(block: pyo.Block, a: int, s: int) -> Any:
+        return block.on_segment[a, s] <= segments[a][s].end * block.y[a, s]
+
+    return base(cost) + sum(
+        segments[a][s].intercept * block.y[a, s] + segments[a][s].slope * block.on_segment[a, s]
+        for a, s in block.arc_segments
+    )
+
+
+def write_bm2(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+    r"""Bound each arc's convex cost :math:`g_a` from below by every segment. Segment s of arc a has intercept
+    :math:`f_a^s` and slope :math:`c_a^s`. Where the last segment ends, so must the load.
+
+    .. math::
+        \text{total} &= \sum_a g_a && && \text{(3a)} \\
+        g_a &\ge f_a^s + c_a^s l_a && a \in A,\ s \in S && \text{(3d)}
+
+    :size: :math:`|A|` variables, none binary; :math:`|A| |S|` rows
+    :paper: Fortz et al. (2017), model BM2
+    """
+    slots, curves = piecewise(cost, builder)
+    for slot, curve in zip(slots, curves, strict=True):
+        if not curve.convex:
+            raise refusal(cost, slot, builder, "is not convex", "BM1, DM or SM-n")
+        if rewarded := builder.rewarded_by(cost):
+            raise refusal(cost, slot, builder, f"could be overstated, which {rewarded} rewards", "BM1, DM or SM")
+    segments = [curve.up_to(slot.most) for slot, curve in zip(slots, curves, strict=True)]
+    block.g = pyo.Var(
+        range(len(slots)), domain=lambda _, a: pyo.NonNegativeReals if curves[a].never_falls else pyo.Reals
+    )
+
+    @block.Constraint([(a, s) for a, own in enumerate(segments) for s in range(len(own))])
+    def above_segment(block: pyo.Block, a: int, s: int) -> Any:
+        return block.g[a] >= segments[a][s].at(slots[a].load)
+
+    @block.Constraint([a for a, curve in enumerate(curves) if curve.limit < math.inf])
+    def within_last_segment(block: pyo.Block, a: int) -> Any:
+        return slots[a].load <= curves[a].limit
+
+    return base(cost) + total(block.g.values())
+
+
+def write_lightest(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+    """BM2 where it is exact, and BM1 otherwise."""
+    exact = all(curve.convex for curve in cost.curves) and not builder.rewarded_by(cost)
+    return (write_bm2 if exact else write_bm1)(block, cost, builder)

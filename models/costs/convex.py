@@ -1,0 +1,125 @@
+"""Convex costs as they are, or from below by their tangents."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+
+from flowdsl.blocks import ArcCost, Slot
+from flowdsl.costs import Curve, Segments, Smooth
+from flowdsl.models.costs.basic import write_lightest
+from flowdsl.models.costs.inner import largest_loads, spread
+from flowdsl.models.costs.segments import by_segments, refusal
+from flowdsl.models.sums import total
+
+if TYPE_CHECKING:
+    from flowdsl.models.builder import Builder
+
+FIRST_TANGENTS = 8
+STEEPEST = 8  # a new tangent touches where the cost is at most this many times what was paid, for the solver's sake
+
+
+def write_convex(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+    r"""Pay each arc's convex cost :math:`r_a` as it is, if the solver takes that.
+
+    .. math::
+        \text{total} &= \sum_a g_a && && (1) \\
+        g_a &\ge r_a(l_a) && a \in A
+
+    Otherwise, or with the option `outer`, bound it by its tangents at some loads :math:`C_a`, and add more wherever a
+    solution pays too little.
+
+    .. math:: g_a \ge r_a(c) + r_a'(c) (l_a - c) \qquad a \in A,\ c \in C_a
+
+    :size: :math:`|A|` variables; :math:`|A|` curved rows, or a linear one for each tangent
+    :paper: Beraud-Sudreau et al., sections 2.1 and 2.2
+    """
+    if all(isinstance(curve, Segments) for curve in cost.curves):
+        return write_lightest(block, cost, builder)
+    slots, rewarded = list(cost.slots()), builder.rewarded_by(cost)
+    reach = largest_loads(cost, slots, builder)
+    block.g = pyo.Var(range(len(slots)))
+    block.within = pyo.Constraint(
+        [a for a, slot in enumerate(slots) if cost.curves[a].limit < slot.most],
+        rule=lambda _, a: slots[a].load <= cost.curves[a].limit,
+    )
+    smooth = [curve for curve in cost.curves if isinstance(curve, Smooth)]
+    quadratic = all(not curve.delay and (not curve.scale or curve.power == 2) for curve in smooth) and not rewarded
+    if len(smooth) == len(slots) and not builder.options.get("outer") and builder.takes_nonlinear(quadratic):
+        _write_nonlinear(block, slots, smooth, reach, exact=bool(rewarded))
+        return total(block.g.values())
+
+    for slot, curve in zip(slots, cost.curves, strict=True):
+        if not (curve.convex and curve.never_falls):
+            remedy = "pattern or inner with method branch-and-price, or " * curve.never_falls + by_segments(cost)
+            raise refusal(cost, slot, builder, "is not convex and rising", remedy)
+        if rewarded:
+            remedy = "a nonlinear solver, or " * (len(smooth) == len(slots)) + by_segments(cost)
+            raise refusal(cost, slot, builder, f"could be overstated, which {rewarded} rewards", remedy)
+        if builder.solver is None and not isinstance(curve, Smooth | Segments):
+            remedy = "fd.solve with method direct, or fd.costs.Linearised"
+            raise refusal(cost, slot, builder, "has no formula to write", remedy)
+    builder.tangents.append(Tangents(block, slots, list(cost.curves), reach))
+    return total(block.g.values())
+
+
+def _write_nonlinear(
+    block: pyo.Block, slots: list[Slot], curves: list[Smooth], reach: list[float], exact: bool
+) -> None:
+    """Each load is counted as a share of its largest, so that the curved rows have no unit."""
+    block.use = pyo.Var(range(len(slots)), bounds=(0, 1))
+    block.used = pyo.Constraint(range(len(slots)), rule=lambda _, a: reach[a] * block.use[a] == slots[a].load)
+
+    @block.Constraint(range(len(slots)))
+    def curve(block: pyo.Block, a: int) -> Any:
+        own, use = curves[a], block.use[a]
+        value = own.base + own.linear * reach[a] * use
+        if own.scale and reach[a]:
+            value += own.scale * reach[a] ** own.power * use ** (int(own.power) if own.power % 1 == 0 else own.power)
+        if own.delay and reach[a]:
+            value += own.delay / (1 - reach[a] / own.pole * use) - own.delay
+        return block.g[a] == value if exact else block.g[a] >= value
+
+
+class Tangents:
+    """The tangents of one cost: a few at first, and more wherever a solution pays too little."""
+
+    def __init__(self, block: pyo.Block, slots: list[Slot], curves: list[Curve], reach: list[float]) -> None:
+        self._block, self._slots, self._curves, self._reach = block, slots, curves, reach
+        self._touched = [set(spread(curve, most, FIRST_TANGENTS)) for curve, most in zip(curves, reach, strict=True)]
+        block.tangent = pyo.ConstraintList()
+        for a, loads in enumerate(self._touched):
+            for load in sorted(loads):
+                block.tangent.add(self._above(a, load) >= 0)
+
+    def missing(self, value: Callable[[Any], float], precision: float) -> Iterator[Any]:
+        """Expressions that must not be negative, but are at the given values."""
+        for a, (slot, curve) in enumerate(zip(self._slots, self._curves, strict=True)):
+            load = min(max(sum(value(view.load(slot.arc)) for view in slot.views), 0.0), self._reach[a])
+            paid, first = value(self._block.g[a]), curve(0.0)
+            if curve(load) - paid > precision * abs(curve(load)):
+                ceiling = first + STEEPEST * max(paid - first, curve(self._reach[a] / 2) - first)
+                load = load if curve(load) <= ceiling else _where(curve, ceiling, load)
+                if all(abs(load - other) > 1e-9 * load for other in self._touched[a]):
+                    self._touched[a].add(load)
+                    yield self._above(a, load)
+
+    def refine(self, precision: float) -> bool:
+        """Add the tangents that the model's present values call for, and say whether there were any."""
+        added = [self._block.tangent.add(row >= 0) for row in self.missing(lambda v: v.value or 0.0, precision)]
+        return bool(added)
+
+    def _above(self, a: int, load: float) -> Any:
+        intercept, slope = self._curves[a].tangent(load)
+        return self._block.g[a] - intercept - slope * self._slots[a].load
+
+
+def _where(curve: Curve, cost: float, below: float) -> float:
+    """The load at which a rising curve reaches `cost`."""
+    low, high = 0.0, below
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if curve(middle) < cost else (low, middle)
+    return high

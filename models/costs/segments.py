@@ -1,0 +1,75 @@
+"""What the piecewise-linear formulations of Fortz, Gouveia and Joyce-Moniz (2017) have in common."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+
+from flowdsl._util.errors import InputError, Unsupported
+from flowdsl.blocks import ArcCost, Slot
+from flowdsl.costs import Segment, Segments
+from flowdsl.models.sums import total
+
+if TYPE_CHECKING:
+    from flowdsl.models.builder import Builder
+
+
+def piecewise(cost: ArcCost, builder: Builder) -> tuple[list[Slot], list[Segments]]:
+    """The slots of `cost` with their curves, which must be piecewise linear."""
+    slots, curves = list(cost.slots()), []
+    for slot, curve in zip(slots, cost.curves, strict=True):
+        if not isinstance(curve, Segments):
+            able = "compact or inner" if curve.convex else "inner with method branch-and-price"
+            raise refusal(cost, slot, builder, "is not piecewise linear", f"{able}, or wrap it in fd.costs.Linearised")
+        curves.append(curve)
+    return slots, curves
+
+
+def base(cost: ArcCost) -> float:
+    """The cost of no load at all."""
+    return sum(curve(0.0) for curve in cost.curves)
+
+
+def by_segments(cost: ArcCost) -> str:
+    """A remedy that writes any cost exactly, or as nearly as is asked."""
+    return "BM1" if all(isinstance(curve, Segments) for curve in cost.curves) else "BM1 on fd.costs.Linearised"
+
+
+def refusal(cost: ArcCost, slot: Slot, builder: Builder, fault: str, remedy: str) -> Unsupported:
+    return Unsupported(
+        f"formulation {builder.formulation.name} cannot write {cost.name}: the cost of arc {slot.key!r} {fault}. "
+        f"Use {remedy}."
+    )
+
+
+def choose_segments(block: pyo.Block, cost: ArcCost, builder: Builder) -> tuple[list[Slot], list[list[Segment]]]:
+    r"""Add :math:`y_a^s`, which says that arc a is on segment s, and return the segments that each arc can reach.
+
+    .. math:: \sum_s y_a^s \le 1 \qquad (2c), (4c)
+    """
+    slots, curves = piecewise(cost, builder)
+    kind = builder.options.get("y", "binary")
+    if kind not in ("binary", "continuous"):
+        raise InputError(f"option y must be 'binary' or 'continuous', not {kind!r}")
+    rewarded = builder.rewarded_by(cost)
+    for slot, curve in zip(slots, curves, strict=True):
+        if kind == "continuous" and not curve.convex:
+            raise refusal(cost, slot, builder, "is not convex, so a continuous y would understate it", "y='binary'")
+        if kind == "continuous" and rewarded:
+            raise refusal(cost, slot, builder, f"could be overstated, which {rewarded} rewards", "y='binary'")
+        if rewarded and not curve.continuous:
+            fault = f"takes the lower value at a jump, while {rewarded} rewards the higher"
+            raise refusal(cost, slot, builder, fault, "a cost without jumps")
+
+    segments = [curve.up_to(slot.most) for slot, curve in zip(slots, curves, strict=True)]
+    block.arc_segments = pyo.Set(
+        dimen=2, initialize=[(a, s) for a, own in enumerate(segments) for s in range(len(own))]
+    )
+    block.y = pyo.Var(block.arc_segments, domain=pyo.Binary if kind == "binary" else pyo.UnitInterval)
+
+    @block.Constraint(range(len(slots)))
+    def one_segment(block: pyo.Block, a: int) -> Any:
+        return total(block.y[a, s] for s in range(len(segments[a]))) <= 1
+
+    return slots, segments

@@ -1,0 +1,1 @@
+"""Formulations of flows over time."""

@@ -1,0 +1,1 @@
+"""Formulations of how demands travel."""

@@ -1,0 +1,131 @@
+"""Path changes between periods (Lamothe, Rachelson, Haït, Baudoin and Dupé), on flows and on paths."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+
+from flowdsl._util.deferred import np
+from flowdsl.blocks import PathChanges
+from flowdsl.blocks.view import View
+from flowdsl.models.sums import total
+from flowdsl.network.graph import Floats
+from flowdsl.problem.timeline import Timeline
+
+if TYPE_CHECKING:
+    from flowdsl.models.builder import Builder
+
+
+def write_changes_on_flows(changes: PathChanges, builder: Builder) -> None:
+    r"""The extended arc-node model. :math:`n_t^k \ge 0` says that demand k changes path in period t, at a weight
+    :math:`w_t^k`. While a demand's ends stay, a change shows as a new arc.
+
+    .. math::
+        \text{total} &= \sum_k \sum_t w_t^k n_t^k && && \text{(A.1a)} \\
+        n_t^k &\ge x_{at}^k - x_{a,t-1}^k && k \in K,\ a \in A,\ t \in T && \text{(A.1e)}
+
+    Where an end moves, having a path before or after is a change. No flow meets a node on more than two arcs, so that a
+    detached cycle cannot hide another path.
+
+    :size: :math:`|K| |T|` variables; :math:`|K| |T| (|A| + |V|)` rows
+    :paper: Lamothe et al. (2023), appendix A
+    """
+    charged = []
+    for block, timeline, prices in parts(changes):
+        views = [View(timeline.routing, layer) for layer in timeline.layers]
+        block.change = pyo.Var([(k, t) for k, t in np.argwhere(prices).tolist()], domain=pyo.UnitInterval)
+        block.differs, block.degree = pyo.ConstraintList(), pyo.ConstraintList()
+        for k in np.flatnonzero(prices.any(axis=1)).tolist():
+            flows = [{a: view.flow(k, a) for a in view.usable_arcs(k)} for view in views]
+            for t, flow in enumerate(flows):
+                _limit_degrees(block.degree, timeline, k, t, flow)
+                for least in _signs_of_change(timeline, k, t, flows) if prices[k, t] else ():
+                    block.differs.add(block.change[k, t] >= least)
+        charged += [float(prices[index]) * change for index, change in block.change.items()]
+    changes.definition = pyo.Constraint(expr=changes.total == sum(charged))
+
+
+def _signs_of_change(timeline: Timeline, k: int, t: int, flows: list[dict[int, Any]]) -> list[Any]:
+    now, initial = present(timeline, k, t), timeline.initial[k]
+    if t == 0 and initial:
+        return [1 - flows[0][a] for a in timeline.graph.arc[list(initial)].tolist()]
+    if t == 0:
+        return [1 if initial is None else now]
+    before = present(timeline, k, t - 1)
+    if not timeline.same_ends(k, t):
+        return [before, now]
+    return [*(flow - flows[t - 1].get(a, 0) for a, flow in flows[t].items()), *[before - now] * timeline.optional]
+
+
+def _limit_degrees(rows: pyo.ConstraintList, timeline: Timeline, k: int, t: int, flow: dict[int, Any]) -> None:
+    meeting: dict[int, list[Any]] = {}
+    for a, variable in flow.items():
+        for node in (timeline.graph.tail[a], timeline.graph.head[a]):
+            meeting.setdefault(node, []).append(variable)
+    for node, variables in meeting.items():
+        if len(variables) > 2 and node not in (timeline.source[k, t], timeline.target[k, t]):
+            rows.add(total(variables) <= 2)
+
+
+def write_changes_on_paths(changes: PathChanges, builder: Builder) -> None:
+    r"""The extended arc-path model. :math:`n_{pt}^k \ge 0` says that demand k uses path p in period t but not in the
+    period before, which is a change of weight :math:`w_t^k`.
+
+    .. math::
+        \text{total} &= \sum_k \sum_t \sum_{p \in P_k} w_t^k n_{pt}^k && && \text{(2a)} \\
+        n_{pt}^k &\ge x_{pt}^k - x_{p,t-1}^k && k \in K,\ p \in P_k,\ t \in T && \text{(2e)}
+
+    :size: :math:`|P| |T|` variables, and as many rows
+    :paper: Lamothe et al. (2023), section 3.2
+    """
+    if builder.generates:
+        return write_changes_of_columns(changes)
+    charged = []
+    for block, timeline, prices in parts(changes):
+        block.change, block.differs = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
+        before: dict[Any, Any] = dict.fromkeys(enumerate(timeline.initial), 1)
+        for t, layer in enumerate(timeline.layers):
+            now = {(k, path): x for k, path, x in builder.listed[layer]}
+            for (k, path), x in now.items():
+                if path and prices[k, t]:
+                    block.differs.add((change := block.change.add()) >= x - before.get((k, path), 0))
+                    charged.append(float(prices[k, t]) * change)
+            before = now
+        charged.append(changes_to_nothing(block, timeline, prices))
+    changes.definition = pyo.Constraint(expr=changes.total == sum(charged))
+
+
+def write_changes_of_columns(changes: PathChanges) -> None:
+    """Columns that are still to be generated enter their changes in the row `definition`."""
+    from flowdsl.solvers.driver import Generated
+
+    own = list(parts(changes))
+    changes.columns = Generated(max(float(prices.max(initial=0.0)) for *_, prices in own))
+    dropped = sum(changes_to_nothing(*part) for part in own)
+    changes.definition = pyo.Constraint(expr=changes.columns + dropped - changes.total <= 0)
+
+
+def changes_to_nothing(block: pyo.Block, timeline: Timeline, prices: Floats) -> Any:
+    """What is paid for changes to the empty path, which has no arc and so no variable to show them."""
+    block.dropped, block.drops = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
+    charged = []
+    for k, t in np.argwhere((prices > 0) & (timeline.optional | (timeline.source == timeline.target))).tolist():
+        before = present(timeline, k, t - 1) if t else int(timeline.initial[k] != ())
+        block.drops.add((dropped := block.dropped.add()) >= before - present(timeline, k, t))
+        charged.append(float(prices[k, t]) * dropped)
+    return sum(charged)
+
+
+def present(timeline: Timeline, k: int, t: int) -> Any:
+    """Whether a demand is on some arcs."""
+    stays = timeline.source[k, t] == timeline.target[k, t]
+    return 0 if stays else View(timeline.routing, timeline.layers[t]).served(k)
+
+
+def parts(changes: PathChanges) -> Iterator[tuple[pyo.Block, Timeline, Floats]]:
+    """For each routing of the block: an empty block for its rows, its periods, and the price of each change."""
+    changes.formulation = pyo.Block(range(len(changes.routings)))
+    for block, routing in zip(changes.formulation.values(), changes.routings, strict=True):
+        yield block, Timeline(routing), changes.prices(routing)

@@ -1,0 +1,45 @@
+"""Rows on one flow through the graph. A flow is a dict from darts to variables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+
+from flowdsl.models.sums import difference
+from flowdsl.network.graph import Graph
+
+Flow = dict[int, Any]
+
+
+def conserve(rows: pyo.Constraint, index: Any, graph: Graph, flow: Flow, supply: Mapping[int, Any]) -> None:
+    r"""At each node v, add `rows[index, v]`.
+
+    .. math:: \sum_{a \in \delta^+(v)} x_a - \sum_{a \in \delta^-(v)} x_a = \text{supply}_v
+    """
+    leaving: list[list[Any]] = [[] for _ in range(graph.nodes)]
+    entering: list[list[Any]] = [[] for _ in range(graph.nodes)]
+    darts = list(flow)
+    for variable, tail, head in zip(flow.values(), graph.tail[darts].tolist(), graph.head[darts].tolist(), strict=True):
+        leaving[tail].append(variable)
+        entering[head].append(variable)
+    for v in range(graph.nodes):
+        if leaving[v] or entering[v] or v in supply:
+            rows[index, v] = difference(leaving[v], entering[v]) == supply.get(v, 0)
+
+
+def ends(source: int, target: int, amount: Any) -> dict[int, Any]:
+    """The supplies that send `amount` from `source` to `target`."""
+    return {} if source == target else {source: amount, target: -amount}
+
+
+def forbid_loops(block: pyo.Block, graph: Graph, flow: Flow) -> None:
+    r"""Cut every cycle out of a binary flow by numbering the nodes along it (Miller, Tucker and Zemlin).
+
+    .. math:: u_j \ge u_i + 1 - |V| (1 - x_a) \qquad a = (i, j)
+    """
+    block.rank = pyo.Var(range(graph.nodes), bounds=(0, graph.nodes - 1))
+
+    @block.Constraint(list(flow))
+    def rises(block: pyo.Block, dart: int) -> Any:
+        tail, head = int(graph.tail[dart]), int(graph.head[dart])
+        return block.rank[head] >= block.rank[tail] + 1 - graph.nodes * (1 - flow[dart])

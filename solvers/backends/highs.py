@@ -1,0 +1,232 @@
+"""HiGHS, through highspy.
+
+HiGHS has no licence or environment for Pyomo to handle, so it is opened directly. That is ten times quicker, and
+redirects no file descriptors, which would be unsafe beside other threads.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from flowdsl._util.errors import SolverError
+from flowdsl.network.graph import Floats, Ints
+from flowdsl.solvers.backends.arrays import canonical, without_columns
+from flowdsl.solvers.backends.base import Adapter, Algorithm, Answer, Ending, Found, Settings, Watch
+from flowdsl.solvers.backends.monitor import Monitor
+from flowdsl.solvers.backends.outcome import bad_option
+from flowdsl.solvers.backends.program import Program
+
+Status = highspy.HighsModelStatus
+Callback = highspy.cb.HighsCallbackType
+ERROR = highspy.HighsStatus.kError
+FEASIBLE = int(highspy.kSolutionStatusFeasible)
+MOST = 2**31 - 1
+
+ENDINGS: dict[Any, Ending] = {
+    Status.kOptimal: "optimal",
+    Status.kInfeasible: "infeasible",
+    Status.kUnbounded: "unbounded",
+    Status.kUnboundedOrInfeasible: "unbounded",
+    Status.kTimeLimit: "time_limit",
+    Status.kSolutionLimit: "node_limit",
+    Status.kIterationLimit: "stopped",
+    Status.kObjectiveBound: "stopped",
+    Status.kObjectiveTarget: "stopped",
+    Status.kInterrupt: "stopped",
+}
+ALGORITHMS: dict[Algorithm | None, dict[str, Any]] = {
+    None: {"solver": "choose", "simplex_strategy": 1},
+    "dual": {"solver": "simplex", "simplex_strategy": 1},
+    "primal": {"solver": "simplex", "simplex_strategy": 4},
+    "barrier": {"solver": "ipm", "simplex_strategy": 1},
+}
+LONG_LP = 20_000  # entries, from which a first solve is worth a callback in every iteration to hear Ctrl-C
+
+
+class Highs(Adapter):
+    def __init__(self, program: Program, settings: Settings) -> None:
+        self._highs = highs = highspy._core._Highs()
+        self._overrides = settings.options
+        self._options: dict[str, Any] = {}
+        self._integer = np.array(program.integer, dtype=bool)
+        self._is_mip = bool(self._integer.any())
+        self._offset = program.offset
+        self._cold = True
+
+        self._set(output_flag=False, threads=settings.threads, random_seed=settings.seed % MOST, mip_abs_gap=0.0)
+        if settings.strict:
+            self._set(primal_feasibility_tolerance=1e-9, mip_feasibility_tolerance=1e-9)
+        for name, value in settings.options.items():
+            self._set_own(name, value)
+
+        matrix = canonical(program.matrix)
+        rows, columns = matrix.shape
+        status = highs.passModel(
+            *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)),
+            *(program.offset, program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
+            *(matrix.indptr, matrix.indices, matrix.data, self._integer.astype(np.int32)),
+        )
+        _check(status, "the program")
+
+    def solve(
+        self,
+        time_limit: float = math.inf,
+        gap: float = 0.0,
+        *,
+        start: Floats | None = None,
+        node_limit: int | None = None,
+        algorithm: Algorithm | None = None,
+        watch: Watch | None = None,
+        found: Found | None = None,
+    ) -> Answer:
+        monitor = Monitor(time_limit, watch, found)
+        if not len(self._integer):
+            lp = self._highs.getLp()
+            return without_columns(np.array(lp.row_lower_), np.array(lp.row_upper_), self._offset)
+        answer = (
+            self._solve_mip(monitor, gap, start, node_limit) if self._is_mip else self._solve_lp(monitor, algorithm)
+        )
+        monitor.raise_kept()
+        return answer
+
+    def _solve_lp(self, monitor: Monitor, algorithm: Algorithm | None) -> Answer:
+        highs = self._highs
+        self._set(**ALGORITHMS[algorithm])
+        status = self._run_lp(monitor, listen=self._cold or algorithm == "barrier")
+        self._cold = False
+        # A stale basis or presolve can leave HiGHS without a verdict that a plainer attempt reaches.
+        for retry in (ALGORITHMS[None], {"presolve": "off"}, ALGORITHMS["barrier"]):
+            if status in ENDINGS:
+                break
+            highs.clearSolver()
+            self._set(**retry)
+            status = self._run_lp(monitor, listen=True)
+        self._set(presolve="choose")
+
+        ending = self._ending(status, monitor)
+        if status != Status.kOptimal:
+            return self._best(ending)
+        solution = highs.getSolution()
+        objective = highs.getObjectiveValue()
+        return Answer(ending, _array(solution.col_value), objective, objective, _array(solution.row_dual))
+
+    def _run_lp(self, monitor: Monitor, listen: bool) -> Any:
+        # For an LP, HiGHS counts the time of all earlier solves against the limit.
+        self._set(time_limit=self._highs.getRunTime() + monitor.seconds_left)
+        if listen and self._highs.getNumNz() >= LONG_LP:
+            return self._run_monitored(monitor, Callback.kCallbackSimplexInterrupt, Callback.kCallbackIpmInterrupt)
+        return self._run()
+
+    def _solve_mip(self, monitor: Monitor, gap: float, start: Floats | None, node_limit: int | None) -> Answer:
+        highs = self._highs
+        highs.clearSolver()  # or the last solution would be taken as a start
+        nodes = MOST if node_limit is None else min(node_limit, MOST)
+        self._set(time_limit=monitor.seconds_left, mip_rel_gap=float(gap), mip_max_nodes=nodes, **ALGORITHMS[None])
+        # HiGHS would complete open integers by a search of its own, and report that search's bounds as the whole's.
+        if start is not None and not np.isnan(start[self._integer]).any():
+            known = np.flatnonzero(~np.isnan(start))
+            highs.setSolution(len(known), known, start[known])
+        status = self._run_monitored(monitor, Callback.kCallbackMipInterrupt, Callback.kCallbackMipImprovingSolution)
+        ending = self._ending(status, monitor)
+        info = highs.getInfo()
+        return replace(self._best(ending, info.mip_dual_bound), nodes=max(0, info.mip_node_count))
+
+    def _run_monitored(self, monitor: Monitor, *kinds: Any) -> Any:
+        def poll(kind: int, message: str, report: Any, reply: Any, data: object) -> None:
+            if kind == Callback.kCallbackMipImprovingSolution:
+                return monitor.hand_over(report.objective_function_value, lambda: report.mip_solution)
+            progress = (report.mip_primal_bound, report.mip_dual_bound) if self._is_mip else ()
+            reply.user_interrupt = monitor.should_stop(*progress)
+
+        highs = self._highs
+        highs.setCallback(poll, None)
+        for kind in kinds:
+            highs.startCallback(kind)
+        try:
+            with monitor:
+                return self._run()
+        finally:
+            highs.setCallback(None, None)  # `poll` refers to this adapter, a cycle that Python could not collect
+
+    def _run(self) -> Any:
+        highs = self._highs
+        if highs.run() == ERROR and highs.getModelStatus() == Status.kNotset:
+            # All solves of a thread share one scheduler, and HiGHS will not run with another number of threads.
+            highs.resetGlobalScheduler(True)
+            highs.run()
+        return highs.getModelStatus()
+
+    def _ending(self, status: Any, monitor: Monitor) -> Ending:
+        if status not in ENDINGS:
+            raise SolverError(f"highs failed with the status {self._highs.modelStatusToString(status)!r}")
+        return monitor.explain(ENDINGS[status])
+
+    def _best(self, ending: Ending, bound: float = -math.inf) -> Answer:
+        if ending in ("infeasible", "unbounded"):
+            return Answer(ending)
+        info = self._highs.getInfo()
+        if not info.valid:
+            return Answer(ending)
+        if info.primal_solution_status != FEASIBLE:
+            return Answer(ending, bound=bound)
+        objective = info.objective_function_value
+        return Answer(ending, _array(self._highs.getSolution().col_value), objective, min(bound, objective))
+
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
+        entries = canonical(entries)
+        status = self._highs.addCols(
+            len(cost), cost, lower, upper, entries.nnz, entries.indptr, entries.indices, entries.data
+        )
+        _check(status, "new columns")
+        self._integer = np.concatenate([self._integer, np.zeros(len(cost), dtype=bool)])
+
+    def add_rows(self, lower: Floats, upper: Floats, entries: sparse.csr_array) -> None:
+        entries = canonical(entries)
+        status = self._highs.addRows(
+            len(lower), lower, upper, entries.nnz, entries.indptr, entries.indices, entries.data
+        )
+        _check(status, "new rows")
+
+    def delete_columns(self, columns: Ints) -> None:
+        _check(self._highs.deleteCols(len(columns), columns), "to delete columns")
+        self._integer = np.delete(self._integer, columns)
+        self._is_mip = bool(self._integer.any())
+
+    def delete_rows(self, rows: Ints) -> None:
+        _check(self._highs.deleteRows(len(rows), rows), "to delete rows")
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        _check(self._highs.changeColsCost(len(columns), columns, cost), "new costs")
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper), "new bounds")
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper), "new row bounds")
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            if name not in self._overrides and self._options.get(name) != value:
+                _check(self._highs.setOptionValue(name, value), f"{name}={value!r}")
+                self._options[name] = value
+
+    def _set_own(self, name: str, value: Any) -> None:
+        # HiGHS reads text as whichever type the option has.
+        if (
+            self._highs.setOptionValue(str(name), str(value).lower() if isinstance(value, bool) else str(value))
+            == ERROR
+        ):
+            raise bad_option("highs", name, value)
+
+
+def _check(status: Any, what: str) -> None:
+    if status == ERROR:
+        raise SolverError(f"highs refused {what}. Look for NaN, or for coefficients of 1e15 and more.")
+
+
+def _array(numbers: list[float]) -> Floats:
+    return np.fromiter(numbers, float, len(numbers))

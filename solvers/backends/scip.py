@@ -1,0 +1,254 @@
+"""SCIP, through PySCIPOpt.
+
+A linear program goes straight to the LP solver inside SCIP, which keeps its basis and gives true duals. SCIP itself
+would presolve rows away, and their duals with them. A mixed-integer program is built afresh for each solve.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyomo.common.timing import HierarchicalTimer
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyscipopt import SCIP_EVENTTYPE as Event
+from pyscipopt import SCIP_LPPARAM as Parameter
+from scipy import sparse
+
+from flowdsl._util.errors import SolverError
+from flowdsl.network.graph import Floats, Ints
+from flowdsl.solvers.backends.arrays import INFINITY, finite, lines
+from flowdsl.solvers.backends.base import Answer, Ending, Settings
+from flowdsl.solvers.backends.monitor import Monitor
+from flowdsl.solvers.backends.outcome import BeyondSolver, answer, bad_option, plain, reported
+from flowdsl.solvers.backends.parts import Parts
+from flowdsl.solvers.backends.program import Program
+from flowdsl.solvers.backends.stored import Stored
+from flowdsl.solvers.backends.tracked import MOST, Request
+
+ENDINGS: dict[str, Ending] = {
+    "optimal": "optimal",
+    "gaplimit": "optimal",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "unbounded",
+    "timelimit": "time_limit",
+    "nodelimit": "node_limit",
+    "totalnodelimit": "node_limit",
+    "stallnodelimit": "node_limit",
+    "userinterrupt": "interrupted",
+    "sollimit": "stopped",
+    "bestsollimit": "stopped",
+    "restartlimit": "stopped",
+    "primallimit": "stopped",
+    "duallimit": "stopped",
+    "memlimit": "stopped",
+}
+WALL_CLOCK = 2
+
+
+class Scip(Stored):
+    name = "scip"
+    errors = (Exception,)  # PySCIPOpt raises nothing narrower
+
+    def __init__(self, program: Program, settings: Settings) -> None:
+        if settings.options:
+            _configure(pyscipopt.Model(), settings, {})  # to refuse a bad one now
+        self._lp: Any = None  # opened at the first linear solve, and edited from then on
+        super().__init__(program, settings)
+
+    def _solve(self, request: Request) -> Answer:
+        return self._solve_mip(request) if self.integer.any() else self._solve_lp(request)
+
+    def _explored(self) -> float:
+        return self._nodes
+
+    def _solve_lp(self, request: Request) -> Answer:
+        for dual in (request.algorithm != "primal", True, False):
+            lp = self._lp = self._lp or self._open_lp()
+            lp.setRealParam(Parameter.LPTILIM, min(max(request.monitor.seconds_left, 1e-6), INFINITY))
+            try:
+                lp.solve(dual=dual)
+            except Exception:  # numerical trouble, which a fresh start may avoid
+                self._lp = None
+                continue
+            if lp.isOptimal():
+                values = np.array(lp.getPrimal())
+                objective = self.cost @ values + self.offset
+                return answer("optimal", values, objective, objective, lp.getDual())
+            if lp.getDualRay() is not None:
+                return Answer("infeasible")
+            if lp.getPrimalRay() is not None:
+                return Answer("unbounded")
+            if request.monitor.seconds_left < 0.02:  # its clock counts in hundredths
+                return Answer("time_limit")
+            self._lp = None
+        raise SolverError("scip failed on a linear program, probably from numerical trouble")
+
+    def _open_lp(self) -> Any:
+        lp, program, options = pyscipopt.LP(), self.program, self.settings.options
+        lp.setIntParam(Parameter.TIMING, WALL_CLOCK)
+        lp.setIntParam(Parameter.PRESOLVING, 0)
+        lp.setIntParam(Parameter.RANDOMSEED, self.settings.seed % MOST)
+        lp.setRealParam(
+            Parameter.FEASTOL, float(options.get("numerics/feastol", 1e-9 if self.settings.strict else 1e-7))
+        )
+        lp.setRealParam(Parameter.DUALFEASTOL, float(options.get("numerics/dualfeastol", 1e-7)))
+        lp.addCols([[]] * len(self.cost), *_for_lp(lp, self.cost, self.lower, self.upper))
+        if len(self.row_lower):
+            lp.addRows(_entries(program.matrix), *_for_lp(lp, self.row_lower, self.row_upper))
+        return lp
+
+    def _solve_mip(self, request: Request) -> Answer:
+        model, program, self._nodes = pyscipopt.Model(), self.program, 0
+        _configure(model, self.settings, _limits(request))
+        columns = [
+            model.addVar(vtype="I" if integer else "C", lb=lower, ub=upper, obj=cost)
+            for integer, lower, upper, cost in zip(
+                self.integer, *map(finite, (self.lower, self.upper, self.cost)), strict=True
+            )
+        ]
+        model.addObjoffset(self.offset)
+        for lower, upper, (indices, values) in zip(
+            finite(self.row_lower), finite(self.row_upper), lines(program.matrix), strict=True
+        ):
+            if request.monitor.should_stop():
+                return Answer("time_limit")
+            body = pyscipopt.quicksum(value * columns[index] for index, value in zip(indices, values, strict=True))
+            model.addCons(pyscipopt.ExprCons(body, lhs=lower, rhs=upper))
+
+        known, values = request.known_start()
+        if known:
+            start = model.createSol() if len(known) == len(columns) else model.createPartialSol()
+            for index, value in zip(known, values, strict=True):
+                model.setSolVal(start, columns[index], value)
+            model.addSol(start)
+        try:
+            result = _run(model, self.settings, request.monitor, columns)
+            self._nodes = model.getNTotalNodes()
+            return result
+        finally:
+            model.free()  # the model and its event handler refer to each other
+
+    def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
+        super()._add_columns(cost, lower, upper, entries)
+        if self._lp:
+            self._lp.addCols(_entries(entries), *_for_lp(self._lp, cost, lower, upper))
+
+    def _add_rows(self, lower: Floats, upper: Floats, entries: sparse.csr_array) -> None:
+        super()._add_rows(lower, upper, entries)
+        if self._lp:
+            self._lp.addRows(_entries(entries), *_for_lp(self._lp, lower, upper))
+
+    def _delete_columns(self, columns: Ints) -> None:
+        super()._delete_columns(columns)
+        if self._lp:
+            for first, last in _runs_from_the_end(columns):
+                self._lp.delCols(first, last)
+
+    def _delete_rows(self, rows: Ints) -> None:
+        super()._delete_rows(rows)
+        if self._lp:
+            for first, last in _runs_from_the_end(rows):
+                self._lp.delRows(first, last)
+
+    def _set_costs(self, columns: Ints, cost: Floats) -> None:
+        if self._lp:
+            for change in zip(columns.tolist(), cost.tolist(), strict=True):
+                self._lp.chgObj(*change)
+
+    def _set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        if self._lp:
+            for change in zip(columns.tolist(), *_for_lp(self._lp, lower, upper), strict=True):
+                self._lp.chgBound(*change)
+
+    def _set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        if (np.isinf(lower) & np.isinf(upper)).any():
+            self._lp = None  # a freed row stays out of the basis, and SoPlex then calls a wrong point optimal
+        if self._lp:
+            for change in zip(rows.tolist(), *_for_lp(self._lp, lower, upper), strict=True):
+                self._lp.chgSide(*change)
+
+
+def solve_model(model: Any, parts: Parts, settings: Settings, request: Request) -> Answer:
+    interface = SolverFactory("scip_direct")
+    with reported("scip", Exception):
+        try:
+            native, loader, _ = interface._create_solver_model(model, interface.config({"timer": HierarchicalTimer()}))
+        except (KeyError, NotImplementedError) as error:
+            raise BeyondSolver(f"a nonlinear part ({error})") from error
+        # The Ipopt inside SCIP can hang past the time limit, and the global search does not need it.
+        _configure(native, settings, {**_limits(request), "nlp/disable": True})
+        try:
+            result = _run(native, settings, request.monitor, [])
+            if result.values is not None:
+                loader.load_vars()
+        finally:
+            native.free()
+    return result
+
+
+def _limits(request: Request) -> dict[str, Any]:
+    return {
+        "limits/gap": min(request.gap, INFINITY),
+        "limits/totalnodes": -1 if request.nodes is None else request.nodes,
+    }
+
+
+def _configure(model: Any, settings: Settings, parameters: dict[str, Any]) -> None:
+    model.hideOutput(not settings.options.get("display/verblevel"))
+    model.setParams(
+        {
+            "lp/threads": min(settings.threads, 64),
+            "randomization/randomseedshift": settings.seed % MOST,
+            "timing/clocktype": WALL_CLOCK,
+            "misc/catchctrlc": False,  # its own handler prints
+            "numerics/feastol": 1e-9 if settings.strict else 1e-6,
+            **parameters,
+        }
+    )
+    for name, value in settings.options.items():
+        try:
+            model.setParam(name, value)
+        except Exception as error:
+            raise bad_option("scip", name, value) from error
+
+
+def _run(model: Any, settings: Settings, monitor: Monitor, columns: list[Any]) -> Answer:
+    def poll(model: Any, event: Any) -> None:
+        if event.getType() == Event.BESTSOLFOUND:
+            best = model.getBestSol()
+            monitor.hand_over(model.getSolObjVal(best), lambda: [model.getSolVal(best, column) for column in columns])
+        elif monitor.should_stop(
+            *((plain(model.getPrimalbound()), plain(model.getDualbound())) if monitor.watched else ())
+        ):
+            model.interruptSolve()
+
+    model.attachEventHandlerCallback(poll, [Event.PRESOLVEROUND, Event.LPEVENT, Event.NODESOLVED, Event.BESTSOLFOUND])
+    if "limits/time" not in settings.options:
+        model.setParam("limits/time", min(monitor.seconds_left, INFINITY))
+    with monitor:
+        model.optimizeNogil()
+    status = model.getStatus()
+    if status not in ENDINGS:
+        raise SolverError(f"scip failed with the status {status!r}")
+    ending = monitor.explain(ENDINGS[status])
+    if ENDINGS[status] in ("infeasible", "unbounded"):
+        return Answer(ending)
+    if not model.getNSols():
+        return answer(ending, bound=model.getDualbound())
+    best = model.getBestSol()
+    return answer(ending, [best[column] for column in columns], model.getSolObjVal(best), model.getDualbound())
+
+
+def _for_lp(lp: Any, *vectors: Floats) -> list[list[float]]:
+    return [finite(vector, lp.infinity()) for vector in vectors]
+
+
+def _entries(matrix: Any) -> list[list[tuple[int, float]]]:
+    return [[entry for entry in zip(*line, strict=True) if entry[1]] for line in lines(matrix)]
+
+
+def _runs_from_the_end(indices: Ints) -> list[tuple[int, int]]:
+    """The first and last of each run of neighbours, in an order in which deleting one moves no other."""
+    runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
+    return [(int(run[0]), int(run[-1])) for run in reversed(runs)]

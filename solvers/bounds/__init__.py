@@ -1,0 +1,1 @@
+"""Relaxations that give lower bounds."""

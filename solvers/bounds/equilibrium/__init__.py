@@ -1,0 +1,1 @@
+"""First-order methods for splittable flows."""

@@ -1,0 +1,1 @@
+"""The compiled problem: a model as arrays, with its rows sorted by shape."""

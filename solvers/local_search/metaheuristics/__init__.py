@@ -1,0 +1,1 @@
+"""The metaheuristics that Lamothe et al. compare rounding with."""

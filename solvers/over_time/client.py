@@ -1,0 +1,190 @@
+"""Branch-and-price for flows over time (Melchiori, chapter 7). A column is a path with a step of departure."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from flowdsl.blocks import TimedRouting
+from flowdsl.blocks.view import View
+from flowdsl.models.builder import Builder
+from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.models.over_time.timed import define_timed, standing
+from flowdsl.network.graph import Floats, Path
+from flowdsl.network.layer import Departure
+from flowdsl.results.trace import ColumnLabel
+from flowdsl.solvers.driver import Bound, Branching, Column, Generated, Point, Priced, Prices
+from flowdsl.solvers.kernels.timed import cheapest_departure, cost_to_go
+from flowdsl.solvers.pricing.arcs.pricer import ArcPricer
+from flowdsl.solvers.pricing.paths.client import offer_point
+from flowdsl.solvers.pricing.paths.columns import path_label
+from flowdsl.solvers.pricing.paths.decisions import Avoided, Counted
+from flowdsl.solvers.pricing.paths.rules import forbid_paths
+from flowdsl.solvers.run import Run
+
+LABELS = (30_000, 3_000_000)  # that a first and a second try may make
+
+
+class DeparturePricer:
+    """The master is (7.3) to (7.10): with z substituted, the limit on paths is left to branching."""
+
+    def __init__(self, block: pyo.Block, routing: TimedRouting, builder: Builder, number: int) -> None:
+        self.__name__, self._number, self._block = f"departures of {routing.name}", number, block
+        self._routing, self._clock, self.departures = routing, builder.clock(routing), list[Departure]()
+        self.setting = setting = self._clock.setting
+        view = View(routing, setting.layer)
+        block.shares, block.amounts = (
+            Generated(),
+            Generated(float(np.median(setting.amount[setting.demands] if setting.demands else 1))),
+        )
+        block.sent = pyo.Constraint(setting.demands, rule=lambda _, k: block.shares == view.served(k))
+        define_timed(block, routing, builder, lambda _: block.amounts, lambda _: block.amounts)
+        if not builder.rewards_load(view):  # as inequalities, their prices cannot go negative
+            for cell, row in block.carried.items():
+                row.set_value(row.body <= 0)
+                if not routing.load.is_altered(load := routing.load.at(*cell)):
+                    load.domain = pyo.Reals
+        self._rows: Any = None
+
+    def columns(self, k: int, path: Path) -> list[Column]:
+        """One for each departure that arrives in time."""
+        block, amount = self._block, float(self.setting.amount[k])
+        arcs, offsets, length, width = self.setting.profile(k, path)
+        columns = []
+        for t in range(self._clock.last + 1 - length if width else 0):
+            cells = zip(arcs.tolist(), (offsets + t).tolist(), strict=True)
+            entries = {block.carried[cell]: amount for cell in cells if cell in block.carried} | {block.sent[k]: 1.0}
+            entries |= {block.arrives[k, t + length]: amount} if (k, t + length) in block.arrives else {}
+            columns.append(Column(0.0, entries, (path, t), (self._number, k), integer=False))
+        return columns
+
+    def __call__(self, prices: Prices) -> Priced:
+        setting, (tolls, on_arrival) = self.setting, self._tolls(prices)
+        columns, bound, complete = [], 0.0, True
+        trace = 0.01 * prices.tolerance / setting.amount.max(initial=1e-300) / setting.graph.nodes
+        tolls += trace  # so that ties go to fewer arcs
+        for k in setting.demands:
+            amount, reward = float(setting.amount[k]), prices[self._block.sent[k]]
+            cost, path, exact = self._cheapest(k, tolls, on_arrival[k], reward / amount, prices)
+            reduced = amount * cost - reward
+            bound, complete = bound + min(reduced, 0.0) - 0.01 * prices.tolerance, complete and exact
+            columns += self.columns(k, path) if path and reduced < -prices.tolerance else []
+        return Priced(columns, bound, complete)
+
+    def label(self, column: Column) -> ColumnLabel | None:
+        if column.group[0] != self._number:
+            return None
+        label = path_label(self._routing, column.group[1], column.data[0])
+        return label._replace(detail=f"{label.detail} leaving at step {column.data[1]}".strip())
+
+    def demand_rows(self) -> Iterator[tuple[str, Any, Any]]:
+        routing = self._routing
+        return ((f"{routing.name}.served", routing.demands.labels[k], row) for k, row in self._block.sent.items())
+
+    def in_use(self, point: Point) -> list[Departure]:
+        own = ((c, share) for c, share in point.columns if c.group[0] == self._number)
+        return [Departure(c.group[1], c.data[0], share, c.data[1]) for c, share in own]
+
+    def rule(self, point: Point) -> Iterator[Branching]:
+        """Of k + 1 paths in use, one must go."""
+        used: dict[int, dict[Path, float]] = {}
+        for k, path, share, _ in self.in_use(point):
+            used.setdefault(k, {})[path] = used.get(k, {}).get(path, 0.0) + share
+        limit = self._routing.paths or math.inf
+        ranked = {k: sorted(own.items(), key=lambda each: -each[1]) for k, own in used.items() if len(own) > limit}
+        for k in sorted(ranked, key=lambda k: -self.setting.amount[k] * sum(x for _, x in ranked[k][int(limit) :])):
+            yield forbid_paths(
+                int(limit),
+                (self._number, k),
+                ranked[k],
+                point,
+                partial(path_label, self._routing, k),
+                lambda data: data[0],
+            )
+
+    def _tolls(self, prices: Prices) -> tuple[Floats, Floats]:
+        """For a unit that enters each arc, and that arrives for each demand, by step."""
+        families, steps = (self._block.carried, self._block.arrives), self._clock.last + 1
+        if self._rows is None:
+            held = [{cell: row for cell, row in rows.items() if cell[1] < steps} for rows in families]
+            self._rows = [
+                (np.array(list(own), np.int64).reshape(-1, 2).T, prices.numbers(own.values())) for own in held
+            ]
+        tolls = np.zeros((self.setting.graph.arcs, steps)), np.zeros((self.setting.layer.demands, steps))
+        for own, (cells, numbers) in zip(tolls, self._rows, strict=True):
+            own[tuple(cells)] = -prices.duals[numbers]
+        return tolls
+
+    def _cheapest(
+        self, k: int, tolls: Floats, on_arrival: Floats, below: float, prices: Prices
+    ) -> tuple[float, Path, bool]:
+        setting = self.setting
+        limits = [d.data for d in prices.decisions if getattr(d, "group", None) == (self._number, k)]  # type: ignore[union-attr]
+        avoided = [limit.path for limit in limits if isinstance(limit, Avoided)]
+        for limit in limits:
+            if isinstance(limit, Counted) and limit.all:
+                options: list[tuple[float, Path]] = [(below, ())]
+                for path in limit.paths.difference(avoided):
+                    arcs, offsets, length, _ = setting.profile(k, path)
+                    costs = tolls[arcs[:, None], offsets[:, None] + np.arange(len(on_arrival) - length)].sum(axis=0)
+                    options.append((float((costs + on_arrival[length:]).min()), path))
+                return *min(options), True
+        forbidden = np.full((len(avoided), max(map(len, avoided), default=0)), -1, np.int64)
+        for row, path in zip(forbidden, avoided, strict=True):
+            row[: len(path)] = path
+        rest = cost_to_go(setting.journey(k), tolls, on_arrival)
+        for most in LABELS:
+            cost, darts, exact = cheapest_departure(setting.journey(k), tolls, rest, below, forbidden, most)
+            if exact:
+                break
+        return cost, tuple(darts.tolist()), exact
+
+
+class TimedClient:
+    def __init__(self, run: Run, deadline: float) -> None:
+        self._run, self.pricers = run, list[DeparturePricer]()
+        formulation = dataclasses.replace(FORMULATIONS.find("path"), timed=self._write)
+        settings: dict[str, Any] = {"relax": run.relax, "solver": run.solver, "generates": True, "deadline": deadline}
+        self.builder = Builder(run.problem, formulation, **settings)
+        self.arc_pricers = [ArcPricer(master, number) for number, master in enumerate(self.builder.cost_masters)]
+
+    def first_columns(self) -> list[Column]:
+        """Each demand's k quickest paths, and those of the best solution."""
+        columns = [column for arcs in self.arc_pricers for column in arcs.first_columns()]
+        for pricer in self.pricers:
+            setting = pricer.setting
+            known = [each[:2] for each in (self._run.best_shares or {}).get(setting.layer, ()) if each.darts]
+            count = range(min(setting.layer.paths or 1, 10))
+            known += [
+                (k, path) for k in setting.demands for _, (_, path) in zip(count, setting.quickest(k), strict=False)
+            ]
+            columns += [column for way in dict.fromkeys(known) for column in pricer.columns(*way)]
+        return columns
+
+    def on_arrivals(self, point: Point) -> Iterator[Branching]:
+        """Branch on the latest arrival after the makespan. Rounding up any other y costs nothing (section 7.2.4)."""
+        late = [
+            (t, point.value(y), i)
+            for i, (makespan, y, arrived, t, most) in enumerate(self.builder.arrivals)
+            if point.value(arrived) > 1e-9 * most and t > point.value(makespan) + 1e-6
+        ]
+        settled = {id(d.variable) for d in point.decisions if isinstance(d, Bound)}
+        for *_, i in sorted(late, reverse=True):
+            if id(y := self.builder.arrivals[i][1]) not in settled:
+                name = self.builder.arrivals[i][2].name
+                children = [[Bound(y, upper=0)], [Bound(y, lower=1)]]
+                yield Branching(children, ("arrival", i), [f"{name} = 0", f"{name} is allowed"])
+                return
+
+    def accept(self, point: Point) -> float:
+        for pricer in self.pricers:
+            pricer.departures = pricer.in_use(point)
+        return offer_point(self._run, self.builder, point, everything=False)
+
+    def _write(self, block: pyo.Block, routing: TimedRouting, builder: Builder) -> Any:
+        self.pricers.append(pricer := DeparturePricer(block, routing, builder, -1 - len(self.pricers)))
+        return lambda: [*pricer.departures, *standing(routing)]

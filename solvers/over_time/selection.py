@@ -1,0 +1,160 @@
+"""Whether some demands have paths on which they all arrive within a horizon: a MIP without time, and cuts."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from flowdsl.network.graph import Floats
+from flowdsl.solvers.backends.program import Program
+from flowdsl.solvers.backends.safeguards import solve_program
+from flowdsl.solvers.over_time.bounds import least_volume
+from flowdsl.solvers.over_time.schedule import Plan, Schedule, Way
+from flowdsl.solvers.over_time.setting import Setting
+from flowdsl.solvers.run import Run
+from flowdsl.solvers.runtime.tracker import OutOfTime
+
+MOST_PATHS = 6000  # of one demand, and five times as many in all
+SLACK = 1e-7  # by which every cut is loosened, for rounding
+
+
+class TooManyPaths(Exception):
+    """They cannot all be listed."""
+
+
+class Selection:
+    r"""Path p has a share x and a binary z, of which a demand may set k.
+
+    .. math:: \sigma x_p \le u_p (T - l_p + 1) z_p
+
+    A path enters an arc within a window of steps, and the paths whose windows lie in an interval share that interval's
+    capacity. Paths that pass this test but have no schedule give a Benders cut.
+    """
+
+    def __init__(self, run: Run, setting: Setting, horizon: int) -> None:
+        self._run, self._setting, self._horizon = run, setting, horizon
+        self.demands: list[int] = []
+        self._ways: list[Way] = []
+        self._entries = np.zeros((4, 0), np.int64)  # each path, arc, first step and last step
+        self._windows: dict[tuple[int, int, int], None] = {}
+        self._cuts: list[tuple[Floats, Floats, float]] = []  # on x and on z, of the paths listed at the time
+
+    def include(self, k: int) -> None:
+        setting, horizon = self._setting, self._horizon
+        least = least_volume(setting, k, horizon)
+        found, complete = setting.gainful(k, setting.no_tolls(horizon), 1.0, MOST_PATHS, least=least)
+        if not complete or len(found) == MOST_PATHS or len(self._ways) + len(found) > 5 * MOST_PATHS:
+            raise TooManyPaths
+        entries = [self._entries]
+        for j, (_, path) in enumerate(found, len(self._ways)):
+            arcs, offsets, length, _ = setting.profile(k, path)
+            entries.append(np.array([np.full(len(arcs), j), arcs, offsets, offsets + horizon - length]))
+        self._entries = np.concatenate(entries, axis=1)
+        self._ways += [(k, path) for _, path in found]
+        self.demands.append(k)
+
+    def solve(self, rounds: int) -> tuple[bool | None, list[Way]]:
+        """Whether there are such paths, or None if that many MIPs did not tell; and the last paths tried."""
+        if {k for k, _ in self._ways} != set(self.demands):
+            return False, []
+        ways: list[Way] = []
+        for _ in range(rounds):
+            while (values := self._solve(integer=False)) is not None and self._add_windows(values):
+                pass
+            if values is None or (values := self._solve(integer=True)) is None:
+                return False, []
+            self._add_windows(values)
+            ways = [self._ways[j] for j in np.flatnonzero(values[len(self._ways) :] > 0.5).tolist()]
+            plan = Schedule(self._run, self._setting, self._horizon, self.demands, ways).solve()
+            if not plan.lacking:
+                return True, ways
+            self._add_cuts(plan, set(ways))
+        return None, ways
+
+    def _solve(self, integer: bool) -> Floats | None:
+        run, setting, count = self._run, self._setting, len(self._ways)
+        profiles = [setting.profile(*way) for way in self._ways]
+        owners = np.array([self.demands.index(k) for k, _ in self._ways])
+        amounts = setting.amount[self.demands][owners]
+        volumes = np.array([own.width * (self._horizon + 1 - own.length) for own in profiles]) / amounts
+        members = sparse.csr_array((np.ones(count), (owners, np.arange(count))))
+        paths, arcs, first, last = self._entries
+        by_arc = np.argsort(arcs, kind="stable")
+        starts = np.searchsorted(arcs[by_arc], np.arange(setting.graph.arcs + 1))
+        inside, rooms = [], []
+        for a, start, end in self._windows:
+            own = by_arc[starts[a] : starts[a + 1]]
+            inside.append(paths[own[(first[own] >= start) & (last[own] <= end)]])
+            rooms.append(setting.capacity[a] * (end - start + 1))
+        columns, sizes = np.concatenate([np.zeros(0, np.int64), *inside]), [len(own) for own in inside]
+        shares = amounts[columns] / np.repeat(rooms, sizes)
+        windows = sparse.csr_array((shares, columns, np.cumsum([0, *sizes])), (len(inside), count))
+        cuts = [np.zeros((len(self._cuts), count)) for _ in range(2)]
+        for i, (on_x, on_z, _) in enumerate(self._cuts):
+            cuts[0][i, : len(on_x)], cuts[1][i, : len(on_z)] = on_x, on_z
+
+        limit = setting.layer.paths or count
+        links = [sparse.eye_array(count), sparse.diags_array(-np.minimum(volumes * (1 + SLACK), 1.0))]
+        blocks = [[members, None], [None, members], links, [windows, None], [*map(sparse.csr_array, cuts)]]
+        heights = [len(self.demands), len(self.demands), count, len(inside)]
+        lower = np.repeat([1, -math.inf, 0 if limit == 1 else -math.inf, -math.inf], heights)
+        upper = np.repeat([1, limit, 0, 1 + SLACK], heights)
+        program = Program(
+            np.append(1 / volumes, np.zeros(count)),  # roomy paths are the likeliest to have a schedule
+            np.zeros(2 * count),
+            np.ones(2 * count),
+            np.repeat([False, integer], count),
+            sparse.block_array(blocks, format="csr"),
+            np.append(lower, np.full(len(self._cuts), -math.inf)),
+            np.append(upper, [cut[2] for cut in self._cuts]),
+        )
+        answer = solve_program(program, run.solver, run.settings, run.tracker, gap=0.9)
+        run.tracker.nodes += integer
+        if answer.ending == "interrupted":
+            run.tracker.stop("interrupt")
+        if answer.values is None and answer.ending != "infeasible":
+            raise OutOfTime
+        return answer.values
+
+    def _add_windows(self, values: Floats) -> bool:
+        """Add the most overfilled interval of each arc, and say whether there were any."""
+        setting, known = self._setting, len(self._windows)
+        paths, arcs, first, last = self._entries[:, values[self._entries[0]] > 1e-9]
+        volumes = values[paths] * setting.amount[[self._ways[j][0] for j in paths.tolist()]]
+        for a in np.unique(arcs[setting.capacity[arcs] < math.inf]).tolist():
+            own = arcs == a
+            starts, ends = np.unique(first[own]), np.unique(last[own])
+            held = ((first[own] >= starts[:, None]) * volumes[own]) @ (last[own][:, None] <= ends)
+            use = held / (setting.capacity[a] * np.maximum(ends - starts[:, None] + 1, 1))
+            if use.max() > 1 + 1e-5:
+                i, j = np.unravel_index(use.argmax(), use.shape)
+                self._windows[a, int(starts[i]), int(ends[j])] = None
+        return len(self._windows) > known
+
+    def _add_cuts(self, plan: Plan, tried: set[Way]) -> None:
+        r"""At any tolls, a schedule pays no more than the capacities are worth. For any price :math:`\theta_p`, a path
+
+        pays at least :math:`\theta_p \sigma x_p`, less its gain at that price if it is chosen. A second cut asks for
+        one new path that gains, which rules these paths out whatever the solver's tolerances.
+        """
+        setting, count = self._setting, len(self._ways)
+        on_x, on_z, helps = np.zeros((3, count))
+        sums = plan.tolls.sum(axis=1)
+        worth = float(sums[sums > 0] @ setting.capacity[sums > 0])
+        for j, (k, path) in enumerate(self._ways):
+            arcs, offsets, length, width = setting.profile(k, path)
+            departures = np.arange(self._horizon + 1 - length)
+            costs = plan.tolls[arcs[:, None], offsets[:, None] + departures].sum(axis=0)
+            price = max(plan.prices[k], costs.min())
+            on_x[j], on_z[j] = price * setting.amount[k], -width * np.maximum(price - costs, 0.0).sum()
+            helps[j] = on_z[j] < -1e-9 and (k, path) not in tried
+        scale = float(on_x.max())
+        small = np.abs(on_z) < 1e-9 * scale
+        self._cuts.append(
+            (
+                np.where(on_x < 1e-9 * scale, 0.0, on_x / scale),
+                np.where(small, 0.0, on_z / scale),
+                worth / scale + SLACK,
+            )
+        )
+        self._cuts.append((np.zeros(0), -helps, -1.0))

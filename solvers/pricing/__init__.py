@@ -1,0 +1,1 @@
+"""Pricers, branching rules and cuts for the driver."""

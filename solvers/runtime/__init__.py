@@ -1,0 +1,1 @@
+"""The clock, the limits, the log and interrupts."""

@@ -1,9 +1,0 @@
-import pytest
-
-from tests.flowdsl.files.fuzzing import fuzz
-from tests.flowdsl.files.samples import SAMPLES
-
-
-@pytest.mark.parametrize("name", SAMPLES)
-def test_damage_gives_a_network_or_an_input_error(tmp_path, name):
-    assert 0 < fuzz(name, range(120), tmp_path) < 120
