@@ -14,18 +14,18 @@ from flowdsl._util.errors import Unsupported
 from flowdsl.blocks import ArcCost, Block, Makespan, PathChanges, Routing
 from flowdsl.blocks.view import View
 from flowdsl.costs import Segments
+from flowdsl.models.costs.approximation import CostMaster, Tangents
 from flowdsl.models.costs.basic import write_lightest
-from flowdsl.models.costs.convex import Tangents
-from flowdsl.models.costs.inner import CostMaster, write_inner
+from flowdsl.models.costs.inner import write_inner
 from flowdsl.models.formulation import Formulation, Reader
-from flowdsl.models.over_time.clock import Clock
-from flowdsl.models.over_time.timed import write_makespan
+from flowdsl.models.over_time.path import write_makespan
 from flowdsl.models.routing.arc_node import read_public_flows, write_arc_node
-from flowdsl.models.routing.candidates import Candidates, list_candidates
 from flowdsl.models.routing.changes import write_changes_on_flows
 from flowdsl.network.graph import Floats
 from flowdsl.network.layer import Layer, Share
 from flowdsl.problem.problem import Problem, expressions_of
+from flowdsl.solvers.paths.candidates import Candidates, list_candidates
+from flowdsl.solvers.paths.expansion import Clock
 
 if TYPE_CHECKING:
     from flowdsl.solvers.backends import Solver

@@ -7,8 +7,8 @@ from flowdsl.models.costs.disaggregated import write_disaggregated
 from flowdsl.models.costs.inner import VERTICES, write_inner
 from flowdsl.models.costs.tightened import write_pattern, write_tight_inner
 from flowdsl.models.formulation import CostWriter, Formulation
+from flowdsl.models.over_time.path import write_timed_paths
 from flowdsl.models.over_time.time_expanded import write_time_expanded
-from flowdsl.models.over_time.timed import write_timed_paths
 from flowdsl.models.routing.aggregated import write_aggregated, write_changes_of_one_period
 from flowdsl.models.routing.arc_node import write_arc_node
 from flowdsl.models.routing.changes import write_changes_on_paths

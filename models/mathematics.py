@@ -13,7 +13,7 @@ from flowdsl.models.costs.convex import write_convex
 from flowdsl.models.costs.disaggregated import inequalities_for, write_disaggregated
 from flowdsl.models.costs.inner import write_inner
 from flowdsl.models.formulation import Formulation
-from flowdsl.models.over_time.timed import write_makespan
+from flowdsl.models.over_time.path import write_makespan
 from flowdsl.models.routing.arc_node import write_arc_node
 from flowdsl.models.routing.changes import write_changes_on_flows
 from flowdsl.models.routing.path import write_paths

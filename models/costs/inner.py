@@ -2,31 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
 from flowdsl._util.errors import Unsupported, whole_number
+from flowdsl._util.generated import Generated
 from flowdsl.blocks import ArcCost, Capacity, Slot
-from flowdsl.costs import Curve, Segments, Smooth
+from flowdsl.costs import Segments, Smooth
+from flowdsl.models.costs.approximation import CostMaster, spread
 from flowdsl.models.costs.segments import by_segments, refusal
 
 if TYPE_CHECKING:
     from flowdsl.models.builder import Builder
 
 VERTICES = 32  # intervals on each curve, where none are generated
-
-
-@dataclass
-class CostMaster:
-    """The rows of one cost whose columns are to be generated. `kind` names the rows that tighten them."""
-
-    block: pyo.Block
-    cost: ArcCost
-    slots: list[Slot]
-    reach: list[float]  # the largest load of each slot
-    kind: str
 
 
 def write_inner(block: pyo.Block, cost: ArcCost, builder: Builder, kind: str = "inner") -> Any:
@@ -83,8 +73,6 @@ def write_inner(block: pyo.Block, cost: ArcCost, builder: Builder, kind: str = "
 
 
 def _write_master(block: pyo.Block, cost: ArcCost, slots: list[Slot], reach: list[float]) -> Any:
-    from flowdsl.solvers.driver import Generated
-
     costs = sorted(rise for c, most in zip(cost.curves, reach, strict=True) if (rise := c(most / 2) - c(0.0)))
     sizes = sorted(most / 10 for most in reach if most)
     block.vertices = Generated()
@@ -105,14 +93,3 @@ def largest_loads(cost: ArcCost, slots: list[Slot], builder: Builder) -> list[fl
         min(slot.most, curve.limit, slot.capacity if limited else slot.most)
         for slot, curve in zip(slots, cost.curves, strict=True)
     ]
-
-
-def spread(curve: Curve, most: float, count: int) -> list[float]:
-    """Loads from 0 to `most` that outline a curve: its breakpoints, or even steps that shorten towards a pole."""
-    if isinstance(curve, Segments):
-        return sorted({0.0, *(min(segment.end, most) for segment in curve.up_to(most))})
-    loads = [most * i / count for i in range(count + 1)]
-    pole = getattr(curve, "pole", float("inf"))
-    if pole - most < most / count:
-        loads[-1:] = [load for i in range(1, 6) if (load := pole - (pole - loads[-2]) / 2**i) < most]
-    return sorted(set(loads))

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from flowdsl.blocks import TimedRouting
 from flowdsl.blocks.view import View
-from flowdsl.models.over_time.timed import define_timed, standing
+from flowdsl.models.over_time.path import define_timed, standing
 from flowdsl.models.routing.conservation import conserve, ends
 from flowdsl.models.routing.decomposition import NOISE, RemainingFlow, value_of
 from flowdsl.models.sums import weighted

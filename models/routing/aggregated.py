@@ -15,7 +15,7 @@ from flowdsl.models.routing.arc_node import add_demand_flows
 from flowdsl.models.routing.changes import parts, present
 from flowdsl.models.routing.conservation import Flow, conserve
 from flowdsl.models.routing.decomposition import NOISE, read_flow, value_of
-from flowdsl.models.routing.public import define_loads
+from flowdsl.models.routing.linking import define_loads
 from flowdsl.network.graph import Path
 from flowdsl.network.layer import Share
 from flowdsl.problem.timeline import Timeline

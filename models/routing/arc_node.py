@@ -13,7 +13,7 @@ from flowdsl.blocks.view import View
 from flowdsl.models.formulation import Reader
 from flowdsl.models.routing.conservation import Flow, conserve, ends, forbid_loops
 from flowdsl.models.routing.decomposition import read_flow, value_of
-from flowdsl.models.routing.public import define_flows, define_loads
+from flowdsl.models.routing.linking import define_flows, define_loads
 from flowdsl.models.routing.three_index import write_three_index
 from flowdsl.models.sums import total
 from flowdsl.network.layer import Share

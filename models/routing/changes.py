@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 
 from flowdsl._util.deferred import np
+from flowdsl._util.generated import Generated
 from flowdsl.blocks import PathChanges
 from flowdsl.blocks.view import View
 from flowdsl.models.sums import total
@@ -99,8 +100,6 @@ def write_changes_on_paths(changes: PathChanges, builder: Builder) -> None:
 
 def write_changes_of_columns(changes: PathChanges) -> None:
     """Columns that are still to be generated enter their changes in the row `definition`."""
-    from flowdsl.solvers.driver import Generated
-
     own = list(parts(changes))
     changes.columns = Generated(max(float(prices.max(initial=0.0)) for *_, prices in own))
     dropped = sum(changes_to_nothing(*part) for part in own)

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from flowdsl.blocks.view import View
 from flowdsl.models.formulation import Reader
 from flowdsl.models.routing.decomposition import NOISE, value_of
-from flowdsl.models.routing.public import report_load_prices
+from flowdsl.models.routing.linking import report_load_prices
 from flowdsl.models.sums import total, weighted
 from flowdsl.network.graph import Path
 from flowdsl.network.layer import Share

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 
+from flowdsl._util.generated import Generated
 from flowdsl.blocks.view import View
-from flowdsl.models.routing.public import report_load_prices
+from flowdsl.models.routing.linking import report_load_prices
 from flowdsl.network.graph import Floats, Ints, Path
 from flowdsl.network.layer import Share
-from flowdsl.solvers.driver import Generated
 
 if TYPE_CHECKING:
     from flowdsl.models.builder import Builder

@@ -13,11 +13,11 @@ from flowdsl._util.errors import Unsupported
 from flowdsl.blocks import PathChanges
 from flowdsl.blocks.view import View
 from flowdsl.models.formulation import Reader
-from flowdsl.models.routing.candidates import MOST_PATHS
 from flowdsl.models.routing.changes import changes_to_nothing, parts, write_changes_of_columns
 from flowdsl.models.routing.path import write_paths, write_shares
 from flowdsl.models.sums import total
 from flowdsl.network.graph import Path
+from flowdsl.solvers.paths.candidates import MOST_PATHS
 
 if TYPE_CHECKING:
     from flowdsl.models.builder import Builder

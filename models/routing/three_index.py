@@ -11,7 +11,7 @@ from flowdsl.blocks.view import View
 from flowdsl.models.formulation import Reader
 from flowdsl.models.routing.conservation import Flow, conserve, ends, forbid_loops
 from flowdsl.models.routing.decomposition import read_flow, value_of
-from flowdsl.models.routing.public import define_flows, define_loads
+from flowdsl.models.routing.linking import define_flows, define_loads
 from flowdsl.models.sums import total
 from flowdsl.network.layer import Share
 

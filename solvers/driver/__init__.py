@@ -1,5 +1,6 @@
 """Branch-and-price for any Pyomo master. It knows nothing of networks; see docs/branch-and-price.md."""
 
+from flowdsl._util.generated import Generated
 from flowdsl.solvers.driver.branch_and_price import BranchAndPrice
 from flowdsl.solvers.driver.parts import (
     Bound,
@@ -7,7 +8,6 @@ from flowdsl.solvers.driver.parts import (
     Column,
     Cut,
     Forbid,
-    Generated,
     Observation,
     Point,
     Priced,

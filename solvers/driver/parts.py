@@ -11,25 +11,13 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core.base.var import ScalarVar
 from scipy import sparse
 
-from flowdsl._util.errors import InputError, non_negative
+from flowdsl._util.errors import InputError
 from flowdsl.network.graph import Floats, Ints
 from flowdsl.problem.rows import Terms
 
 WHOLE = 1e-6  # a value this near to a whole number is one
-
-
-class Generated(ScalarVar):
-    """Stands for the sum of entry times value over the columns still to come, or in the objective of cost times value.
-
-    Give the size of a `typical` entry where that is far from 1: the rows are scaled by it.
-    """
-
-    def __init__(self, typical: float = 1.0) -> None:
-        super().__init__(bounds=(0, 0), initialize=0)
-        self.typical = non_negative(typical, "the typical entry") or 1.0
 
 
 class Column(NamedTuple):

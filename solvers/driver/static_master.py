@@ -10,13 +10,14 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from flowdsl._util.errors import InputError
+from flowdsl._util.generated import Generated
 from flowdsl.network.graph import Bools, Floats
 from flowdsl.problem.rows import Terms
 from flowdsl.solvers.backends.matrix_form import Compiled, compile_model
 from flowdsl.solvers.backends.program import Program
 from flowdsl.solvers.backends.scaling import fit_scaling, tighten
 from flowdsl.solvers.driver.indicators import Switch, take_out_switches
-from flowdsl.solvers.driver.parts import WHOLE, Cut, Generated, row_number
+from flowdsl.solvers.driver.parts import WHOLE, Cut, row_number
 from flowdsl.solvers.driver.substitution import substitute
 
 

@@ -12,7 +12,7 @@ from flowdsl.solvers.backends import Settings, Solver
 from flowdsl.solvers.backends.matrix_form import compile_model
 from flowdsl.solvers.backends.safeguards import solve_program
 from flowdsl.solvers.compiled.evaluator import Appraisal
-from flowdsl.solvers.pricing.paths.finder import PathFinder
+from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.solvers.runtime.tracker import Tracker
 
 DEMANDS = 30  # that are set free in one step

@@ -8,7 +8,7 @@ from flowdsl._util.errors import whole_number
 from flowdsl.network.layer import Share
 from flowdsl.solvers.compiled.evaluator import Appraisal
 from flowdsl.solvers.methods.reroute import whole_reading
-from flowdsl.solvers.pricing.paths.finder import PathFinder
+from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.solvers.run import Run
 
 

@@ -16,7 +16,6 @@ from flowdsl.blocks.view import View
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Reader
-from flowdsl.models.routing.candidates import list_candidates
 from flowdsl.models.routing.path import write_paths
 from flowdsl.network.layer import Share
 from flowdsl.solvers.driver import BranchAndPrice, Point
@@ -25,6 +24,7 @@ from flowdsl.solvers.driver.stage import begin
 from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.options import positive
 from flowdsl.solvers.methods.rounding import round_on_arcs
+from flowdsl.solvers.paths.candidates import list_candidates
 from flowdsl.solvers.pricing.paths.client import PathClient
 from flowdsl.solvers.pricing.sequences.columns import SequenceColumns
 from flowdsl.solvers.run import Run

@@ -5,11 +5,11 @@ import random
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, non_negative, whole_number
+from flowdsl.models.routing.relaxation import LEVELS
 from flowdsl.solvers.methods.options import positive, switch
 from flowdsl.solvers.rounding.flows import FreeFlow
-from flowdsl.solvers.rounding.generation import LEVELS
 from flowdsl.solvers.rounding.relaxation import Relaxation
-from flowdsl.solvers.rounding.sequence import Sequence
+from flowdsl.solvers.rounding.sequential import Sequence
 from flowdsl.solvers.run import Run
 
 

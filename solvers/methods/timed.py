@@ -7,16 +7,16 @@ from flowdsl._util.errors import Unsupported
 from flowdsl.blocks import ArcCost, Capacity, Makespan, Overflow, Rejection
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import has_curves
-from flowdsl.models.over_time.clock import Clock
 from flowdsl.problem.problem import Problem
 from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.driver.stage import run_stage
 from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.timed_heuristics import prove_free_flow, solve_on_paths
-from flowdsl.solvers.over_time.client import TimedClient
 from flowdsl.solvers.over_time.deadline import last_arrival, quickest_search
-from flowdsl.solvers.over_time.quickest import Quickest
-from flowdsl.solvers.over_time.setting import Setting
+from flowdsl.solvers.over_time.horizon_search import Quickest
+from flowdsl.solvers.over_time.master import TimedClient
+from flowdsl.solvers.paths.expansion import Clock
+from flowdsl.solvers.paths.timed import Setting
 from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.pricing.paths.tracing import traced
 from flowdsl.solvers.run import Run

@@ -12,8 +12,8 @@ from flowdsl.network.graph import Path
 from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.options import positive
 from flowdsl.solvers.over_time.deadline import last_arrival, quickest_search
-from flowdsl.solvers.over_time.quickest import Quickest
-from flowdsl.solvers.over_time.setting import Setting
+from flowdsl.solvers.over_time.horizon_search import Quickest
+from flowdsl.solvers.paths.timed import Setting
 from flowdsl.solvers.run import Run
 
 ITERATIONS = 30  # where there is no limit of either kind

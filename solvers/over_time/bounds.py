@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from flowdsl.solvers.over_time.schedule import Plan, Schedule, Way
-from flowdsl.solvers.over_time.setting import Setting
+from flowdsl.solvers.paths.timed import Setting
 from flowdsl.solvers.run import Run
 
 NEW_PATHS = 3  # for each demand in a round of pricing

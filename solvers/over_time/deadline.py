@@ -6,8 +6,8 @@ from typing import Any
 from flowdsl.blocks import Makespan
 from flowdsl.problem.problem import Problem
 from flowdsl.problem.rows import Terms
-from flowdsl.solvers.over_time.quickest import Quickest
-from flowdsl.solvers.over_time.setting import Setting
+from flowdsl.solvers.over_time.horizon_search import Quickest
+from flowdsl.solvers.paths.timed import Setting
 from flowdsl.solvers.run import Run
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from flowdsl.network.graph import Floats, Path
 from flowdsl.network.layer import Departure
 from flowdsl.solvers.backends.program import Program
-from flowdsl.solvers.over_time.setting import Setting
+from flowdsl.solvers.paths.timed import Setting
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.runtime.tracker import OutOfTime
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from flowdsl._util.errors import Unsupported
 from flowdsl.models.builder import Builder
+from flowdsl.models.routing.relaxation import LEVELS, add_measures, limited_slots
 from flowdsl.network.graph import Floats
 from flowdsl.solvers.backends import Answer
 from flowdsl.solvers.backends.matrix_form import NotLinear, compile_model
 from flowdsl.solvers.backends.scaling import fit_scaling, tighten
 from flowdsl.solvers.rounding.fixings import Fixer, Fixings
 from flowdsl.solvers.rounding.flows import FreeFlow, served_variables
-from flowdsl.solvers.rounding.generation import LEVELS, add_measures, limited_slots
 from flowdsl.solvers.run import Run
 
 SLACK = 1e-7  # relative, on a limit that is taken from an earlier solve

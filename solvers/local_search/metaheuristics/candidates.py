@@ -12,7 +12,7 @@ from flowdsl.solvers.kernels.jit import kernel
 from flowdsl.solvers.kernels.paths import shortest_tree
 from flowdsl.solvers.local_search.metaheuristics.walk import ABSENT, Darts, Walk, move
 from flowdsl.solvers.local_search.state import below
-from flowdsl.solvers.pricing.paths.finder import PathFinder
+from flowdsl.solvers.paths.finder import PathFinder
 
 
 class Candidates(NamedTuple):

@@ -21,10 +21,10 @@ from flowdsl.network.layer import Layer
 from flowdsl.network.usage import ROUNDING
 from flowdsl.solvers.driver import Cut, Point, Priced, Prices
 from flowdsl.solvers.methods.direct import tangent_precision
+from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.solvers.pricing.arcs.pricer import ArcPricer
 from flowdsl.solvers.pricing.arcs.ties import Ties
 from flowdsl.solvers.pricing.paths.covers import Covers
-from flowdsl.solvers.pricing.paths.finder import PathFinder
 from flowdsl.solvers.pricing.paths.pricer import PathPricer
 from flowdsl.solvers.pricing.paths.rules import Split, path_rule
 from flowdsl.solvers.pricing.sequences.columns import SequenceColumns

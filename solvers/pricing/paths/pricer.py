@@ -11,9 +11,9 @@ from flowdsl.network.graph import Floats, Ints, Path
 from flowdsl.network.layer import Share
 from flowdsl.solvers.driver import Priced, Prices
 from flowdsl.solvers.kernels.paths import paths_by_demand, paths_by_source
+from flowdsl.solvers.paths.finder import Found, PathFinder
 from flowdsl.solvers.pricing.paths.columns import PathColumns
 from flowdsl.solvers.pricing.paths.decisions import Avoided, Counted
-from flowdsl.solvers.pricing.paths.finder import Found, PathFinder
 from flowdsl.solvers.pricing.paths.surcharges import Surcharges
 from flowdsl.solvers.runtime.tracker import OutOfTime
 

@@ -12,8 +12,8 @@ from flowdsl.network.graph import Path
 from flowdsl.results.trace import ColumnLabel
 from flowdsl.solvers.driver import Bound, Branching, Forbid, Point
 from flowdsl.solvers.driver.parts import Decision
+from flowdsl.solvers.paths.finder import siblings
 from flowdsl.solvers.pricing.paths.decisions import Closed, Counted, PathOf, avoid, close, count
-from flowdsl.solvers.pricing.paths.finder import siblings
 from flowdsl.solvers.pricing.paths.pricer import PathPricer
 
 Used = Sequence[tuple[Path, float]]  # a demand's paths with their shares, the largest first

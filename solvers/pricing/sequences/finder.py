@@ -10,7 +10,7 @@ from flowdsl._util.errors import InputError, Unsupported, listing, whole_number
 from flowdsl.network.graph import Floats, Path
 from flowdsl.problem.timeline import Timeline
 from flowdsl.solvers.kernels.sequences import Trip, best_sequence
-from flowdsl.solvers.pricing.paths.finder import PathFinder
+from flowdsl.solvers.paths.finder import PathFinder
 
 
 class Tariff(NamedTuple):

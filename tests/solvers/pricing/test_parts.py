@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import flowdsl as fd
+from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.solvers.pricing.paths.covers import lift, minimal_cover
-from flowdsl.solvers.pricing.paths.finder import PathFinder
 
 
 @pytest.mark.parametrize("least", [0, -4])

@@ -8,7 +8,7 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.problem.timeline import Timeline
-from flowdsl.solvers.pricing.paths.finder import PathFinder
+from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.solvers.pricing.sequences.finder import SequenceFinder, Tariff
 from tests.oracle import assert_solved, changing_case
 

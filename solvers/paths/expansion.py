@@ -11,10 +11,10 @@ from typing import Any
 from flowdsl._util.deferred import np
 from flowdsl._util.errors import Unsupported, whole_number
 from flowdsl.blocks import TimedRouting
-from flowdsl.models.routing.candidates import MOST_PATHS, given_paths
 from flowdsl.network.graph import Ints, Path, turned
 from flowdsl.problem.problem import Problem
 from flowdsl.problem.timeline import Timeline
+from flowdsl.solvers.paths.candidates import MOST_PATHS, given_paths
 
 MOST_VARIABLES = 3_000_000
 
@@ -23,7 +23,7 @@ class Clock:
     """Nothing arrives after step `last`. `listed` says whether paths are, as option `candidates` (`given`) asks."""
 
     def __init__(self, problem: Problem, routing: TimedRouting, deadline: float, listed: bool, given: Any) -> None:
-        from flowdsl.solvers.over_time.setting import Setting
+        from flowdsl.solvers.paths.timed import Setting
 
         self.setting, self._listed, self._given = Setting(problem, routing), listed, given
         # No choice of what to send needs longer than sending everything greedily.

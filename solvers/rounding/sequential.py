@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 from flowdsl.models.routing.decomposition import NOISE
 from flowdsl.network.layer import Layer, Share
-from flowdsl.solvers.rounding.drawing import Lottery, Option
 from flowdsl.solvers.rounding.fixings import Draw
 from flowdsl.solvers.rounding.flows import Flows
 from flowdsl.solvers.rounding.relaxation import Point, Relaxation
+from flowdsl.solvers.rounding.sampling import Lottery, Option
 from flowdsl.solvers.run import Run
 
 PATIENCE = 4  # single draws that may fail at one stage, before the stage before it is undone too

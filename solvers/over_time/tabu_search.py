@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from flowdsl.solvers.over_time.bounds import least_volume
 from flowdsl.solvers.over_time.schedule import Plan, Schedule, Way
-from flowdsl.solvers.over_time.setting import Setting
+from flowdsl.solvers.paths.timed import Setting
 from flowdsl.solvers.run import Run
 
 CHOICES = 6  # paths of a demand, among which one is drawn

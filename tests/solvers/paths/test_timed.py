@@ -7,7 +7,7 @@ import pytest
 
 from flowdsl.problem.problem import Problem
 from flowdsl.solvers.kernels.timed import cheapest_departure, cost_to_go
-from flowdsl.solvers.over_time.setting import Setting
+from flowdsl.solvers.paths.timed import Setting
 from tests.oracle.timed import timed_case
 
 HORIZON = 7

@@ -13,7 +13,7 @@ from flowdsl.blocks import TimedRouting
 from flowdsl.blocks.view import View
 from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.models.over_time.timed import define_timed, standing
+from flowdsl.models.over_time.path import define_timed, standing
 from flowdsl.network.graph import Floats, Path
 from flowdsl.network.layer import Departure
 from flowdsl.results.trace import ColumnLabel

@@ -15,7 +15,7 @@ from flowdsl.network.graph import Floats, Ints, Path
 from flowdsl.network.layer import Departure
 from flowdsl.problem.problem import Problem
 from flowdsl.solvers.kernels.timed import Journey, cost_to_go, gainful_paths
-from flowdsl.solvers.pricing.paths.finder import PathFinder
+from flowdsl.solvers.paths.finder import PathFinder
 
 EFFORT = 3_000_000  # darts that one search for paths may try
 GUESSED = " That horizon is what one path for each demand would need. If a shorter one will do, give it."

@@ -22,7 +22,7 @@ def list_candidates(routing: Routing, given: Any, keeps: bool, cost: Floats | No
     If demands gain from a path that they can keep, each also has its initial path, and those of every other period,
     wherever they are valid (Lamothe et al., section 5.2).
     """
-    from flowdsl.solvers.pricing.paths.finder import PathFinder
+    from flowdsl.solvers.paths.finder import PathFinder
 
     timeline = Timeline(routing)
     listed = given_paths(timeline, given) if isinstance(given, Mapping) else {}

@@ -10,7 +10,7 @@ from flowdsl.solvers.backends.program import Program
 from flowdsl.solvers.backends.safeguards import solve_program
 from flowdsl.solvers.over_time.bounds import least_volume
 from flowdsl.solvers.over_time.schedule import Plan, Schedule, Way
-from flowdsl.solvers.over_time.setting import Setting
+from flowdsl.solvers.paths.timed import Setting
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.runtime.tracker import OutOfTime
 

@@ -56,6 +56,6 @@ def test_bad_candidates(candidates, words):
 
 
 def test_too_many_paths_to_list(monkeypatch):
-    monkeypatch.setattr("flowdsl.models.routing.candidates.MOST_PATHS", 2)
+    monkeypatch.setattr("flowdsl.solvers.paths.candidates.MOST_PATHS", 2)
     with pytest.raises(fd.Unsupported, match="branch-and-price"):
         fd.formulate(three_ways(), "path")

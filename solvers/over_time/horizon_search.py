@@ -6,11 +6,11 @@ import random
 
 from flowdsl._util.errors import Unsupported
 from flowdsl.network.layer import Departure
+from flowdsl.solvers.over_time.benders import Selection, TooManyPaths
 from flowdsl.solvers.over_time.bounds import alone, free_flow
 from flowdsl.solvers.over_time.schedule import Plan, Way
-from flowdsl.solvers.over_time.selection import Selection, TooManyPaths
-from flowdsl.solvers.over_time.setting import Setting
-from flowdsl.solvers.over_time.swaps import Swaps
+from flowdsl.solvers.over_time.tabu_search import Swaps
+from flowdsl.solvers.paths.timed import Setting
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.runtime.tracker import OutOfTime
 

@@ -71,7 +71,7 @@ class Lottery:
 
 def _fewest_arcs(flows: Flows, k: int, avoided: Collection[Option]) -> dict[Option, float]:
     """For a demand that the relaxation offers too little: the next path, or rejection, or else one that has failed."""
-    from flowdsl.solvers.pricing.paths.finder import PathFinder  # loads numba, which most roundings do without
+    from flowdsl.solvers.paths.finder import PathFinder  # loads numba, which most roundings do without
 
     finder = PathFinder(flows.layer)
     weights, paths = finder.closed_weights(k) + 1, {option for option in avoided if option is not None}

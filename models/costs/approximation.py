@@ -1,0 +1,77 @@
+"""The inner and outer approximations of a cost, which a method refines once the model is built."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from flowdsl.blocks import ArcCost, Slot
+from flowdsl.costs import Curve, Segments
+
+FIRST_TANGENTS = 8
+STEEPEST = 8  # a new tangent touches where the cost is at most this many times what was paid, for the solver's sake
+
+
+@dataclass
+class CostMaster:
+    """The rows of one cost whose columns are to be generated. `kind` names the rows that tighten them."""
+
+    block: pyo.Block
+    cost: ArcCost
+    slots: list[Slot]
+    reach: list[float]  # the largest load of each slot
+    kind: str
+
+
+class Tangents:
+    """The tangents of one cost: a few at first, and more wherever a solution pays too little."""
+
+    def __init__(self, block: pyo.Block, slots: list[Slot], curves: list[Curve], reach: list[float]) -> None:
+        self._block, self._slots, self._curves, self._reach = block, slots, curves, reach
+        self._touched = [set(spread(curve, most, FIRST_TANGENTS)) for curve, most in zip(curves, reach, strict=True)]
+        block.tangent = pyo.ConstraintList()
+        for a, loads in enumerate(self._touched):
+            for load in sorted(loads):
+                block.tangent.add(self._above(a, load) >= 0)
+
+    def missing(self, value: Callable[[Any], float], precision: float) -> Iterator[Any]:
+        """Expressions that must not be negative, but are at the given values."""
+        for a, (slot, curve) in enumerate(zip(self._slots, self._curves, strict=True)):
+            load = min(max(sum(value(view.load(slot.arc)) for view in slot.views), 0.0), self._reach[a])
+            paid, first = value(self._block.g[a]), curve(0.0)
+            if curve(load) - paid > precision * abs(curve(load)):
+                ceiling = first + STEEPEST * max(paid - first, curve(self._reach[a] / 2) - first)
+                load = load if curve(load) <= ceiling else _where(curve, ceiling, load)
+                if all(abs(load - other) > 1e-9 * load for other in self._touched[a]):
+                    self._touched[a].add(load)
+                    yield self._above(a, load)
+
+    def refine(self, precision: float) -> bool:
+        """Add the tangents that the model's present values call for, and say whether there were any."""
+        added = [self._block.tangent.add(row >= 0) for row in self.missing(lambda v: v.value or 0.0, precision)]
+        return bool(added)
+
+    def _above(self, a: int, load: float) -> Any:
+        intercept, slope = self._curves[a].tangent(load)
+        return self._block.g[a] - intercept - slope * self._slots[a].load
+
+
+def _where(curve: Curve, cost: float, below: float) -> float:
+    """The load at which a rising curve reaches `cost`."""
+    low, high = 0.0, below
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if curve(middle) < cost else (low, middle)
+    return high
+
+
+def spread(curve: Curve, most: float, count: int) -> list[float]:
+    """Loads from 0 to `most` that outline a curve: its breakpoints, or even steps that shorten towards a pole."""
+    if isinstance(curve, Segments):
+        return sorted({0.0, *(min(segment.end, most) for segment in curve.up_to(most))})
+    loads = [most * i / count for i in range(count + 1)]
+    pole = getattr(curve, "pole", float("inf"))
+    if pole - most < most / count:
+        loads[-1:] = [load for i in range(1, 6) if (load := pole - (pole - loads[-2]) / 2**i) < most]
+    return sorted(set(loads))

@@ -1,0 +1,1 @@
+"""Searches for paths, whose results formulations list and methods start from."""
