@@ -1,38 +1,34 @@
 """Write a problem in a formulation, on a copy of the user's model."""
 
-from __future__ import annotations
-
 import math
+from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr.visitor import identify_variables
 
 from flowdsl._util.errors import Unsupported
-from flowdsl.blocks import ArcCost, Block, Makespan, PathChanges, Routing
+from flowdsl._util.types import Expression, Variable
+from flowdsl.blocks import ArcCost, Block, Makespan, PathChanges, Routing, TimedRouting
 from flowdsl.blocks.view import View
 from flowdsl.costs import Segments
-from flowdsl.models.costs.approximation import CostMaster, Tangents
+from flowdsl.models.context import BuildContext, Capabilities
 from flowdsl.models.costs.basic import write_lightest
 from flowdsl.models.costs.inner import write_inner
-from flowdsl.models.formulation import Formulation, Reader
+from flowdsl.models.formulation import Formulation, Reader, TimedReader
+from flowdsl.models.over_time.expansion import TimeExpansion
 from flowdsl.models.over_time.path import write_makespan
 from flowdsl.models.routing.arc_node import read_public_flows, write_arc_node
 from flowdsl.models.routing.changes import write_changes_on_flows
-from flowdsl.network.graph import Floats
-from flowdsl.network.layer import Layer, Share
+from flowdsl.network.layer import Departure, Layer, Share
 from flowdsl.problem.problem import Problem, expressions_of
-from flowdsl.solvers.paths.candidates import Candidates, list_candidates
-from flowdsl.solvers.paths.expansion import Clock
-
-if TYPE_CHECKING:
-    from flowdsl.solvers.backends import Solver
 
 
-class Builder:
-    """Builds `model`, and answers what blocks and writers need to know on the way.
+class ModelBuilder(BuildContext):
+    """Builds `model` by calling the blocks and the writers. A subclass supplies the searches for paths.
 
     With `relax`, only the linear relaxation is wanted. With `generates`, columns are left to branch-and-price. With no
     `solver`, the model is for the user and must stand on its own. Over time, nothing arrives after `deadline`.
@@ -45,46 +41,31 @@ class Builder:
         options: Mapping[str, Any] | None = None,
         *,
         relax: bool = False,
-        solver: Solver | None = None,
+        solver: Capabilities | None = None,
         generates: bool = False,
         deadline: float = math.inf,
     ) -> None:
-        self.problem, self.formulation, self.relax = problem, formulation, relax
+        self.formulation, self.formulation_name = formulation, formulation.name
+        self.relax, self.solver, self.generates = relax, solver, generates
         self.given = {name: value for name, value in (options or {}).items() if name in formulation.options}
         self.options = {**formulation.options, **self.given}
-        self.restricted = False  # a writer sets this if it leaves solutions out, so that nothing can be proven
-        self.solver, self.generates = solver, generates
-        self.cost_masters: list[CostMaster] = []  # whose columns are to be generated
-        self.tangents: list[Tangents] = []  # that are to be refined
-        self.prices: list[tuple[str, Any, Any, float]] = []
-        self.readers: dict[Layer, Reader] = {}
+        self.readers: dict[Layer, Reader | TimedReader] = {}
         self.views: list[View] = []
-        self.listed: dict[Layer, Any] = {}  # the demand, path and variable of each share on a listed path
-        self.sequences: dict[int, Any] = {}  # the same for sequences, by the id of a routing
-        self._candidates: dict[int, Candidates] = {}
-        self._changes: list[PathChanges] = []  # that the formulation counts in its own way
-        self.arrivals: list[Any] = []  # for each y of a makespan: the total, y, the arrival, its step and its most
-        self._clocks: dict[Layer, Clock] = {}
-        self._all_flows: set[int] = set()
-        self._copies: dict[Any, Any] = {}
 
         _check_time(problem, formulation)
-        for routing in problem.routings if problem.timed else ():
-            listed = formulation.has_columns and not generates
-            self._clocks[routing.layers[0]] = Clock(problem, routing, deadline, listed, self.options.get("candidates"))
+        expansions = {each.layers[0]: self._expand(problem, each, deadline) for each in problem.routings if each.timed}
         for routing in problem.routings:
             if formulation.splittable_only and routing.paths is not None:
                 raise Unsupported(
                     f"formulation {formulation.name} is for splittable flow, but {routing.name} has "
                     f"paths={routing.paths}. Use {formulation.name.removesuffix('-r')}, or declare paths=None."
                 )
-        self.model = problem.model.clone(self._copies)
-        self._originals = {id(self.copy(part)): part for part in (*problem.routings, *problem.blocks)}
+        super().__init__(problem, expansions)
         self._forget_unused_entries()
         self._write_objective()
         for routing in map(self.copy, problem.routings):
             if routing.timed and routing.horizon is None:
-                routing.open_steps(self.clock(routing).last)
+                routing.open_steps(self.expansion(routing).last)
         for block in problem.blocks:  # first, since they may use flows that the routings must then define
             self.copy(block).build(self)
         for routing in problem.routings:
@@ -92,25 +73,11 @@ class Builder:
         for changes in self._changes:
             formulation.changes(changes, self)  # type: ignore[misc]
 
-    def copy(self, component: Any) -> Any:
-        """The counterpart in `model` of a component of the user's model."""
-        return self._copies[id(component)]
+    @abstractmethod
+    def _expand(self, problem: Problem, routing: TimedRouting, deadline: float) -> TimeExpansion:
+        """The steps, arcs and paths to write for a routing of the user's model."""
 
-    def rewarded_by(self, block: Block) -> str | None:
-        """The part of the model that gains from a larger `block.total`, if any."""
-        return self.problem.rewards.total(self._originals[id(block)])
-
-    def must_be_exact(self, block: Block) -> bool:
-        return self.rewarded_by(block) is not None
-
-    def loops(self, view: View) -> dict[int, str]:
-        """The demands that could gain from a loop, each with the part of the model that would reward it."""
-        return self.problem.rewards.loops(self._originals[id(view.routing)])
-
-    def rewards_load(self, view: View) -> bool:
-        return self.problem.rewards.load(self._originals[id(view.routing)]) is not None
-
-    def write_cost(self, block: ArcCost) -> Any:
+    def write_cost(self, block: ArcCost) -> Expression:
         lines = [curve for curve in block.curves if isinstance(curve, Segments) and curve.linear]
         if len(lines) == len(block.curves) and not (self.formulation.has_columns and self.formulation.cost):
             pairs = zip(lines, block.slots(), strict=True)
@@ -128,54 +95,22 @@ class Builder:
     def write_makespan(self, block: Makespan) -> None:
         write_makespan(block, self)
 
-    def clock(self, routing: Routing) -> Clock:
-        return self._clocks[routing.layers[0]]
-
     def loaded(self, block: Block) -> dict[int | None, list[int]] | None:
         if not self.problem.timed:
             return None
         arcs: dict[int | None, list[int]] = {}
-        for t, a in sorted(set().union(*(self.clock(routing).entered() for routing in block.routings))):
+        for t, a in sorted({(t, a) for routing in block.routings for a, t in self.expansion(routing).entered()}):
             arcs.setdefault(t, []).append(a)
         return arcs
 
-    def changes_of(self, routing: Routing) -> list[PathChanges]:
-        """The blocks whose changes on this routing the formulation counts in its own way."""
-        return [block for block in self._changes if any(each is routing for each in block.routings)]
-
-    def candidates(self, routing: Routing, cost: Floats | None = None) -> Candidates:
-        """The paths that option `candidates` asks for. The first call may give a `cost` to rank them by."""
-        if id(routing) not in self._candidates:
-            keeps = bool(self.changes_of(routing))
-            self._candidates[id(routing)], partial = list_candidates(routing, self.options["candidates"], keeps, cost)
-            self.restricted |= partial
-        return self._candidates[id(routing)]
-
-    def penalise(self, expression: Any) -> None:
-        """Add a guide to the objective, after which the solver's result proves nothing."""
-        objective = next(self.model.component_data_objects(pyo.Objective, active=True))
-        objective.expr, self.restricted = objective.expr + int(objective.sense) * expression, True
-
-    def takes_nonlinear(self, only_quadratic: bool) -> bool:
-        """Whether convex rows may be written as they are."""
-        solver = self.solver
-        return not self.generates and (solver is None or solver.nonlinear or (only_quadratic and solver.quadratic))
-
-    def report_price(self, kind: str, index: Any, row: Any, sign: float = 1.0) -> None:
-        self.prices.append((kind, index, row, sign))
-
-    def defines_every_flow(self, view: View) -> None:
-        """Say that the entries of `flow` that do not exist are zero."""
-        self._all_flows.add(id(view.routing))
-
-    def implied_upper_bounds(self) -> list[tuple[Any, float]]:
+    def implied_upper_bounds(self) -> list[tuple[Variable, float]]:
         """What no load exceeds. Kept out of the model, where these bounds would take over the rows' duals."""
         if self.problem.timed:
             routings = list(map(self.copy, self.problem.routings))
             return [(e, r.layers[0].total) for r in routings for e in (*r.load.touched(), *r.arrived.touched())]
         return [(view.load(a), view.layer.total) for view in self.views for a in range(view.layer.graph.arcs)]
 
-    def read(self) -> dict[Layer, list[Share]]:
+    def read(self) -> dict[Layer, list[Share | Departure]]:
         """The routes in the values that `model` holds."""
         return {layer: list(reader()) for layer, reader in self.readers.items()}
 
@@ -221,11 +156,11 @@ class Builder:
             goal = levels[problem.level] if problem.level < len(levels) else 0
             model.add_component(unique_component_name(model, "objective"), pyo.Objective(expr=goal))
 
-    def _write_routing(self, routing: Any) -> None:
+    def _write_routing(self, routing: Routing) -> None:
         if routing.timed:
             routing.formulation = pyo.Block()
             self.readers[routing.layers[0]] = self.formulation.timed(routing.formulation, routing, self)  # type: ignore[misc]
-            self.restricted |= self.clock(routing).restricted
+            self.restricted |= self.expansion(routing).restricted
             for family in (routing.load, routing.arrived):
                 family.seal(rest_is_zero=False)
             return
@@ -234,7 +169,7 @@ class Builder:
             view = View(routing, layer)
             reader = (self.formulation.routing or write_arc_node)(routing.formulation[t], view, self)
             self.views.append(view)
-            self.readers[layer] = reader or (lambda view=view: read_public_flows(view))  # type: ignore[misc]
+            self.readers[layer] = reader or partial(read_public_flows, view)
         routing.flow.seal(rest_is_zero=id(routing) in self._all_flows)
 
 

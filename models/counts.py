@@ -2,12 +2,13 @@
 
 import pyomo.environ as pyo
 
+from flowdsl._util.types import Variable
 from flowdsl.problem.rows import Terms
 
 
 def count(model: pyo.Block) -> dict[str, int]:
     """The active rows, their nonzeros, and the variables that they or the objective use. Fixed ones are constants."""
-    variables: dict[int, pyo.Var] = {}
+    variables: dict[int, Variable] = {}
     size = {"rows": 0, "nonzeros": 0}
     for part in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
         is_row = part.ctype is pyo.Constraint

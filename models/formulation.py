@@ -1,32 +1,32 @@
 """A formulation is a way to write the routing plus a way to write the cost."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyomo.environ as pyo
 
-from flowdsl.blocks import ArcCost, PathChanges
+from flowdsl._util.types import Expression
+from flowdsl.blocks import ArcCost, PathChanges, TimedRouting
 from flowdsl.blocks.view import View
 from flowdsl.costs import Segments
-from flowdsl.network.layer import Share
+from flowdsl.models.context import BuildContext
+from flowdsl.network.layer import Departure, Share
 from flowdsl.problem.problem import Problem
-
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
 Reader = Callable[[], Sequence[Share]]
 """Reads routes from the values of a solved formulation."""
 
-RoutingWriter = Callable[[pyo.Block, View, "Builder"], Reader | None]
+TimedReader = Callable[[], Sequence[Departure]]
+"""Reads the departures of a flow over time."""
+
+RoutingWriter = Callable[[pyo.Block, View, Any], Reader | None]
 """Adds to an empty block the rows that define one view's variables. With no reader, routes are read from `flow`."""
 
-CostWriter = Callable[[pyo.Block, ArcCost, "Builder"], Any]
+CostWriter = Callable[[pyo.Block, ArcCost, BuildContext], Expression]
 """Adds to an empty block the rows for one `ArcCost`, and returns the expression of its total."""
 
-ChangeWriter = Callable[[PathChanges, "Builder"], None]
+ChangeWriter = Callable[[PathChanges, BuildContext], None]
 """Adds the rows for one `PathChanges`, once the routings are written."""
 
 
@@ -48,7 +48,7 @@ class Formulation:
     splittable_only: bool = False
     has_columns: bool = False  # whether branch-and-price can generate its variables
     changes: ChangeWriter | None = None  # by default, changes are counted on `flow`
-    timed: Callable[[pyo.Block, Any, Builder], Reader] | None = None  # writes a whole TimedRouting
+    timed: Callable[[pyo.Block, TimedRouting, BuildContext], TimedReader] | None = None  # writes a whole TimedRouting
 
 
 def has_curves(problem: Problem) -> bool:

@@ -1,7 +1,7 @@
 """A formulation's mathematics, put together from the docstrings of its writers."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from flowdsl._util.formatting.description import Equations, Facts, Heading, Part, Prose
@@ -12,7 +12,7 @@ from flowdsl.models.costs.basic import write_bm1, write_bm2
 from flowdsl.models.costs.convex import write_convex
 from flowdsl.models.costs.disaggregated import inequalities_for, write_disaggregated
 from flowdsl.models.costs.inner import write_inner
-from flowdsl.models.formulation import Formulation
+from flowdsl.models.formulation import CostWriter, Formulation
 from flowdsl.models.over_time.path import write_makespan
 from flowdsl.models.routing.arc_node import write_arc_node
 from flowdsl.models.routing.changes import write_changes_on_flows
@@ -20,6 +20,8 @@ from flowdsl.models.routing.path import write_paths
 from flowdsl.models.routing.sequence import write_sequences
 from flowdsl.models.routing.three_index import write_three_index
 from flowdsl.problem.problem import Problem
+
+Writer = Callable[..., object]
 
 NOTATION = Prose(
     r":math:`V` holds the nodes, :math:`A` the arcs, :math:`K` the demands, :math:`S` the segments of a cost, and "
@@ -57,7 +59,7 @@ def mathematics(formulation: Formulation, options: Mapping[str, Any], problem: P
     return parts
 
 
-def _own(formulation: Formulation) -> Iterator[tuple[str, Any]]:
+def _own(formulation: Formulation) -> Iterator[tuple[str, Writer]]:
     if formulation.routing or not formulation.timed:
         yield "Routing", formulation.routing or write_arc_node
     if formulation.cost:
@@ -72,10 +74,10 @@ def _own(formulation: Formulation) -> Iterator[tuple[str, Any]]:
         yield "Makespan", write_makespan
 
 
-def _used(formulation: Formulation, problem: Problem) -> Iterator[tuple[str, Any]]:
+def _used(formulation: Formulation, problem: Problem) -> Iterator[tuple[str, Writer]]:
     for routing in problem.routings:
         writer = formulation.routing or write_arc_node
-        if routing.timed:
+        if routing.timed and formulation.timed:
             yield "Routing over time", formulation.timed
         elif writer is write_arc_node and routing.paths not in (1, None):
             yield "Routing on a few paths", write_three_index
@@ -90,8 +92,8 @@ def _used(formulation: Formulation, problem: Problem) -> Iterator[tuple[str, Any
         yield "Path changes", formulation.changes or write_changes_on_flows
 
 
-def _cost_writer(formulation: Formulation, block: ArcCost, problem: Problem) -> Any:
-    """The one that `Builder.write_cost` ends up in. None stands for a plain sum."""
+def _cost_writer(formulation: Formulation, block: ArcCost, problem: Problem) -> CostWriter | None:
+    """The one that `ModelBuilder.write_cost` ends up in. None stands for a plain sum."""
     pieces = [curve for curve in block.curves if isinstance(curve, Segments)]
     if len(pieces) < len(block.curves):
         return formulation.cost or write_inner

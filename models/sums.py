@@ -1,19 +1,22 @@
 """Linear sums, built in one step. They mean what `sum` means, and are several times quicker to make."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
+from flowdsl._util.types import Expression, Variable
 
-def total(variables: Iterable[Any]) -> Any:
+Term = tuple[float, Variable]  # a coefficient and its variable
+
+
+def total(variables: Iterable[Variable]) -> Expression:
     return LinearExpression(list(variables))
 
 
-def weighted(terms: Iterable[tuple[float, Any]]) -> Any:
+def weighted(terms: Iterable[Term]) -> Expression:
     """The sum of `coefficient * variable` over pairs of the two."""
     return LinearExpression(list(map(MonomialTermExpression, terms)))
 
 
-def difference(added: Iterable[Any], subtracted: Iterable[Any]) -> Any:
+def difference(added: Iterable[Variable], subtracted: Iterable[Variable]) -> Expression:
     return LinearExpression([*added, *[MonomialTermExpression((-1, variable)) for variable in subtracted]])

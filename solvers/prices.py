@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from flowdsl.models.builder import Builder
+from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.run import Run
 
 

@@ -14,13 +14,13 @@ from typing import Any
 from flowdsl._util.collector import collector_paused
 from flowdsl._util.errors import Unsupported
 from flowdsl.checking.checker import Verdict, judge_rows, measure
-from flowdsl.models.builder import Builder
 from flowdsl.models.formulation import Formulation
 from flowdsl.network.layer import Layer, Paths, main_paths
 from flowdsl.network.usage import Route
 from flowdsl.problem.problem import Problem
 from flowdsl.results.trace import Iteration
 from flowdsl.solvers.backends import Settings, Solver
+from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.compiled.completion import complete
 from flowdsl.solvers.runtime.interrupts import protected
 from flowdsl.solvers.runtime.tracker import Tracker

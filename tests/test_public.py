@@ -10,11 +10,11 @@ import pytest
 import flowdsl as fd
 from docs._hooks import public
 from flowdsl.api.ready_made import OBJECTIVES
-from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.network.usage import Usage
 from flowdsl.problem.problem import Problem
 from flowdsl.solvers.backends import SOLVERS
+from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.methods.catalogue import METHODS
 
 ENTRIES, CHOICES = public.read()

@@ -12,11 +12,11 @@ from flowdsl._util.formatting.description import Description, Facts, Heading, Pa
 from flowdsl._util.formatting.shown import Shown
 from flowdsl._util.formatting.text import printable
 from flowdsl.api.formulate import check_options, find_formulation
-from flowdsl.models.builder import Builder
 from flowdsl.models.counts import count
 from flowdsl.models.formulation import Formulation
 from flowdsl.models.mathematics import mathematics
 from flowdsl.problem.problem import Problem, expressions_of
+from flowdsl.solvers.builder import Builder
 
 MOST_VARIABLES = 2_000_000  # of a formulation that is built only to be counted
 

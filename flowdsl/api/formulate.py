@@ -11,10 +11,10 @@ from flowdsl._util.collector import collector_paused
 from flowdsl._util.errors import FlowdslWarning, InputError, Unsupported, listing, suggestion
 from flowdsl.io.programs import check_suffix, write_program
 from flowdsl.io.text.disk import check_writable
-from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation
 from flowdsl.problem.problem import Problem
+from flowdsl.solvers.builder import Builder
 
 
 def formulate(

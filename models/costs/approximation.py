@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import pyomo.environ as pyo
 
+from flowdsl._util.types import Expression, Variable
 from flowdsl.blocks import ArcCost, Slot
 from flowdsl.costs import Curve, Segments
 
@@ -35,7 +35,7 @@ class Tangents:
             for load in sorted(loads):
                 block.tangent.add(self._above(a, load) >= 0)
 
-    def missing(self, value: Callable[[Any], float], precision: float) -> Iterator[Any]:
+    def missing(self, value: Callable[[Variable], float], precision: float) -> Iterator[Expression]:
         """Expressions that must not be negative, but are at the given values."""
         for a, (slot, curve) in enumerate(zip(self._slots, self._curves, strict=True)):
             load = min(max(sum(value(view.load(slot.arc)) for view in slot.views), 0.0), self._reach[a])
@@ -52,7 +52,7 @@ class Tangents:
         added = [self._block.tangent.add(row >= 0) for row in self.missing(lambda v: v.value or 0.0, precision)]
         return bool(added)
 
-    def _above(self, a: int, load: float) -> Any:
+    def _above(self, a: int, load: float) -> Expression:
         intercept, slope = self._curves[a].tangent(load)
         return self._block.g[a] - intercept - slope * self._slots[a].load
 

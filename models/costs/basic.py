@@ -1,21 +1,17 @@
 """The basic models BM1 and BM2 of Fortz, Gouveia and Joyce-Moniz (2017)."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
+from flowdsl._util.types import Expression, Relation
 from flowdsl.blocks import ArcCost
+from flowdsl.models.context import BuildContext
 from flowdsl.models.costs.segments import base, choose_segments, piecewise, refusal
 from flowdsl.models.sums import total
 
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
-
-def write_bm1(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+def write_bm1(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
     r"""Put each arc's load on one segment of its cost. Segment s of arc a runs from :math:`b_a^{s-1}` to :math:`b_a^s`,
     with intercept :math:`f_a^s` and slope :math:`c_a^s`. The binary :math:`y_a^s` picks it, and it then holds the load
     :math:`l_a^s`.
@@ -33,15 +29,15 @@ def write_bm1(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
     block.on_segment = pyo.Var(block.arc_segments, domain=pyo.NonNegativeReals)
 
     @block.Constraint(range(len(slots)))
-    def whole_load(block: pyo.Block, a: int) -> Any:
+    def whole_load(block: pyo.Block, a: int) -> Relation:
         return total(block.on_segment[a, s] for s in range(len(segments[a]))) == slots[a].load
 
     @block.Constraint(block.arc_segments)
-    def from_start(block: pyo.Block, a: int, s: int) -> Any:
+    def from_start(block: pyo.Block, a: int, s: int) -> Relation:
         return block.on_segment[a, s] >= segments[a][s].start * block.y[a, s]
 
     @block.Constraint(block.arc_segments)
-    def up_to_end(block: pyo.Block, a: int, s: int) -> Any:
+    def up_to_end(block: pyo.Block, a: int, s: int) -> Relation:
         return block.on_segment[a, s] <= segments[a][s].end * block.y[a, s]
 
     return base(cost) + sum(
@@ -50,7 +46,7 @@ def write_bm1(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
     )
 
 
-def write_bm2(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+def write_bm2(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
     r"""Bound each arc's convex cost :math:`g_a` from below by every segment. Segment s of arc a has intercept
     :math:`f_a^s` and slope :math:`c_a^s`. Where the last segment ends, so must the load.
 
@@ -73,17 +69,17 @@ def write_bm2(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
     )
 
     @block.Constraint([(a, s) for a, own in enumerate(segments) for s in range(len(own))])
-    def above_segment(block: pyo.Block, a: int, s: int) -> Any:
+    def above_segment(block: pyo.Block, a: int, s: int) -> Relation:
         return block.g[a] >= segments[a][s].at(slots[a].load)
 
     @block.Constraint([a for a, curve in enumerate(curves) if curve.limit < math.inf])
-    def within_last_segment(block: pyo.Block, a: int) -> Any:
+    def within_last_segment(block: pyo.Block, a: int) -> Relation:
         return slots[a].load <= curves[a].limit
 
     return base(cost) + total(block.g.values())
 
 
-def write_lightest(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+def write_lightest(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
     """BM2 where it is exact, and BM1 otherwise."""
     exact = all(curve.convex for curve in cost.curves) and not builder.rewarded_by(cost)
     return (write_bm2 if exact else write_bm1)(block, cost, builder)

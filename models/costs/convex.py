@@ -1,24 +1,19 @@
 """Convex costs as they are, or from below by their tangents."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
 import pyomo.environ as pyo
 
+from flowdsl._util.types import Expression, Relation
 from flowdsl.blocks import ArcCost, Slot
 from flowdsl.costs import Segments, Smooth
+from flowdsl.models.context import BuildContext
 from flowdsl.models.costs.approximation import Tangents
 from flowdsl.models.costs.basic import write_lightest
 from flowdsl.models.costs.inner import largest_loads
 from flowdsl.models.costs.segments import by_segments, refusal
 from flowdsl.models.sums import total
 
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
-
-def write_convex(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+def write_convex(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
     r"""Pay each arc's convex cost :math:`r_a` as it is, if the solver takes that.
 
     .. math::
@@ -70,7 +65,7 @@ def _write_nonlinear(
     block.used = pyo.Constraint(range(len(slots)), rule=lambda _, a: reach[a] * block.use[a] == slots[a].load)
 
     @block.Constraint(range(len(slots)))
-    def curve(block: pyo.Block, a: int) -> Any:
+    def curve(block: pyo.Block, a: int) -> Relation:
         own, use = curves[a], block.use[a]
         value = own.base + own.linear * reach[a] * use
         if own.scale and reach[a]:

@@ -1,23 +1,19 @@
 """The disaggregated and strong models DM, SM, SM-n and SM-r of Fortz, Gouveia and Joyce-Moniz (2017)."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
 from flowdsl._util.errors import InputError, Unsupported
+from flowdsl._util.types import Expression, Relation, Variable
 from flowdsl.blocks import ArcCost, Slot
 from flowdsl.costs.segments import NEAR
+from flowdsl.models.context import BuildContext
 from flowdsl.models.costs.segments import base, choose_segments
 from flowdsl.models.sums import difference, weighted
 
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
-
-def write_disaggregated(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+def write_disaggregated(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
     r"""Put each demand on its arc's segment. Segment s of arc a runs from :math:`b_a^{s-1}` to :math:`b_a^s`, with
     intercept :math:`f_a^s` and slope :math:`c_a^s`. The binary :math:`y_a^s` picks it, and :math:`x_a^{ks}` is the
     share of demand k on it. The paper writes :math:`\rho^k` for :math:`d_k`.
@@ -65,7 +61,7 @@ def write_disaggregated(block: pyo.Block, cost: ArcCost, builder: Builder) -> An
             block.whole_flow[k, a] = (difference(parts, [flow]), 0)
 
     @block.Constraint(block.arc_segments)
-    def from_start(block: pyo.Block, a: int, s: int) -> Any:
+    def from_start(block: pyo.Block, a: int, s: int) -> Relation:
         start = segments[a][s].start
         if start == 0:
             return pyo.Constraint.Skip
@@ -74,7 +70,7 @@ def write_disaggregated(block: pyo.Block, cost: ArcCost, builder: Builder) -> An
         return load[a, s] >= start * block.y[a, s]
 
     @block.Constraint(block.arc_segments)
-    def up_to_end(block: pyo.Block, a: int, s: int) -> Any:
+    def up_to_end(block: pyo.Block, a: int, s: int) -> Relation:
         return load[a, s] <= segments[a][s].end * block.y[a, s]
 
     if 6 in inequalities:
@@ -85,9 +81,9 @@ def write_disaggregated(block: pyo.Block, cost: ArcCost, builder: Builder) -> An
     )
 
 
-def _crossing(slots: list[Slot]) -> list[list[tuple[int, float, Any]]]:
+def _crossing(slots: list[Slot]) -> list[list[tuple[int, float, Variable]]]:
     """For each slot, the demands that could load it: a number across all routings, the amount, and the flow."""
-    crossing: list[list[tuple[int, float, Any]]] = [[] for _ in slots]
+    crossing: list[list[tuple[int, float, Variable]]] = [[] for _ in slots]
     for first, slot in enumerate(slots):
         if slot.arc == 0:  # the slots of one period follow
             demands = [(view, k) for view in slot.views for k in range(view.layer.demands)]
@@ -98,7 +94,7 @@ def _crossing(slots: list[Slot]) -> list[list[tuple[int, float, Any]]]:
     return crossing
 
 
-def inequalities_for(chosen: Any, unsplittable: bool) -> set[int]:
+def inequalities_for(chosen: object, unsplittable: bool) -> set[int]:
     """Those that the option asks for, as far as they hold."""
     if chosen is None:
         return {5, 7} if unsplittable else {6}

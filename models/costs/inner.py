@@ -1,25 +1,20 @@
 """Costs as convex combinations of points on their curves (Beraud-Sudreau, Létocart, Magnouche and Martin)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
 import pyomo.environ as pyo
 
 from flowdsl._util.errors import Unsupported, whole_number
 from flowdsl._util.generated import Generated
+from flowdsl._util.types import Expression, Relation
 from flowdsl.blocks import ArcCost, Capacity, Slot
 from flowdsl.costs import Segments, Smooth
+from flowdsl.models.context import BuildContext
 from flowdsl.models.costs.approximation import CostMaster, spread
 from flowdsl.models.costs.segments import by_segments, refusal
-
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
 VERTICES = 32  # intervals on each curve, where none are generated
 
 
-def write_inner(block: pyo.Block, cost: ArcCost, builder: Builder, kind: str = "inner") -> Any:
+def write_inner(block: pyo.Block, cost: ArcCost, builder: BuildContext, kind: str = "inner") -> Expression:
     r"""Cover each arc's load by a mix of vertices :math:`c_a^i`, with weights :math:`z_a^i \ge 0`, and pay the same mix
     of their costs under :math:`r_a`.
 
@@ -62,17 +57,17 @@ def write_inner(block: pyo.Block, cost: ArcCost, builder: Builder, kind: str = "
     block.z = pyo.Var([(a, i) for a, own in enumerate(vertices) for i in range(len(own))], domain=pyo.UnitInterval)
 
     @block.Constraint(range(len(slots)))
-    def covers(block: pyo.Block, a: int) -> Any:
+    def covers(block: pyo.Block, a: int) -> Relation:
         return slots[a].load <= sum(load * block.z[a, i] for i, load in enumerate(vertices[a]))
 
     @block.Constraint(range(len(slots)))
-    def whole(block: pyo.Block, a: int) -> Any:
+    def whole(block: pyo.Block, a: int) -> Relation:
         return sum(block.z[a, i] for i in range(len(vertices[a]))) == 1
 
     return sum(cost.curves[a](vertices[a][i]) * z for (a, i), z in block.z.items())
 
 
-def _write_master(block: pyo.Block, cost: ArcCost, slots: list[Slot], reach: list[float]) -> Any:
+def _write_master(block: pyo.Block, cost: ArcCost, slots: list[Slot], reach: list[float]) -> Expression:
     costs = sorted(rise for c, most in zip(cost.curves, reach, strict=True) if (rise := c(most / 2) - c(0.0)))
     sizes = sorted(most / 10 for most in reach if most)
     block.vertices = Generated()
@@ -84,7 +79,7 @@ def _write_master(block: pyo.Block, cost: ArcCost, slots: list[Slot], reach: lis
     return block.cost
 
 
-def largest_loads(cost: ArcCost, slots: list[Slot], builder: Builder) -> list[float]:
+def largest_loads(cost: ArcCost, slots: list[Slot], builder: BuildContext) -> list[float]:
     """What the demands, the curves, and any `Capacity` on the same routings allow."""
     own = {id(routing) for routing in cost.routings}
     limits = (builder.copy(block) for block in builder.problem.blocks if type(block) is Capacity)

@@ -1,21 +1,16 @@
 """What the piecewise-linear formulations of Fortz, Gouveia and Joyce-Moniz (2017) have in common."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
 import pyomo.environ as pyo
 
 from flowdsl._util.errors import InputError, Unsupported
+from flowdsl._util.types import Relation
 from flowdsl.blocks import ArcCost, Slot
 from flowdsl.costs import Segment, Segments
+from flowdsl.models.context import BuildContext
 from flowdsl.models.sums import total
 
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
-
-def piecewise(cost: ArcCost, builder: Builder) -> tuple[list[Slot], list[Segments]]:
+def piecewise(cost: ArcCost, builder: BuildContext) -> tuple[list[Slot], list[Segments]]:
     """The slots of `cost` with their curves, which must be piecewise linear."""
     slots, curves = list(cost.slots()), []
     for slot, curve in zip(slots, cost.curves, strict=True):
@@ -36,14 +31,14 @@ def by_segments(cost: ArcCost) -> str:
     return "BM1" if all(isinstance(curve, Segments) for curve in cost.curves) else "BM1 on fd.costs.Linearised"
 
 
-def refusal(cost: ArcCost, slot: Slot, builder: Builder, fault: str, remedy: str) -> Unsupported:
+def refusal(cost: ArcCost, slot: Slot, builder: BuildContext, fault: str, remedy: str) -> Unsupported:
     return Unsupported(
-        f"formulation {builder.formulation.name} cannot write {cost.name}: the cost of arc {slot.key!r} {fault}. "
+        f"formulation {builder.formulation_name} cannot write {cost.name}: the cost of arc {slot.key!r} {fault}. "
         f"Use {remedy}."
     )
 
 
-def choose_segments(block: pyo.Block, cost: ArcCost, builder: Builder) -> tuple[list[Slot], list[list[Segment]]]:
+def choose_segments(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> tuple[list[Slot], list[list[Segment]]]:
     r"""Add :math:`y_a^s`, which says that arc a is on segment s, and return the segments that each arc can reach.
 
     .. math:: \sum_s y_a^s \le 1 \qquad (2c), (4c)
@@ -69,7 +64,7 @@ def choose_segments(block: pyo.Block, cost: ArcCost, builder: Builder) -> tuple[
     block.y = pyo.Var(block.arc_segments, domain=pyo.Binary if kind == "binary" else pyo.UnitInterval)
 
     @block.Constraint(range(len(slots)))
-    def one_segment(block: pyo.Block, a: int) -> Any:
+    def one_segment(block: pyo.Block, a: int) -> Relation:
         return total(block.y[a, s] for s in range(len(segments[a]))) <= 1
 
     return slots, segments

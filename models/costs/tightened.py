@@ -1,19 +1,14 @@
 """The inner approximation, tightened for whole demands. Branch-and-price adds these rows as they are broken."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
 import pyomo.environ as pyo
 
+from flowdsl._util.types import Expression
 from flowdsl.blocks import ArcCost
+from flowdsl.models.context import BuildContext
 from flowdsl.models.costs.inner import write_inner
 
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
-
-def write_tight_inner(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+def write_tight_inner(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
     r"""Mix vertices :math:`c_a^i` of each arc's cost :math:`r_a` with weights :math:`z_a^i \ge 0`, as `inner` does.
     Demands of at least f must ride on vertices of at least f, for each f in the set F of amounts. :math:`x_a^k` sums
     the shares of demand k on paths through arc a.
@@ -30,7 +25,7 @@ def write_tight_inner(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
     return write_inner(block, cost, builder, "tight-inner")
 
 
-def write_pattern(block: pyo.Block, cost: ArcCost, builder: Builder) -> Any:
+def write_pattern(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
     r"""Each arc mixes patterns: sets s of demands that fit it together, with weights :math:`u_a^s \ge 0`. It pays the
     cost :math:`r_a` of each pattern's whole load. :math:`x_a^k` sums the shares of demand k on paths through arc a.
 

@@ -1,25 +1,21 @@
 """Arc flows on the time-expanded network (Ford and Fulkerson; Melchiori, section 3.4)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from collections import defaultdict
 
 import pyomo.environ as pyo
 
 from flowdsl.blocks import TimedRouting
 from flowdsl.blocks.view import View
-from flowdsl.models.over_time.path import define_timed, standing
+from flowdsl.models.context import BuildContext
+from flowdsl.models.formulation import TimedReader
+from flowdsl.models.over_time.path import TermsByStep, define_timed, standing
 from flowdsl.models.routing.conservation import conserve, ends
 from flowdsl.models.routing.decomposition import NOISE, RemainingFlow, value_of
-from flowdsl.models.sums import weighted
 from flowdsl.network.graph import make_graph
 from flowdsl.network.layer import Departure
 
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
-
-def write_time_expanded(block: pyo.Block, routing: TimedRouting, builder: Builder) -> Any:
+def write_time_expanded(block: pyo.Block, routing: TimedRouting, builder: BuildContext) -> TimedReader:
     r"""Each node has a copy for each step, but a demand's source :math:`o_k` and target :math:`t_k` have one for all
     steps. :math:`x_{at}^k \ge 0` is the share of demand k that enters arc a at step t, and crosses it in
     :math:`\tau_a` steps.
@@ -37,36 +33,28 @@ def write_time_expanded(block: pyo.Block, routing: TimedRouting, builder: Builde
     :size: :math:`|K| |A| |T|` variables; :math:`(|K| |V| + |A|) |T|` rows
     :paper: Melchiori, section 3.4, after Ford and Fulkerson
     """
-    clock, layer = builder.clock(routing), routing.layers[0]
-    graph, transit, view = layer.graph, clock.setting.transit, View(routing, layer)
-    cells = {k: clock.cells(k) for k in clock.setting.demands}
+    expansion, layer = builder.expansion(routing), routing.layers[0]
+    graph, transit, view = layer.graph, routing.transit[layer.graph.arc], View(routing, layer)
+    cells = {k: expansion.arc_copies(k) for k in expansion.demands}
     block.x = pyo.Var([(k, *cell) for k, own in cells.items() for cell in own], domain=pyo.UnitInterval)
     block.conservation = pyo.Constraint(pyo.Any)
-    entering: dict[tuple[int, int], list[Any]] = {}
-    arriving: dict[tuple[int, int], list[Any]] = {}
+    entering: TermsByStep = defaultdict(list)
+    arriving: TermsByStep = defaultdict(list)
     expanded = {}
     for k, own in cells.items():
-        copies: dict[Any, int] = {"source": 0, "target": 1}
+        copies: dict[str | tuple[int, int], int] = {"source": 0, "target": 1}
         tails, heads = [], []
         for dart, t in own:
             tail, head, then = graph.tail[dart], graph.head[dart], t + int(transit[dart])
             tails.append(0 if tail == layer.source[k] else copies.setdefault((tail, t), len(copies)))
             heads.append(1 if head == layer.target[k] else copies.setdefault((head, then), len(copies)))
-            entering.setdefault((int(graph.arc[dart]), t), []).append(
-                term := (float(layer.amount[k]), block.x[k, dart, t])
-            )
+            entering[int(graph.arc[dart]), t].append(term := (float(layer.amount[k]), block.x[k, dart, t]))
             if heads[-1] == 1:
-                arriving.setdefault((k, then), []).append(term)
+                arriving[k, then].append(term)
         expanded[k] = make_graph([True] * len(copies), tails, heads, [False] * len(own))
         flow = {i: block.x[k, *cell] for i, cell in enumerate(own)}
         conserve(block.conservation, k, expanded[k], flow, ends(0, 1, view.served(k)))
-    define_timed(
-        block,
-        routing,
-        builder,
-        lambda cell: weighted(entering.get(cell, ())),
-        lambda cell: weighted(arriving.get(cell, ())),
-    )
+    define_timed(block, routing, builder, entering, arriving)
 
     def read() -> list[Departure]:
         departures = list(standing(routing))

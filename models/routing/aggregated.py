@@ -1,15 +1,15 @@
 """The aggregated formulation: one flow for all the demands that share a source (Lamothe et al., section 4.3)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 
 from flowdsl._util.deferred import np
 from flowdsl._util.errors import Unsupported
+from flowdsl._util.types import Expression
 from flowdsl.blocks import PathChanges
 from flowdsl.blocks.view import View
+from flowdsl.models.context import BuildContext
 from flowdsl.models.formulation import Reader
 from flowdsl.models.routing.arc_node import add_demand_flows
 from flowdsl.models.routing.changes import parts, present
@@ -20,9 +20,6 @@ from flowdsl.network.graph import Path
 from flowdsl.network.layer import Share
 from flowdsl.problem.timeline import Timeline
 
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
-
 DIGITS = 6  # a demand this many digits smaller than its source's amount would be lost in its flow, and joins another
 
 
@@ -32,7 +29,7 @@ class Carried(NamedTuple):
     shared: bool  # so that it counts shares of the members' summed amount
 
 
-def write_aggregated(block: pyo.Block, view: View, builder: Builder) -> Reader:
+def write_aggregated(block: pyo.Block, view: View, builder: BuildContext) -> Reader:
     r"""The demands out of one source o share a flow :math:`f^o \ge 0`, counted in shares of their summed amount
     :math:`D_o`. O is the set of sources, and demand k runs from :math:`o_k` to :math:`t_k`.
 
@@ -81,7 +78,7 @@ def groups_of(view: View) -> list[list[int]]:
     return [groups[key] for key in sorted(groups)]
 
 
-def add_flows(block: pyo.Block, view: View, builder: Builder, groups: list[list[int]]) -> list[Carried]:
+def add_flows(block: pyo.Block, view: View, builder: BuildContext, groups: list[list[int]]) -> list[Carried]:
     """A flow for each group, and one for each demand that is in none. A group's omits the shares `kept`."""
     layer, initial = view.layer, initial_paths(view, builder)
     alone = sorted(set(range(layer.demands)).difference(*groups))
@@ -103,7 +100,7 @@ def add_flows(block: pyo.Block, view: View, builder: Builder, groups: list[list[
     return flows
 
 
-def initial_paths(view: View, builder: Builder) -> dict[int, Path]:
+def initial_paths(view: View, builder: BuildContext) -> dict[int, Path]:
     """The paths that demands gain from keeping."""
     if not builder.changes_of(view.routing):
         return {}
@@ -115,7 +112,7 @@ def initial_paths(view: View, builder: Builder) -> dict[int, Path]:
     return {k: path for k, path in enumerate(Timeline(view.routing).initial) if path}
 
 
-def write_changes_of_one_period(changes: PathChanges, builder: Builder) -> None:
+def write_changes_of_one_period(changes: PathChanges, builder: BuildContext) -> None:
     r"""In one period, a share :math:`x^k` of demand k keeps its initial path :math:`p^k`, and the rest has changed, at
     a weight :math:`w^k`. The source's flow carries only that rest, so :math:`d_k x^k` adds to each load on :math:`p^k`.
 
@@ -138,7 +135,7 @@ def _add_shared_flow(block: pyo.Block, view: View, members: list[int], kept: pyo
     source, unit = int(layer.source[members[0]]), float(layer.amount[members].sum())
     usable = layer.open_darts & (graph.head != source) & (graph.through[graph.tail] | (graph.tail == source))
     block.flow = pyo.Var(np.flatnonzero(usable).tolist(), domain=pyo.UnitInterval)
-    supply: dict[int, Any] = {source: 0}
+    supply: dict[int, Expression] = {source: 0}
     for k in members:
         sent = float(layer.amount[k]) / unit * (view.served(k) - kept[k] if k in kept else view.served(k))
         supply[source] += sent

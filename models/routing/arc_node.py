@@ -1,15 +1,13 @@
 """The arc-node formulation: a flow for each demand and arc."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import pyomo.environ as pyo
 
 from flowdsl._util.deferred import np
 from flowdsl._util.errors import Unsupported
 from flowdsl.blocks.view import View
+from flowdsl.models.context import BuildContext
 from flowdsl.models.formulation import Reader
 from flowdsl.models.routing.conservation import Flow, conserve, ends, forbid_loops
 from flowdsl.models.routing.decomposition import read_flow, value_of
@@ -18,11 +16,8 @@ from flowdsl.models.routing.three_index import write_three_index
 from flowdsl.models.sums import total
 from flowdsl.network.layer import Share
 
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
-
-def write_arc_node(block: pyo.Block, view: View, builder: Builder) -> Reader:
+def write_arc_node(block: pyo.Block, view: View, builder: BuildContext) -> Reader:
     r"""Conserve each demand's flow at each node. :math:`x_a^k` is the share of demand k on arc a, and is binary if each
     demand has one path. :math:`\lambda_v^k` is 1 at the demand's source, −1 at its target and 0 elsewhere.
 
@@ -43,7 +38,7 @@ def write_arc_node(block: pyo.Block, view: View, builder: Builder) -> Reader:
     return lambda: read_demand_flows(view, flows)
 
 
-def add_demand_flows(block: pyo.Block, view: View, builder: Builder, demands: Sequence[int]) -> dict[int, Flow]:
+def add_demand_flows(block: pyo.Block, view: View, builder: BuildContext, demands: Sequence[int]) -> dict[int, Flow]:
     """Give each of `demands` its own conserved flow, within its hop limit and, where they could pay, without loops."""
     layer, graph = view.layer, view.layer.graph
     loops = builder.loops(view)
@@ -91,7 +86,7 @@ def read_public_flows(view: View) -> list[Share]:
     return read_demand_flows(view, flows)
 
 
-def _refuse_what_needs_paths(view: View, builder: Builder, loops: dict[int, str]) -> None:
+def _refuse_what_needs_paths(view: View, builder: BuildContext, loops: dict[int, str]) -> None:
     """A split flow on arcs says neither how long its paths are, nor whether they have loops."""
     if view.layer.hop_limited.any():
         part = "has hop limits"
@@ -100,6 +95,6 @@ def _refuse_what_needs_paths(view: View, builder: Builder, loops: dict[int, str]
     else:
         return
     raise Unsupported(
-        f"formulation {builder.formulation.name} cannot write {view.routing.name}, which is splittable and {part}. "
+        f"formulation {builder.formulation_name} cannot write {view.routing.name}, which is splittable and {part}. "
         "Use formulation 'path'."
     )

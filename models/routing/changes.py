@@ -1,25 +1,21 @@
 """Path changes between periods (Lamothe, Rachelson, Haït, Baudoin and Dupé), on flows and on paths."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
 from flowdsl._util.deferred import np
 from flowdsl._util.generated import Generated
+from flowdsl._util.types import Expression, Variable
 from flowdsl.blocks import PathChanges
 from flowdsl.blocks.view import View
+from flowdsl.models.context import BuildContext
 from flowdsl.models.sums import total
 from flowdsl.network.graph import Floats
 from flowdsl.problem.timeline import Timeline
 
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
-
-def write_changes_on_flows(changes: PathChanges, builder: Builder) -> None:
+def write_changes_on_flows(changes: PathChanges, builder: BuildContext) -> None:
     r"""The extended arc-node model. :math:`n_t^k \ge 0` says that demand k changes path in period t, at a weight
     :math:`w_t^k`. While a demand's ends stay, a change shows as a new arc.
 
@@ -48,7 +44,7 @@ def write_changes_on_flows(changes: PathChanges, builder: Builder) -> None:
     changes.definition = pyo.Constraint(expr=changes.total == sum(charged))
 
 
-def _signs_of_change(timeline: Timeline, k: int, t: int, flows: list[dict[int, Any]]) -> list[Any]:
+def _signs_of_change(timeline: Timeline, k: int, t: int, flows: list[dict[int, Variable]]) -> list[Expression]:
     now, initial = present(timeline, k, t), timeline.initial[k]
     if t == 0 and initial:
         return [1 - flows[0][a] for a in timeline.graph.arc[list(initial)].tolist()]
@@ -60,8 +56,8 @@ def _signs_of_change(timeline: Timeline, k: int, t: int, flows: list[dict[int, A
     return [*(flow - flows[t - 1].get(a, 0) for a, flow in flows[t].items()), *[before - now] * timeline.optional]
 
 
-def _limit_degrees(rows: pyo.ConstraintList, timeline: Timeline, k: int, t: int, flow: dict[int, Any]) -> None:
-    meeting: dict[int, list[Any]] = {}
+def _limit_degrees(rows: pyo.ConstraintList, timeline: Timeline, k: int, t: int, flow: dict[int, Variable]) -> None:
+    meeting: dict[int, list[Variable]] = {}
     for a, variable in flow.items():
         for node in (timeline.graph.tail[a], timeline.graph.head[a]):
             meeting.setdefault(node, []).append(variable)
@@ -70,7 +66,7 @@ def _limit_degrees(rows: pyo.ConstraintList, timeline: Timeline, k: int, t: int,
             rows.add(total(variables) <= 2)
 
 
-def write_changes_on_paths(changes: PathChanges, builder: Builder) -> None:
+def write_changes_on_paths(changes: PathChanges, builder: BuildContext) -> None:
     r"""The extended arc-path model. :math:`n_{pt}^k \ge 0` says that demand k uses path p in period t but not in the
     period before, which is a change of weight :math:`w_t^k`.
 
@@ -86,7 +82,7 @@ def write_changes_on_paths(changes: PathChanges, builder: Builder) -> None:
     charged = []
     for block, timeline, prices in parts(changes):
         block.change, block.differs = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
-        before: dict[Any, Any] = dict.fromkeys(enumerate(timeline.initial), 1)
+        before = {(k, path): 1 for k, path in enumerate(timeline.initial) if path}
         for t, layer in enumerate(timeline.layers):
             now = {(k, path): x for k, path, x in builder.listed[layer]}
             for (k, path), x in now.items():
@@ -106,7 +102,7 @@ def write_changes_of_columns(changes: PathChanges) -> None:
     changes.definition = pyo.Constraint(expr=changes.columns + dropped - changes.total <= 0)
 
 
-def changes_to_nothing(block: pyo.Block, timeline: Timeline, prices: Floats) -> Any:
+def changes_to_nothing(block: pyo.Block, timeline: Timeline, prices: Floats) -> Expression:
     """What is paid for changes to the empty path, which has no arc and so no variable to show them."""
     block.dropped, block.drops = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
     charged = []
@@ -117,7 +113,7 @@ def changes_to_nothing(block: pyo.Block, timeline: Timeline, prices: Floats) -> 
     return sum(charged)
 
 
-def present(timeline: Timeline, k: int, t: int) -> Any:
+def present(timeline: Timeline, k: int, t: int) -> Expression:
     """Whether a demand is on some arcs."""
     stays = timeline.source[k, t] == timeline.target[k, t]
     return 0 if stays else View(timeline.routing, timeline.layers[t]).served(k)

@@ -1,23 +1,23 @@
 """Rows on one flow through the graph. A flow is a dict from darts to variables."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pyomo.environ as pyo
 
+from flowdsl._util.types import Expression, Index, Relation, Variable
 from flowdsl.models.sums import difference
 from flowdsl.network.graph import Graph
 
-Flow = dict[int, Any]
+Flow = dict[int, Variable]
 
 
-def conserve(rows: pyo.Constraint, index: Any, graph: Graph, flow: Flow, supply: Mapping[int, Any]) -> None:
+def conserve(rows: pyo.Constraint, index: Index, graph: Graph, flow: Flow, supply: Mapping[int, Expression]) -> None:
     r"""At each node v, add `rows[index, v]`.
 
     .. math:: \sum_{a \in \delta^+(v)} x_a - \sum_{a \in \delta^-(v)} x_a = \text{supply}_v
     """
-    leaving: list[list[Any]] = [[] for _ in range(graph.nodes)]
-    entering: list[list[Any]] = [[] for _ in range(graph.nodes)]
+    leaving: list[list[Variable]] = [[] for _ in range(graph.nodes)]
+    entering: list[list[Variable]] = [[] for _ in range(graph.nodes)]
     darts = list(flow)
     for variable, tail, head in zip(flow.values(), graph.tail[darts].tolist(), graph.head[darts].tolist(), strict=True):
         leaving[tail].append(variable)
@@ -27,7 +27,7 @@ def conserve(rows: pyo.Constraint, index: Any, graph: Graph, flow: Flow, supply:
             rows[index, v] = difference(leaving[v], entering[v]) == supply.get(v, 0)
 
 
-def ends(source: int, target: int, amount: Any) -> dict[int, Any]:
+def ends(source: int, target: int, amount: Expression) -> dict[int, Expression]:
     """The supplies that send `amount` from `source` to `target`."""
     return {} if source == target else {source: amount, target: -amount}
 
@@ -40,6 +40,6 @@ def forbid_loops(block: pyo.Block, graph: Graph, flow: Flow) -> None:
     block.rank = pyo.Var(range(graph.nodes), bounds=(0, graph.nodes - 1))
 
     @block.Constraint(list(flow))
-    def rises(block: pyo.Block, dart: int) -> Any:
+    def rises(block: pyo.Block, dart: int) -> Relation:
         tail, head = int(graph.tail[dart]), int(graph.head[dart])
         return block.rank[head] >= block.rank[tail] + 1 - graph.nodes * (1 - flow[dart])

@@ -1,8 +1,8 @@
 """Split a flow on arcs into paths (Ford and Fulkerson), dropping its cycles."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
+from flowdsl._util.types import Expression, Variable
 from flowdsl.network.graph import Graph
 from flowdsl.network.layer import Layer, Share
 from flowdsl.network.reach import fewest_hops
@@ -10,13 +10,13 @@ from flowdsl.network.reach import fewest_hops
 NOISE = 1e-9  # a share below this is a solver's rounding
 
 
-def value_of(variable: Any) -> float:
+def value_of(variable: Expression) -> float:
     """The value of a number or a variable. One that no row holds is 0."""
     return getattr(variable, "value", variable) or 0.0
 
 
 def read_flow(
-    layer: Layer, flow: Mapping[int, Any], sent: Iterable[tuple[int, float]], unit: float | None = None
+    layer: Layer, flow: Mapping[int, Variable], sent: Iterable[tuple[int, float]], unit: float | None = None
 ) -> list[Share]:
     """The paths in a solved flow out of one source, given the share that each of its demands sends.
 

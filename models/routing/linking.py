@@ -1,25 +1,21 @@
 """The rows that define a routing's public variables from a formulation's own."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
+from flowdsl._util.types import Variable
 from flowdsl.blocks.view import View
+from flowdsl.models.context import BuildContext
 from flowdsl.models.routing.conservation import Flow
-from flowdsl.models.sums import total, weighted
+from flowdsl.models.sums import Term, total, weighted
 from flowdsl.network.usage import key
 
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
-
-def define_loads(block: pyo.Block, view: View, builder: Builder, flows: Iterable[tuple[float, Flow]]) -> None:
+def define_loads(block: pyo.Block, view: View, builder: BuildContext, flows: Iterable[tuple[float, Flow]]) -> None:
     """Make each arc's load the sum of the flows on it, each times its amount."""
     arc_of = view.layer.graph.arc.tolist()
-    terms: list[list[tuple[float, Any]]] = [[] for _ in range(view.layer.graph.arcs)]
+    terms: list[list[Term]] = [[] for _ in range(view.layer.graph.arcs)]
     for amount, flow in flows:
         if amount := float(amount):
             for dart, variable in flow.items():
@@ -28,7 +24,7 @@ def define_loads(block: pyo.Block, view: View, builder: Builder, flows: Iterable
     report_load_prices(block.carried, view, builder)
 
 
-def report_load_prices(carried: pyo.Constraint, view: View, builder: Builder) -> None:
+def report_load_prices(carried: pyo.Constraint, view: View, builder: BuildContext) -> None:
     """`carried[a]` has the form `flows - load`, so its dual is minus the cost of one more unit on the arc."""
     for a, label in enumerate(view.routing.arcs):
         builder.report_price(f"{view.routing.name}.load", key(label, view.layer.period), carried[a], sign=-1)
@@ -39,7 +35,7 @@ def define_flows(block: pyo.Block, view: View, sums: Mapping[int, tuple[Collecti
     arc_of = view.layer.graph.arc.tolist()
     block.share = pyo.Constraint(pyo.Any)
     for k, (arcs, flows) in sums.items():
-        parts: dict[int, list[Any]] = {a: [] for a in sorted(arcs)}
+        parts: dict[int, list[Variable]] = {a: [] for a in sorted(arcs)}
         for flow in flows if parts else ():
             for dart, variable in flow.items():
                 if arc_of[dart] in parts:

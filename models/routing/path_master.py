@@ -1,22 +1,18 @@
 """The path formulation with no paths yet: the master of branch-and-price."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from flowdsl._util.generated import Generated
+from flowdsl._util.types import Relation
 from flowdsl.blocks.view import View
+from flowdsl.models.context import BuildContext
 from flowdsl.models.routing.linking import report_load_prices
 from flowdsl.network.graph import Floats, Ints, Path
 from flowdsl.network.layer import Share
-
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
 
 @dataclass
@@ -40,7 +36,7 @@ class PathMaster:
     usual: Sequence[Path] | None = None
     shares: list[Share] = field(default_factory=list)  # of the solution that is being read
 
-    def write(self, block: pyo.Block, builder: Builder) -> None:
+    def write(self, block: pyo.Block, builder: BuildContext) -> None:
         view, layer = self.view, self.view.layer
         self.block, rewarded = block, builder.loops(view)
         block.paths = paths = Generated()
@@ -57,14 +53,14 @@ class PathMaster:
         exact = builder.rewards_load(view)
 
         @block.Constraint(range(layer.graph.arcs))
-        def carried(block: pyo.Block, a: int) -> Any:
+        def carried(block: pyo.Block, a: int) -> Relation:
             load = view.load(a)
             if not exact and not view.routing.load.is_altered(load):
                 load.domain = pyo.Reals  # the row keeps it from going negative, and the driver can substitute it
             return (-base[a] if exact else None, amounts - load, -base[a])
 
         @block.Constraint([(k, a) for k, arcs in view.flows_in_use().items() for a in arcs])
-        def share(block: pyo.Block, k: int, a: int) -> Any:
+        def share(block: pyo.Block, k: int, a: int) -> Relation:
             flow = view.flow(k, a)
             if layer.paths == 1 and flow.domain is pyo.Binary:
                 flow.domain = pyo.UnitInterval  # whole paths make it whole

@@ -1,19 +1,65 @@
-"""What the relaxation gains for the generation objectives (Lamothe et al., section 7.1) and for CSRR's ceilings."""
+"""The relaxation that rounding solves, with the generation objectives (Lamothe et al., section 7.1) and CSRR's rows."""
 
+import dataclasses
 import math
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
+from flowdsl._util.errors import InputError, Unsupported, listing
+from flowdsl._util.types import Expression, Variable
 from flowdsl.blocks import Capacity
 from flowdsl.blocks.base import Slot
-from flowdsl.models.builder import Builder
+from flowdsl.blocks.view import View
+from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.models.context import BuildContext
+from flowdsl.models.formulation import Formulation
+from flowdsl.models.routing.aggregated import Carried, add_flows, groups_of, initial_paths, write_aggregated
+from flowdsl.models.routing.arc_node import write_arc_node
+from flowdsl.network.graph import Path
+from flowdsl.network.layer import Layer
 
 LEVELS = {"overflow": ("overflow",), "congestion": ("congestion",), "mixed": ("congestion", "overflow")}
 """What each generation objective minimises, in order."""
 
 
-def limited_slots(builder: Builder) -> list[Slot]:
+class WrittenFlows(NamedTuple):
+    """The variables of one layer."""
+
+    layer: Layer
+    flows: list[Carried]
+    served: list[Expression]  # by demand
+    kept: dict[int, tuple[Path, Variable]]  # the initial path of a demand, and the share that keeps it
+
+
+class FreeFlow:
+    """`formulation` is the one to relax. It has one flow for a demand, however many paths that may take."""
+
+    def __init__(self, named: Formulation | None, grouped: bool | None) -> None:
+        chosen = named or FORMULATIONS.find("arc-node" if grouped is False else "aggregated")
+        if not _is_on_arcs(chosen):
+            names = listing((each.name for each in FORMULATIONS if _is_on_arcs(each)), most=30, quote=False)
+            raise Unsupported(f"rounding needs a compact model on arcs, unlike formulation {chosen.name}. Use {names}.")
+        self._grouped = chosen.routing is write_aggregated
+        if grouped not in (None, self._grouped):
+            raise InputError(f"option grouped={grouped} contradicts formulation {chosen.name}. Give only one of them.")
+        self.formulation = dataclasses.replace(chosen, routing=self._write)
+        self.written: list[WrittenFlows] = []
+
+    def _write(self, block: pyo.Block, view: View, builder: BuildContext) -> None:
+        flows = add_flows(block, view, builder, groups_of(view) if self._grouped else [])
+        kept = {k: (path, block.kept[k]) for k, path in initial_paths(view, builder).items()}
+        self.written.append(WrittenFlows(view.layer, flows, list(map(view.served, range(view.layer.demands))), kept))
+
+
+def _is_on_arcs(formulation: Formulation) -> bool:
+    if formulation.routing is None:  # left open, unless it is only for flows over time
+        return formulation.timed is None and not formulation.has_columns
+    return formulation.routing in (write_arc_node, write_aggregated) and not formulation.has_columns
+
+
+def limited_slots(builder: BuildContext) -> list[Slot]:
     """The arcs of finite capacity. Routings share a capacity where some block of the model says so."""
     problem = builder.problem
     teams = {frozenset(map(id, block.routings)): block.routings for block in problem.blocks if block.uses_capacity}

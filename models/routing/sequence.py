@@ -1,31 +1,23 @@
 """The path-sequence formulation over listed sequences (Gamvros and Raghavan; Lamothe et al., section 3.1)."""
 
-from __future__ import annotations
-
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import pyomo.environ as pyo
 
 from flowdsl._util.errors import Unsupported
-from flowdsl.blocks import PathChanges
+from flowdsl.blocks import PathChanges, Routing
 from flowdsl.blocks.view import View
+from flowdsl.models.context import BuildContext, PathSequence
 from flowdsl.models.formulation import Reader
 from flowdsl.models.routing.changes import changes_to_nothing, parts, write_changes_of_columns
-from flowdsl.models.routing.path import write_paths, write_shares
+from flowdsl.models.routing.path import MOST_PATHS, write_paths, write_shares
 from flowdsl.models.sums import total
 from flowdsl.network.graph import Path
-from flowdsl.solvers.paths.candidates import MOST_PATHS
-
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
-
-PathSequence = Sequence[Path | None]  # a path for each period, or None where the demand is not sent
 
 
-def write_sequences(block: pyo.Block, view: View, builder: Builder) -> Reader:
+def write_sequences(block: pyo.Block, view: View, builder: BuildContext) -> Reader:
     r"""Each demand picks one sequence s from :math:`S^k`, by a binary :math:`x_s^k`. A sequence has a path :math:`s_t`
     for every period t.
 
@@ -49,7 +41,7 @@ def write_sequences(block: pyo.Block, view: View, builder: Builder) -> Reader:
     )
 
 
-def _list_sequences(routing: pyo.Block, builder: Builder) -> None:
+def _list_sequences(routing: Routing, builder: BuildContext) -> None:
     demands = range(len(routing.demands))
     options = [[[*paths[k], *[None] * routing.optional] for paths in builder.candidates(routing)] for k in demands]
     if sum(math.prod(map(len, own)) for own in options) > MOST_PATHS:
@@ -64,7 +56,7 @@ def _list_sequences(routing: pyo.Block, builder: Builder) -> None:
     builder.sequences[id(routing)] = [(k, sequences[k][s], x) for (k, s), x in block.x.items()]
 
 
-def write_changes_of_sequences(changes: PathChanges, builder: Builder) -> None:
+def write_changes_of_sequences(changes: PathChanges, builder: BuildContext) -> None:
     r"""A sequence knows its own changes: :math:`n_s^k` is their weighted number.
 
     .. math:: \text{total} = \sum_k \sum_{s \in S^k} n_s^k x_s^k \qquad \text{(1a)}

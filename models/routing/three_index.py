@@ -1,13 +1,11 @@
 """The 3-index model of a k-splittable flow (Melchiori, section 4.3, after Truffot, Duhamel and Mahey)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
 import pyomo.environ as pyo
 
 from flowdsl._util.deferred import np
+from flowdsl._util.types import Relation
 from flowdsl.blocks.view import View
+from flowdsl.models.context import BuildContext
 from flowdsl.models.formulation import Reader
 from flowdsl.models.routing.conservation import Flow, conserve, ends, forbid_loops
 from flowdsl.models.routing.decomposition import read_flow, value_of
@@ -15,11 +13,8 @@ from flowdsl.models.routing.linking import define_flows, define_loads
 from flowdsl.models.sums import total
 from flowdsl.network.layer import Share
 
-if TYPE_CHECKING:
-    from flowdsl.models.builder import Builder
 
-
-def write_three_index(block: pyo.Block, view: View, builder: Builder) -> Reader:
+def write_three_index(block: pyo.Block, view: View, builder: BuildContext) -> Reader:
     r"""The 3-index model. Cut each demand into n parts :math:`\sigma^{kj}`, largest first, where n is `paths`. Part j
     is a flow :math:`x^{kj} \ge 0` along a binary flow :math:`z^{kj}`, whose value :math:`h^{kj}` is binary too.
     :math:`\lambda_v^k` is 1 at the demand's source, −1 at its target and 0 elsewhere.
@@ -45,11 +40,11 @@ def write_three_index(block: pyo.Block, view: View, builder: Builder) -> Reader:
     flows = {(k, place): _add_part(block.part[k, place], view, k, place, k in loops) for k, place in block.part}
 
     @block.Constraint(demands)
-    def whole(block: pyo.Block, k: int) -> Any:
+    def whole(block: pyo.Block, k: int) -> Relation:
         return total(block.part[k, place].size for place in places) == view.served(k)
 
     @block.Constraint(demands, places[1:])
-    def largest_first(block: pyo.Block, k: int, place: int) -> Any:
+    def largest_first(block: pyo.Block, k: int, place: int) -> Relation:
         return block.part[k, place].size <= block.part[k, place - 1].size
 
     define_loads(block, view, builder, ((layer.amount[k], flow) for (k, _), flow in flows.items()))
@@ -83,7 +78,7 @@ def _add_part(part: pyo.Block, view: View, k: int, place: int, loops_could_pay: 
     part.only_on_path = pyo.Constraint(darts, rule=lambda _, dart: place * x[dart] <= z[dart])
 
     @part.Constraint(range(graph.nodes))
-    def one_way_out(part: pyo.Block, v: int) -> Any:
+    def one_way_out(part: pyo.Block, v: int) -> Relation:
         leaving = [z[dart] for dart in graph.out_darts[graph.out_start[v] : graph.out_start[v + 1]] if dart in z]
         return total(leaving) <= 1 if len(leaving) > 1 else pyo.Constraint.Skip
 

@@ -9,7 +9,6 @@ import numpy as np
 import pyomo.environ as pyo
 
 from flowdsl._util.errors import SolverError, Unsupported
-from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation
 from flowdsl.network.graph import Floats
@@ -17,6 +16,7 @@ from flowdsl.solvers.backends import Answer, Watch
 from flowdsl.solvers.backends.matrix_form import Compiled, NotLinear, compile_model
 from flowdsl.solvers.backends.safeguards import solve_program
 from flowdsl.solvers.backends.scaling import tighten
+from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.compiled import sizes
 from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.run import Run

@@ -13,11 +13,11 @@ import pyomo.environ as pyo
 
 from flowdsl._util.errors import Unsupported, non_negative, whole_number
 from flowdsl.blocks.view import View
-from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Reader
 from flowdsl.models.routing.path import write_paths
 from flowdsl.network.layer import Share
+from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.driver import BranchAndPrice, Point
 from flowdsl.solvers.driver.generation import Generation
 from flowdsl.solvers.driver.stage import begin

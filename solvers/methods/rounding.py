@@ -5,9 +5,8 @@ import random
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, non_negative, whole_number
-from flowdsl.models.routing.relaxation import LEVELS
+from flowdsl.models.routing.relaxation import LEVELS, FreeFlow
 from flowdsl.solvers.methods.options import positive, switch
-from flowdsl.solvers.rounding.flows import FreeFlow
 from flowdsl.solvers.rounding.relaxation import Relaxation
 from flowdsl.solvers.rounding.sequential import Sequence
 from flowdsl.solvers.run import Run

@@ -15,7 +15,7 @@ from flowdsl.solvers.methods.timed_heuristics import prove_free_flow, solve_on_p
 from flowdsl.solvers.over_time.deadline import last_arrival, quickest_search
 from flowdsl.solvers.over_time.horizon_search import Quickest
 from flowdsl.solvers.over_time.master import TimedClient
-from flowdsl.solvers.paths.expansion import Clock
+from flowdsl.solvers.paths.expansion import PrunedExpansion
 from flowdsl.solvers.paths.timed import Setting
 from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.pricing.paths.tracing import traced
@@ -124,10 +124,11 @@ def _is_plain(problem: Problem) -> bool:
 def _is_small(run: Run) -> bool:
     count = 0
     for routing in run.problem.routings:
-        clock = Clock(run.problem, routing, last_arrival(run), listed=True, given=None)
-        for k in clock.setting.demands:
-            found, complete = clock.setting.gainful(k, clock.setting.no_tolls(clock.last), 1.0, LISTED // 10)
-            count += sum(clock.last + 1 - clock.setting.profile(k, path).length for _, path in found)
+        setting = Setting(run.problem, routing)
+        last = PrunedExpansion(setting, last_arrival(run), listed=True, given=None).last
+        for k in setting.demands:
+            found, complete = setting.largest_paths(k, last, LISTED // 10)
+            count += sum(len(setting.profile(k, path).departures(last)) for _, path in found)
             if not complete or len(found) == LISTED // 10 or count > LISTED:
                 return False
     return not has_curves(run.problem)

@@ -4,7 +4,6 @@ import itertools
 import math
 import random
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 from flowdsl._util.errors import Unsupported, whole_number
 from flowdsl.models.catalogue import FORMULATIONS
@@ -13,6 +12,7 @@ from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.options import positive
 from flowdsl.solvers.over_time.deadline import last_arrival, quickest_search
 from flowdsl.solvers.over_time.horizon_search import Quickest
+from flowdsl.solvers.over_time.schedule import incumbent_paths
 from flowdsl.solvers.paths.timed import Setting
 from flowdsl.solvers.run import Run
 
@@ -24,8 +24,7 @@ def free_flow(run: Run) -> None:
     run.begin("free-flow")
     quickest.bound(limited=False)
     if quickest.free is not None and not quickest.free.lacking:
-        setting = Setting(run.problem, run.problem.routings[0])
-        run.offer({setting.layer: quickest.free.departures() + setting.standing()})
+        run.offer({quickest.setting.layer: quickest.free.departures() + quickest.setting.standing()})
     if run.best is None and not run.tracker.closed:
         run.rejected = []
         run.note("The free flow is not a solution of this model, so it gives only a bound.")
@@ -50,9 +49,7 @@ def vlns(run: Run, paths: int, delta: float, repeats: int, neighbourhoods: int |
     size = failures = 0
     for _ in turns:
         chosen: dict[int, list[Path]] = {demand: [] for demand in ranked}
-        for demand, path in dict.fromkeys(
-            each[:2] for each in (run.best_shares or {}).get(setting.layer, ()) if each.darts
-        ):
+        for demand, path in incumbent_paths(run, setting):
             chosen[demand].append(path)
         for demand, own in chosen.items():
             others = [path for path in ranked[demand] if path not in own]
@@ -72,7 +69,7 @@ def rounding(run: Run, iterations: int | None) -> None:
     shares: dict[int, dict[Path, float]] = {}
     for (demand, path), own in quickest.free.shares.items() if quickest.free else ():
         shares.setdefault(demand, {})[path] = float(own.sum())
-    demands, limit = _only_setting(run, "timed-RR").demands, run.problem.routings[0].paths
+    demands, limit = quickest.setting.demands, quickest.setting.layer.paths
     for _ in turns:
         keys = {k: {path: rng.expovariate(x) for path, x in shares.get(k, {}).items()} for k in demands}
         solve_on_paths(run, "timed-RR", {k: sorted(own, key=own.__getitem__)[:limit] for k, own in keys.items()})
@@ -97,7 +94,7 @@ def _turns(run: Run, iterations: int | None) -> Iterator[None]:
 def solve_on_paths(run: Run, name: str, paths: Mapping[int, Sequence[Path]] | int) -> bool:
     """Solve the path formulation on a few paths, and say whether that gave a better solution."""
     before = run.tracker.objective
-    candidates: Any = paths
+    candidates: object = paths
     if not isinstance(paths, int):
         routing = run.problem.routings[0]
         labels = [routing.arcs.labels[a] for a in routing.layers[0].graph.arc.tolist()]

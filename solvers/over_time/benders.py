@@ -42,7 +42,7 @@ class Selection:
     def include(self, k: int) -> None:
         setting, horizon = self._setting, self._horizon
         least = least_volume(setting, k, horizon)
-        found, complete = setting.gainful(k, setting.no_tolls(horizon), 1.0, MOST_PATHS, least=least)
+        found, complete = setting.largest_paths(k, horizon, MOST_PATHS, least)
         if not complete or len(found) == MOST_PATHS or len(self._ways) + len(found) > 5 * MOST_PATHS:
             raise TooManyPaths
         entries = [self._entries]
@@ -73,10 +73,9 @@ class Selection:
 
     def _solve(self, integer: bool) -> Floats | None:
         run, setting, count = self._run, self._setting, len(self._ways)
-        profiles = [setting.profile(*way) for way in self._ways]
         owners = np.array([self.demands.index(k) for k, _ in self._ways])
         amounts = setting.amount[self.demands][owners]
-        volumes = np.array([own.width * (self._horizon + 1 - own.length) for own in profiles]) / amounts
+        volumes = np.array([setting.profile(*way).volume(self._horizon) for way in self._ways]) / amounts
         members = sparse.csr_array((np.ones(count), (owners, np.arange(count))))
         paths, arcs, first, last = self._entries
         by_arc = np.argsort(arcs, kind="stable")
@@ -142,19 +141,12 @@ class Selection:
         sums = plan.tolls.sum(axis=1)
         worth = float(sums[sums > 0] @ setting.capacity[sums > 0])
         for j, (k, path) in enumerate(self._ways):
-            arcs, offsets, length, width = setting.profile(k, path)
-            departures = np.arange(self._horizon + 1 - length)
-            costs = plan.tolls[arcs[:, None], offsets[:, None] + departures].sum(axis=0)
+            own = setting.profile(k, path)
+            costs = own.costs(plan.tolls)
             price = max(plan.prices[k], costs.min())
-            on_x[j], on_z[j] = price * setting.amount[k], -width * np.maximum(price - costs, 0.0).sum()
+            on_x[j], on_z[j] = price * setting.amount[k], -own.width * np.maximum(price - costs, 0.0).sum()
             helps[j] = on_z[j] < -1e-9 and (k, path) not in tried
         scale = float(on_x.max())
-        small = np.abs(on_z) < 1e-9 * scale
-        self._cuts.append(
-            (
-                np.where(on_x < 1e-9 * scale, 0.0, on_x / scale),
-                np.where(small, 0.0, on_z / scale),
-                worth / scale + SLACK,
-            )
-        )
+        on_x, on_z = (np.where(np.abs(part) < 1e-9 * scale, 0.0, part / scale) for part in (on_x, on_z))
+        self._cuts.append((on_x, on_z, worth / scale + SLACK))
         self._cuts.append((np.zeros(0), -helps, -1.0))

@@ -14,7 +14,7 @@ NEW_PATHS = 3  # for each demand in a round of pricing
 
 def best_volumes(setting: Setting, k: int, horizon: int, paths: int) -> list[float]:
     """What the best few paths of a demand could each carry alone. One infinite volume if the search gave up."""
-    found, complete = setting.gainful(k, setting.no_tolls(horizon), 1.0, paths)
+    found, complete = setting.largest_paths(k, horizon, paths)
     return [volume for volume, _ in found] if complete else [math.inf]
 
 
@@ -48,8 +48,7 @@ def free_flow(run: Run, setting: Setting, horizon: int, ways: Iterable[Way], lim
     """Generate loop-free paths until all arrives or none helps. If `limited`, only those that a solution could use."""
     schedule = Schedule(run, setting, horizon, setting.demands)
     least = {k: least_volume(setting, k, horizon) if limited else 0.0 for k in setting.demands}
-    profiles = ((way, setting.profile(*way)) for way in ways)
-    schedule.choose(way for way, own in profiles if own.width * (horizon + 1 - own.length) >= least[way[0]])
+    schedule.choose(way for way in ways if setting.profile(*way).volume(horizon) >= least[way[0]])
     while (plan := schedule.solve()).lacking:
         new, proven = [], True
         for k, price in plan.prices.items():

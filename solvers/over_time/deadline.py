@@ -1,7 +1,6 @@
 """What the objective and the rows of a model say of its makespan."""
 
 import math
-from typing import Any
 
 from flowdsl.blocks import Makespan
 from flowdsl.problem.problem import Problem
@@ -32,7 +31,7 @@ def _allowed(problem: Problem) -> float:
     return min((max(0, math.floor(most / weight + 1e-6)) for weight, most in weighed if weight), default=math.inf)
 
 
-def _makespan_weight(problem: Problem, terms: Any) -> float:
+def _makespan_weight(problem: Problem, terms: Terms) -> float:
     """The positive multiple of a makespan that the terms are, but for a constant, or 0."""
     if terms.nonlinear is not None or len(terms.variables) != 1:
         return 0.0

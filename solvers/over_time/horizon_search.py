@@ -4,6 +4,8 @@ import contextlib
 import math
 import random
 
+import numpy as np
+
 from flowdsl._util.errors import Unsupported
 from flowdsl.network.layer import Departure
 from flowdsl.solvers.over_time.benders import Selection, TooManyPaths
@@ -25,7 +27,7 @@ class Quickest:
     def __init__(
         self, run: Run, setting: Setting, weight: float | None = 1.0, constant: float = 0.0, deadline: float = math.inf
     ) -> None:
-        self._run, self._setting, self._weight, self._constant = run, setting, weight, constant
+        self._run, self.setting, self._weight, self._constant = run, setting, weight, constant
         self._rng, horizon = random.Random(run.settings.seed), setting.routing.horizon
         self._last = deadline if horizon is None else min(horizon, deadline)
         try:
@@ -46,14 +48,14 @@ class Quickest:
         """Raise `low` to the free-flow bound. With `limited`, to what the limit on paths adds without branching."""
         if not self.has_paths:
             return self._run.tracker.prove(math.inf)
-        self._exclude(alone(self._setting, self._enough) - 1 if limited else -1)
-        if not self._setting.demands:
-            self.free = Plan(0.0, {}, {}, {}, self._setting.no_tolls(0))
+        self._exclude(alone(self.setting, self._enough) - 1 if limited else -1)
+        if not self.setting.demands:
+            self.free = Plan(0.0, {}, {}, {}, np.zeros((self.setting.graph.arcs, 1)))
         ways, top, step = self._best, self._enough, 0
         with contextlib.suppress(OutOfTime):
-            while self._setting.demands and (self.low < top or self.free is None):
+            while self.setting.demands and (self.low < top or self.free is None):
                 horizon = min(self.low + step, (self.low + top) // 2)
-                plan, proven = free_flow(self._run, self._setting, horizon, ways, limited)
+                plan, proven = free_flow(self._run, self.setting, horizon, ways, limited)
                 ways, step = [*plan.shares, *self._best], 2 * step + 1
                 if plan.lacking and proven and horizon < top:
                     self._exclude(horizon)
@@ -65,7 +67,7 @@ class Quickest:
 
     def solve(self) -> None:
         """Take turns at finding paths for the horizon below `high`, and at proving that there are none."""
-        tracker, setting = self._run.tracker, self._setting
+        tracker, setting = self._run.tracker, self.setting
         if self.has_paths and self._enough <= self._last:
             self._run.offer({setting.layer: self.greedy})
         with tracker.within(tracker.time_left / 3):
@@ -97,7 +99,7 @@ class Quickest:
 
     def _search(self, horizon: int, steps: int, again: bool = False) -> bool:
         fresh = horizon not in self._swaps
-        swaps = self._swaps[horizon] = self._swaps.get(horizon) or Swaps(self._run, self._setting, horizon, self._rng)
+        swaps = self._swaps[horizon] = self._swaps.get(horizon) or Swaps(self._run, self.setting, horizon, self._rng)
         free = [] if self.free is None else list(self.free.shares)
         if fresh or again or not hasattr(swaps, "plan"):
             swaps.start(self._best)
@@ -112,10 +114,10 @@ class Quickest:
         if self._search(horizon, 3):
             return
         swaps = self._swaps[horizon]
-        selection = self._selections.setdefault(horizon, Selection(self._run, self._setting, horizon))
+        selection = self._selections.setdefault(horizon, Selection(self._run, self.setting, horizon))
         possible: bool | None = None if selection and selection.demands else True
         while selection is not None:
-            if possible and (others := [k for k in self._setting.demands if k not in selection.demands]):
+            if possible and (others := [k for k in self.setting.demands if k not in selection.demands]):
                 try:
                     selection.include(max(others, key=swaps.blame.__getitem__))
                 except TooManyPaths:
@@ -133,13 +135,13 @@ class Quickest:
 
     def _keep(self, plan: Plan) -> bool:
         departures = plan.departures()
-        sent = dict.fromkeys(self._setting.demands, 0.0)
+        sent = dict.fromkeys(self.setting.demands, 0.0)
         for each in departures:
             sent[each.demand] += each.share
         whole = [Departure(k, path, share / sent[k], t) for k, path, share, t in departures]
-        if self._run.offer({self._setting.layer: whole + self._setting.standing()}) == math.inf and not self.proposing:
+        if self._run.offer({self.setting.layer: whole + self.setting.standing()}) == math.inf and not self.proposing:
             return False
-        self.high = max(t + self._setting.profile(k, path).length for k, path, _, t in whole)
+        self.high = max(t + self.setting.profile(k, path).length for k, path, _, t in whole)
         self._best = list(plan.shares)
         self._swaps = {horizon: each for horizon, each in self._swaps.items() if horizon < self.high}
         return True

@@ -1,24 +1,28 @@
 """Branch-and-price for flows over time (Melchiori, chapter 7). A column is a path with a step of departure."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl.blocks import TimedRouting
-from flowdsl.blocks.view import View
-from flowdsl.models.builder import Builder
+from flowdsl._util.types import Constraint, Id
 from flowdsl.models.catalogue import FORMULATIONS
-from flowdsl.models.over_time.path import define_timed, standing
-from flowdsl.network.graph import Floats, Path
+from flowdsl.models.context import BuildContext
+from flowdsl.models.formulation import TimedReader
+from flowdsl.models.over_time.path import standing, write_timed_master
+from flowdsl.network.graph import Floats, Ints, Path
 from flowdsl.network.layer import Departure
 from flowdsl.results.trace import ColumnLabel
-from flowdsl.solvers.driver import Bound, Branching, Column, Generated, Point, Priced, Prices
+from flowdsl.solvers.builder import Builder
+from flowdsl.solvers.driver import Bound, Branching, Column, Point, Priced, Prices
 from flowdsl.solvers.kernels.timed import cheapest_departure, cost_to_go
+from flowdsl.solvers.over_time.schedule import incumbent_paths
+from flowdsl.solvers.paths.expansion import PrunedExpansion
 from flowdsl.solvers.pricing.arcs.pricer import ArcPricer
 from flowdsl.solvers.pricing.paths.client import offer_point
 from flowdsl.solvers.pricing.paths.columns import path_label
@@ -30,35 +34,23 @@ LABELS = (30_000, 3_000_000)  # that a first and a second try may make
 
 
 class DeparturePricer:
-    """The master is (7.3) to (7.10): with z substituted, the limit on paths is left to branching."""
+    """Prices the departures of one routing, whose master is in `block`."""
 
-    def __init__(self, block: pyo.Block, routing: TimedRouting, builder: Builder, number: int) -> None:
+    def __init__(self, block: pyo.Block, routing: pyo.Block, expansion: PrunedExpansion, number: int) -> None:
         self.__name__, self._number, self._block = f"departures of {routing.name}", number, block
-        self._routing, self._clock, self.departures = routing, builder.clock(routing), list[Departure]()
-        self.setting = setting = self._clock.setting
-        view = View(routing, setting.layer)
-        block.shares, block.amounts = (
-            Generated(),
-            Generated(float(np.median(setting.amount[setting.demands] if setting.demands else 1))),
-        )
-        block.sent = pyo.Constraint(setting.demands, rule=lambda _, k: block.shares == view.served(k))
-        define_timed(block, routing, builder, lambda _: block.amounts, lambda _: block.amounts)
-        if not builder.rewards_load(view):  # as inequalities, their prices cannot go negative
-            for cell, row in block.carried.items():
-                row.set_value(row.body <= 0)
-                if not routing.load.is_altered(load := routing.load.at(*cell)):
-                    load.domain = pyo.Reals
-        self._rows: Any = None
+        self._routing, self._last, self.setting = routing, expansion.last, expansion.setting
+        self.departures: list[Departure] = []
+        self._rows: list[tuple[Ints, Ints]] = []  # of loads and of arrivals: their indices, and their numbers
 
     def columns(self, k: int, path: Path) -> list[Column]:
         """One for each departure that arrives in time."""
-        block, amount = self._block, float(self.setting.amount[k])
-        arcs, offsets, length, width = self.setting.profile(k, path)
+        block, amount, own = self._block, float(self.setting.amount[k]), self.setting.profile(k, path)
         columns = []
-        for t in range(self._clock.last + 1 - length if width else 0):
-            cells = zip(arcs.tolist(), (offsets + t).tolist(), strict=True)
-            entries = {block.carried[cell]: amount for cell in cells if cell in block.carried} | {block.sent[k]: 1.0}
-            entries |= {block.arrives[k, t + length]: amount} if (k, t + length) in block.arrives else {}
+        for t in own.departures(self._last) if own.width else ():
+            entries = {block.carried[cell]: amount for cell in own.entries(t) if cell in block.carried}
+            entries[block.sent[k]] = 1.0
+            if (k, t + own.length) in block.arrives:
+                entries[block.arrives[k, t + own.length]] = amount
             columns.append(Column(0.0, entries, (path, t), (self._number, k), integer=False))
         return columns
 
@@ -81,7 +73,7 @@ class DeparturePricer:
         label = path_label(self._routing, column.group[1], column.data[0])
         return label._replace(detail=f"{label.detail} leaving at step {column.data[1]}".strip())
 
-    def demand_rows(self) -> Iterator[tuple[str, Any, Any]]:
+    def demand_rows(self) -> Iterator[tuple[str, Id, Constraint]]:
         routing = self._routing
         return ((f"{routing.name}.served", routing.demands.labels[k], row) for k, row in self._block.sent.items())
 
@@ -108,8 +100,8 @@ class DeparturePricer:
 
     def _tolls(self, prices: Prices) -> tuple[Floats, Floats]:
         """For a unit that enters each arc, and that arrives for each demand, by step."""
-        families, steps = (self._block.carried, self._block.arrives), self._clock.last + 1
-        if self._rows is None:
+        families, steps = (self._block.carried, self._block.arrives), self._last + 1
+        if not self._rows:
             held = [{cell: row for cell, row in rows.items() if cell[1] < steps} for rows in families]
             self._rows = [
                 (np.array(list(own), np.int64).reshape(-1, 2).T, prices.numbers(own.values())) for own in held
@@ -129,9 +121,8 @@ class DeparturePricer:
             if isinstance(limit, Counted) and limit.all:
                 options: list[tuple[float, Path]] = [(below, ())]
                 for path in limit.paths.difference(avoided):
-                    arcs, offsets, length, _ = setting.profile(k, path)
-                    costs = tolls[arcs[:, None], offsets[:, None] + np.arange(len(on_arrival) - length)].sum(axis=0)
-                    options.append((float((costs + on_arrival[length:]).min()), path))
+                    own = setting.profile(k, path)
+                    options.append((float((own.costs(tolls) + on_arrival[own.length :]).min()), path))
                 return *min(options), True
         forbidden = np.full((len(avoided), max(map(len, avoided), default=0)), -1, np.int64)
         for row, path in zip(forbidden, avoided, strict=True):
@@ -148,8 +139,9 @@ class TimedClient:
     def __init__(self, run: Run, deadline: float) -> None:
         self._run, self.pricers = run, list[DeparturePricer]()
         formulation = dataclasses.replace(FORMULATIONS.find("path"), timed=self._write)
-        settings: dict[str, Any] = {"relax": run.relax, "solver": run.solver, "generates": True, "deadline": deadline}
-        self.builder = Builder(run.problem, formulation, **settings)
+        self.builder = Builder(
+            run.problem, formulation, relax=run.relax, solver=run.solver, generates=True, deadline=deadline
+        )
         self.arc_pricers = [ArcPricer(master, number) for number, master in enumerate(self.builder.cost_masters)]
 
     def first_columns(self) -> list[Column]:
@@ -157,11 +149,8 @@ class TimedClient:
         columns = [column for arcs in self.arc_pricers for column in arcs.first_columns()]
         for pricer in self.pricers:
             setting = pricer.setting
-            known = [each[:2] for each in (self._run.best_shares or {}).get(setting.layer, ()) if each.darts]
-            count = range(min(setting.layer.paths or 1, 10))
-            known += [
-                (k, path) for k in setting.demands for _, (_, path) in zip(count, setting.quickest(k), strict=False)
-            ]
+            known, count = incumbent_paths(self._run, setting), min(setting.layer.paths or 1, 10)
+            known += [(k, path) for k in setting.demands for _, path in itertools.islice(setting.quickest(k), count)]
             columns += [column for way in dict.fromkeys(known) for column in pricer.columns(*way)]
         return columns
 
@@ -174,8 +163,8 @@ class TimedClient:
         ]
         settled = {id(d.variable) for d in point.decisions if isinstance(d, Bound)}
         for *_, i in sorted(late, reverse=True):
-            if id(y := self.builder.arrivals[i][1]) not in settled:
-                name = self.builder.arrivals[i][2].name
+            if id(y := self.builder.arrivals[i].allowed) not in settled:
+                name = self.builder.arrivals[i].arrived.name
                 children = [[Bound(y, upper=0)], [Bound(y, lower=1)]]
                 yield Branching(children, ("arrival", i), [f"{name} = 0", f"{name} is allowed"])
                 return
@@ -185,6 +174,8 @@ class TimedClient:
             pricer.departures = pricer.in_use(point)
         return offer_point(self._run, self.builder, point, everything=False)
 
-    def _write(self, block: pyo.Block, routing: TimedRouting, builder: Builder) -> Any:
-        self.pricers.append(pricer := DeparturePricer(block, routing, builder, -1 - len(self.pricers)))
+    def _write(self, block: pyo.Block, routing: pyo.Block, builder: BuildContext) -> TimedReader:
+        write_timed_master(block, routing, builder)
+        expansion = cast(PrunedExpansion, builder.expansion(routing))
+        self.pricers.append(pricer := DeparturePricer(block, routing, expansion, -1 - len(self.pricers)))
         return lambda: [*pricer.departures, *standing(routing)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from flowdsl.network.graph import Floats, Path
+from flowdsl.network.graph import Floats, Ints, Path
 from flowdsl.network.layer import Departure
 from flowdsl.solvers.backends.program import Program
 from flowdsl.solvers.paths.timed import Setting
@@ -17,6 +17,11 @@ from flowdsl.solvers.runtime.tracker import OutOfTime
 Way = tuple[int, Path]  # a demand and one of its paths
 LONG = 500  # steps
 SHORT = 2e-7  # a demand that lacks no more than this share counts as sent
+
+
+def incumbent_paths(run: Run, setting: Setting) -> list[Way]:
+    """The paths that the best solution uses, if there is one."""
+    return list(dict.fromkeys(each[:2] for each in (run.best_shares or {}).get(setting.layer, ()) if each.darts))
 
 
 class Plan(NamedTuple):
@@ -85,7 +90,7 @@ class Schedule:
                 raise OutOfTime
             if not self._add_rows(answer.values):
                 break
-        tolls = setting.no_tolls(self.horizon)
+        tolls = np.zeros((setting.graph.arcs, self.horizon + 1))
         cells = np.array(self._rows, np.int64)
         tolls.ravel()[cells] = np.maximum(0.0, -answer.duals[count:]) / setting.capacity[cells // (self.horizon + 1)]
         shares = {way: own for way in self.open if (own := answer.values[self._columns[way]]).max() > 1e-11}
@@ -100,7 +105,7 @@ class Schedule:
         self._lp, self.open = self._run.solver.open(program, self._run.settings), {}
         if self.horizon > LONG:  # with a basis there is no presolve, which is quadratic in a path's equal columns
             self._lp.solve()
-        self._columns: dict[Way, np.ndarray] = {}
+        self._columns: dict[Way, Ints] = {}
         self._upper = np.zeros(count)
         self._rows: list[int] = []  # the cell of each capacity row
         self._index: dict[int, int] = {}  # for each cell that a column enters, its row in `_usage`

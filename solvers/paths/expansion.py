@@ -1,92 +1,69 @@
 """Which arcs, steps and paths a formulation over time has to write."""
 
-from __future__ import annotations
-
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 from flowdsl._util.deferred import np
-from flowdsl._util.errors import Unsupported, whole_number
-from flowdsl.blocks import TimedRouting
+from flowdsl._util.errors import Unsupported
+from flowdsl.models.over_time.expansion import Profile, TimeExpansion
+from flowdsl.models.routing.path import MOST_PATHS
 from flowdsl.network.graph import Ints, Path, turned
-from flowdsl.problem.problem import Problem
-from flowdsl.problem.timeline import Timeline
-from flowdsl.solvers.paths.candidates import MOST_PATHS, given_paths
+from flowdsl.solvers.kernels.paths import shortest_tree
+from flowdsl.solvers.paths.candidates import read_candidates, too_many_paths
+from flowdsl.solvers.paths.timed import Setting
 
-MOST_VARIABLES = 3_000_000
+MOST_VARIABLES = 3_000_000  # of a formulation over time
 
 
-class Clock:
-    """Nothing arrives after step `last`. `listed` says whether paths are, as option `candidates` (`given`) asks."""
+class PrunedExpansion(TimeExpansion):
+    """`listed` says whether the formulation lists paths, as option `candidates` (`given`) asks."""
 
-    def __init__(self, problem: Problem, routing: TimedRouting, deadline: float, listed: bool, given: Any) -> None:
-        from flowdsl.solvers.paths.timed import Setting
-
-        self.setting, self._listed, self._given = Setting(problem, routing), listed, given
+    def __init__(self, setting: Setting, deadline: float, listed: bool, given: object) -> None:
+        self.setting, self._listed, self._given = setting, listed, given
+        self.demands, self.restricted, horizon = setting.demands, False, setting.routing.horizon
         # No choice of what to send needs longer than sending everything greedily.
-        self.last = int(min(deadline, self.setting.greedy()[0] if routing.horizon is None else routing.horizon))
-        self.restricted = False
+        self.last = int(min(deadline, setting.greedy()[0] if horizon is None else horizon))
 
     @cached_property
-    def candidates(self) -> dict[int, list[Path]]:
-        """All paths that arrive in time, the few quickest, or the user's."""
-        setting, given, routing = self.setting, self._given, self.setting.routing
-        own = given_paths(Timeline(routing), given) if isinstance(given, Mapping) else {}
-        count = None if given is None or isinstance(given, Mapping) else whole_number(given, "option candidates", 1)
-        paths, room, tolls = {}, MOST_PATHS, setting.no_tolls(self.last)
-        for k in setting.demands:
+    def candidates(self) -> dict[int, dict[Path, Profile]]:
+        setting, routing = self.setting, self.setting.routing
+        own, count = read_candidates(routing, self._given)
+        paths, room = {}, MOST_PATHS
+        for k in self.demands:
             chosen = [path for (path,) in own[k] if path is not None] if k in own else None
-            if count and k not in own:
+            if count:
                 ranked = itertools.islice(setting.quickest(k), 20 * count)
-                chosen = list(
-                    itertools.islice((p for _, p in ranked if setting.profile(k, p).length <= self.last), count)
-                )
-            found, complete = setting.gainful(k, tolls, 1.0, room + 1 if chosen is None else len(chosen) + 1)
-            if chosen is None and (not complete or len(found) > room):
-                raise Unsupported(
-                    f"{routing.name} has more than {MOST_PATHS:,} paths, too many to list. "
-                    "Use method auto or branch-and-price, or keep a few for each demand with options={'candidates': 5}."
-                )
-            room -= len(found) if chosen is None else 0
-            paths[k] = [path for _, path in found] if chosen is None else list(dict.fromkeys(chosen))
-            paths[k] = [path for path in paths[k] if (p := setting.profile(k, path)).length <= self.last and p.width]
+                in_time = (path for _, path in ranked if setting.profile(k, path).length <= self.last)
+                chosen = list(itertools.islice(in_time, count))
+            found, complete = setting.largest_paths(k, self.last, room + 1 if chosen is None else len(chosen) + 1)
+            if chosen is None:
+                if not complete or len(found) > room:
+                    raise too_many_paths(routing.name, "auto or branch-and-price")
+                chosen, room = [path for _, path in found], room - len(found)
+            paths[k] = {path: p for path in chosen if (p := setting.profile(k, path)).length <= self.last and p.width}
             self.restricted |= not complete or len(found) > len(paths[k])
-        self._check(sum(self.last + 1 - setting.profile(k, path).length for k, own in paths.items() for path in own))
+        self._check(sum(len(each.departures(self.last)) for own in paths.values() for each in own.values()))
         return paths
 
-    def cells(self, k: int) -> list[tuple[int, int]]:
-        """The darts that demand k can enter, each with every step at which it can and still arrive."""
-        darts, first, last = self._windows[k]
-        return [
-            (d, t)
-            for d, i, j in zip(darts.tolist(), first.tolist(), last.tolist(), strict=True)
-            for t in range(i, j + 1)
-        ]
+    def arc_copies(self, k: int) -> list[tuple[int, int]]:
+        windows = zip(*(part.tolist() for part in self._windows[k]), strict=True)
+        return [(dart, t) for dart, first, last in windows for t in range(first, last + 1)]
 
     def entered(self) -> set[tuple[int, int]]:
-        """The steps and arcs that can have a load."""
-        setting = self.setting
         if not self._listed:
-            return {(t, int(setting.graph.arc[dart])) for k in setting.demands for dart, t in self.cells(k)}
-        profiles = (setting.profile(k, path) for k, own in self.candidates.items() for path in own)
-        return {
-            (offset + t, a)
-            for own in profiles
-            for a, offset in zip(own.arcs.tolist(), own.offsets.tolist(), strict=True)
-            for t in range(self.last + 1 - own.length)
-        }
+            return {(int(self.setting.graph.arc[dart]), t) for k in self.demands for dart, t in self.arc_copies(k)}
+        paths = (path for own in self.candidates.values() for path in own.values())
+        return {(a, first + t) for path in paths for a, first in path.entries(0) for t in path.departures(self.last)}
 
     def arrivals(self) -> Iterator[tuple[int, int, float]]:
-        """Each demand and step after the first, with the most that can arrive then, if that is anything."""
         setting = self.setting
-        for k in setting.demands:
+        for k in self.demands:
             most = np.zeros(self.last + 1)
             if self._listed:
-                for path in self.candidates[k]:
-                    most[setting.profile(k, path).length :] += setting.profile(k, path).width
+                for path in self.candidates[k].values():
+                    most[path.length :] += path.width
             else:
                 darts, first, _ = self._windows[k]
                 for i in np.flatnonzero(setting.graph.head[darts] == setting.layer.target[k]).tolist():
@@ -95,8 +72,6 @@ class Clock:
 
     @cached_property
     def _windows(self) -> dict[int, tuple[Ints, Ints, Ints]]:
-        from flowdsl.solvers.kernels.paths import shortest_tree
-
         setting, graph, windows = self.setting, self.setting.graph, {}
         backwards = turned(graph)._replace(through=np.ones(graph.nodes, dtype=bool))
         for k in setting.demands:

@@ -5,27 +5,20 @@ import itertools
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from flowdsl.blocks import Capacity, TimedRouting
 from flowdsl.blocks.timed_routing import check_size
-from flowdsl.network.graph import Floats, Ints, Path
+from flowdsl.models.over_time.expansion import Profile
+from flowdsl.network.graph import Floats, Path
 from flowdsl.network.layer import Departure
 from flowdsl.problem.problem import Problem
 from flowdsl.solvers.kernels.timed import Journey, cost_to_go, gainful_paths
-from flowdsl.solvers.paths.finder import PathFinder
+from flowdsl.solvers.paths.finder import Found, PathFinder
 
 EFFORT = 3_000_000  # darts that one search for paths may try
 GUESSED = " That horizon is what one path for each demand would need. If a shorter one will do, give it."
-
-
-class Profile(NamedTuple):
-    arcs: Ints
-    offsets: Ints  # the steps from departure to entering each arc
-    length: int
-    width: float  # the least capacity, or the demand's amount if that is less
 
 
 class Setting:
@@ -69,7 +62,7 @@ class Setting:
         """
         width, order = self.journey(k).width, itertools.count()
 
-        def ranking(level: float) -> Iterator:
+        def ranking(level: float) -> Iterator[Found]:
             return self._finder.ranked(k, np.where(width >= level, self.transit + 1e-9, math.inf))
 
         if (shortest := next(ranking(np.min(width[width > 0], initial=math.inf)), None)) is None:
@@ -98,8 +91,11 @@ class Setting:
         paths = (tuple(row[:size]) for row, size in zip(darts.tolist(), (darts >= 0).sum(axis=1).tolist(), strict=True))
         return sorted(zip(gains.tolist(), paths, strict=True), key=lambda each: (-each[0], len(each[1]))), complete
 
-    def no_tolls(self, horizon: int) -> Floats:
-        return np.zeros((self.graph.arcs, horizon + 1))
+    def largest_paths(
+        self, k: int, horizon: int, keep: int, least: float = 0.0
+    ) -> tuple[list[tuple[float, Path]], bool]:
+        """The paths that can carry most within the horizon, each after that volume, and whether the search ended."""
+        return self.gainful(k, np.zeros((self.graph.arcs, horizon + 1)), 1.0, keep, least=least)
 
     @cached_property
     def first_paths(self) -> dict[int, tuple[int, Path]]:
@@ -113,16 +109,16 @@ class Setting:
         used: dict[tuple[int, int], float] = {}
         last, departures = 0, self.standing()
         for k, (_, path) in sorted(first.items(), key=lambda each: -each[1][0]):
-            arcs, offsets, length, _ = self.profile(k, path)
-            left, entries = float(self.amount[k]), list(zip(arcs.tolist(), offsets.tolist(), strict=True))
+            own = self.profile(k, path)
+            left, entries = float(self.amount[k]), list(own.entries(0))
             for t in itertools.count():
                 sent = min(left, *(self.capacity[a] - used.get((a, t + offset), 0.0) for a, offset in entries))
                 if sent > 1e-12 * self.amount[k]:
                     for a, offset in entries:
                         used[a, t + offset] = used.get((a, t + offset), 0.0) + sent
                     departures.append(Departure(k, path, float(sent / self.amount[k]), t))
-                    left, last = left - sent, max(last, t + length)
+                    left, last = left - sent, max(last, t + own.length)
                 if left <= 1e-9 * self.amount[k]:
                     break
-                check_size(self.graph.arcs, t + length, GUESSED)
+                check_size(self.graph.arcs, t + own.length, GUESSED)
         return last, departures

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from flowdsl._util.errors import Unsupported
-from flowdsl.models.builder import Builder
-from flowdsl.models.routing.relaxation import LEVELS, add_measures, limited_slots
+from flowdsl.models.routing.relaxation import LEVELS, FreeFlow, add_measures, limited_slots
 from flowdsl.network.graph import Floats
 from flowdsl.solvers.backends import Answer
 from flowdsl.solvers.backends.matrix_form import NotLinear, compile_model
 from flowdsl.solvers.backends.scaling import fit_scaling, tighten
+from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.rounding.fixings import Fixer, Fixings
-from flowdsl.solvers.rounding.flows import FreeFlow, served_variables
+from flowdsl.solvers.rounding.flows import locate
 from flowdsl.solvers.run import Run
 
 SLACK = 1e-7  # relative, on a limit that is taken from an earlier solve
@@ -51,13 +51,14 @@ class Relaxation:
         builder = Builder(run.problem, free_flow.formulation, run.options, relax=True)
         slots = limited_slots(builder) if measures else []
         added = add_measures(builder.model, slots, measures, ceilings=beta is not None)
+        served = [each for written in free_flow.written if written.layer.optional for each in written.served]
         try:
-            compiled = compile_model(builder.model, also=[*served_variables(builder), *added.measure.values()])
+            compiled = compile_model(builder.model, also=[*served, *added.measure.values()])
         except NotLinear as error:
             raise Unsupported(f"rounding needs a linear relaxation, but {error}. Use method direct.") from None
 
         self._proves = not builder.restricted
-        self.layers = [free_flow.locate(view, compiled) for view in builder.views]
+        self.layers = [locate(written, compiled) for written in free_flow.written]
         self._measures = {name: compiled.column_of[id(variable)] for name, variable in added.measure.items()}
         self._ceilings = np.array([compiled.row_of[id(row)] for row in added.ceiling.values()], np.int64)
         only_for_beta = beta is not None and "congestion" not in self._levels

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -21,6 +22,7 @@ def imports_of(file):
     ("folder", "exempt", "banned"),
     [
         ("flowdsl", ("api/", "cli/", "__init__.py"), ("flowdsl.models", "flowdsl.solvers")),
+        ("models", (), ("flowdsl.solvers", "importlib")),
         ("solvers/driver", (), ("flowdsl.models",)),
         ("solvers/kernels", (), ("flowdsl.models",)),
     ],
@@ -30,6 +32,12 @@ def test_who_may_import_what(folder, exempt, banned):
     assert files
     bound = {name: file for name, file in files.items() if not name.startswith(exempt)}
     assert not [(name, module) for name in bound for module in imports_of(bound[name]) if module.startswith(banned)]
+
+
+def test_the_modules_of_models_import_one_another_in_no_circle():
+    files = {".".join(("flowdsl", *f.relative_to(ROOT).with_suffix("").parts)): f for f in ROOT.glob("models/**/*.py")}
+    graph = {name: {each.rpartition(".")[0] for each in imports_of(file)} for name, file in files.items()}
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_importing_loads_nothing_heavy():

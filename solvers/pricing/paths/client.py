@@ -12,13 +12,13 @@ from scipy import sparse
 from flowdsl._util.errors import InputError, Unsupported
 from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow
 from flowdsl.blocks.view import View
-from flowdsl.models.builder import Builder
 from flowdsl.models.formulation import Formulation, Reader
 from flowdsl.models.routing.path_master import PathMaster
 from flowdsl.models.routing.sequence import write_sequences
 from flowdsl.network.graph import Floats, Path
 from flowdsl.network.layer import Layer
 from flowdsl.network.usage import ROUNDING
+from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.driver import Cut, Point, Priced, Prices
 from flowdsl.solvers.methods.direct import tangent_precision
 from flowdsl.solvers.paths.finder import PathFinder

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from flowdsl.models.builder import Builder
 from flowdsl.results.trace import ColumnLabel, Iteration
+from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.driver import Column, Observation
 from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.run import Run

@@ -7,12 +7,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from flowdsl.blocks import PathChanges
-from flowdsl.models.routing.sequence import PathSequence, new_paths
+from flowdsl.models.context import Candidates, PathSequence
+from flowdsl.models.routing.sequence import new_paths
 from flowdsl.network.graph import Floats
 from flowdsl.network.layer import Layer, Share
 from flowdsl.results.trace import ColumnLabel
 from flowdsl.solvers.driver import Branching, Column, Forbid, Generated, Point, Priced, Prices
-from flowdsl.solvers.paths.candidates import Candidates
 from flowdsl.solvers.pricing.paths.pricer import PathPricer
 from flowdsl.solvers.pricing.paths.rules import at_divergence
 from flowdsl.solvers.pricing.sequences.finder import Best, Tariff

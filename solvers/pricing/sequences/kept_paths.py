@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flowdsl.models.routing.sequence import PathSequence
+from flowdsl.models.context import PathSequence
 from flowdsl.network.graph import Floats, Path
 from flowdsl.network.layer import Share
 from flowdsl.results.trace import ColumnLabel

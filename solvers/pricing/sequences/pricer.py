@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from flowdsl.blocks import PathChanges
-from flowdsl.models.routing.sequence import PathSequence
+from flowdsl.models.context import PathSequence
 from flowdsl.network.graph import Floats
 from flowdsl.network.layer import Layer, Share
 from flowdsl.problem.timeline import Timeline

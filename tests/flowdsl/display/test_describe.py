@@ -10,9 +10,9 @@ import flowdsl as fd
 from flowdsl._util.formatting.latex import readable
 from flowdsl.cli import main
 from flowdsl.models import mathematics
-from flowdsl.models.builder import Builder
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.problem.problem import Problem
+from flowdsl.solvers.builder import Builder
 from tests.flowdsl.display import cases
 from tests.flowdsl.small import cheapest, diamond, direct, priced
 

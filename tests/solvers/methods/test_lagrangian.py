@@ -14,7 +14,7 @@ from flowdsl.solvers.bounds.patterns.sets import TAKEN, best_set, make_room
 from flowdsl.solvers.kernels.curves import Curves
 from flowdsl.solvers.local_search import polisher
 from tests.flowdsl.small import priced
-from tests.models.test_convex import enumerated, model, network
+from tests.models.costs.test_convex import enumerated, model, network
 from tests.oracle import assert_solved, random_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities")

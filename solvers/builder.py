@@ -1,0 +1,25 @@
+"""The builder of models, joined to the searches for paths. Those load numba, so they are imported at first use."""
+
+import pyomo.environ as pyo
+
+from flowdsl.models.builder import ModelBuilder
+from flowdsl.models.context import Candidates
+from flowdsl.models.over_time.expansion import TimeExpansion
+from flowdsl.network.graph import Floats
+from flowdsl.problem.problem import Problem
+
+
+class Builder(ModelBuilder):
+    """Builds a problem in a formulation, and answers what blocks and writers need to know on the way."""
+
+    def _list_candidates(self, routing: pyo.Block, cost: Floats | None) -> tuple[Candidates, bool]:
+        from flowdsl.solvers.paths.candidates import list_candidates
+
+        return list_candidates(routing, self.options["candidates"], bool(self.changes_of(routing)), cost)
+
+    def _expand(self, problem: Problem, routing: pyo.Block, deadline: float) -> TimeExpansion:
+        from flowdsl.solvers.paths.expansion import PrunedExpansion
+        from flowdsl.solvers.paths.timed import Setting
+
+        listed = self.formulation.has_columns and not self.generates
+        return PrunedExpansion(Setting(problem, routing), deadline, listed, self.options.get("candidates"))
