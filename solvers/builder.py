@@ -19,7 +19,7 @@ class Builder(ModelBuilder):
 
     def _expand(self, problem: Problem, routing: pyo.Block, deadline: float) -> TimeExpansion:
         from flowdsl.solvers.paths.expansion import PrunedExpansion
-        from flowdsl.solvers.paths.timed import Setting
+        from flowdsl.solvers.paths.timed import TimedNetwork
 
         listed = self.formulation.has_columns and not self.generates
-        return PrunedExpansion(Setting(problem, routing), deadline, listed, self.options.get("candidates"))
+        return PrunedExpansion(TimedNetwork(problem, routing), deadline, listed, self.options.get("candidates"))

@@ -8,7 +8,7 @@ from flowdsl._util.types import Variable
 from flowdsl.network.graph import Path
 
 
-class Profile(NamedTuple):
+class TimedPath(NamedTuple):
     """A path of one demand, as flow passes along it."""
 
     arcs: Ints
@@ -52,7 +52,7 @@ class TimeExpansion(Protocol):
     restricted: bool  # whether `candidates` leaves paths out
 
     @property
-    def candidates(self) -> dict[int, dict[Path, Profile]]:
+    def candidates(self) -> dict[int, dict[Path, TimedPath]]:
         """For each demand: all paths that arrive in time, the few quickest, or the user's."""
 
     def arc_copies(self, k: int) -> list[tuple[int, int]]:

@@ -72,7 +72,7 @@ def write_timed_paths(block: pyo.Block, routing: TimedRouting, builder: BuildCon
             if builder.relax or p not in block.z or value_of(block.z[p]) > 0.5
         )
         moving = [Departure(paths[p][0], paths[p][1], value_of(x), t) for p, t, x in chosen if value_of(x) > NOISE]
-        return moving + list(standing(routing))
+        return moving + list(empty_departures(routing))
 
     return read
 
@@ -110,7 +110,7 @@ def define_timed(
         builder.report_price(f"{routing.name}.load", load.index(), block.carried[cell], sign=-1)
 
 
-def standing(routing: TimedRouting) -> Iterator[Departure]:
+def empty_departures(routing: TimedRouting) -> Iterator[Departure]:
     """Demands with nothing to move arrive at step 0. An optional one of zero says by its route that it is served."""
     layer, view = routing.layers[0], View(routing, routing.layers[0])
     for k in range(layer.demands):

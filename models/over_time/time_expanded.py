@@ -8,7 +8,7 @@ from flowdsl.blocks import TimedRouting
 from flowdsl.blocks.view import View
 from flowdsl.models.context import BuildContext
 from flowdsl.models.formulation import TimedReader
-from flowdsl.models.over_time.path import TermsByStep, define_timed, standing
+from flowdsl.models.over_time.path import TermsByStep, define_timed, empty_departures
 from flowdsl.models.routing.conservation import conserve, ends
 from flowdsl.models.routing.decomposition import NOISE, RemainingFlow, value_of
 from flowdsl.network.graph import make_graph
@@ -35,13 +35,13 @@ def write_time_expanded(block: pyo.Block, routing: TimedRouting, builder: BuildC
     """
     expansion, layer = builder.expansion(routing), routing.layers[0]
     graph, transit, view = layer.graph, routing.transit[layer.graph.arc], View(routing, layer)
-    cells = {k: expansion.arc_copies(k) for k in expansion.demands}
-    block.x = pyo.Var([(k, *cell) for k, own in cells.items() for cell in own], domain=pyo.UnitInterval)
+    arc_copies = {k: expansion.arc_copies(k) for k in expansion.demands}
+    block.x = pyo.Var([(k, *cell) for k, own in arc_copies.items() for cell in own], domain=pyo.UnitInterval)
     block.conservation = pyo.Constraint(pyo.Any)
     entering: TermsByStep = defaultdict(list)
     arriving: TermsByStep = defaultdict(list)
     expanded = {}
-    for k, own in cells.items():
+    for k, own in arc_copies.items():
         copies: dict[str | tuple[int, int], int] = {"source": 0, "target": 1}
         tails, heads = [], []
         for dart, t in own:
@@ -57,8 +57,8 @@ def write_time_expanded(block: pyo.Block, routing: TimedRouting, builder: BuildC
     define_timed(block, routing, builder, entering, arriving)
 
     def read() -> list[Departure]:
-        departures = list(standing(routing))
-        for k, own in cells.items():
+        departures = list(empty_departures(routing))
+        for k, own in arc_copies.items():
             flow = RemainingFlow(expanded[k], {i: value_of(block.x[k, *cell]) for i, cell in enumerate(own)})
             for path, share in flow.take(0, 1, value_of(view.served(k))).items():
                 departures += [Departure(k, tuple(own[i][0] for i in path), share, own[path[0]][1])] * (share > NOISE)

@@ -12,7 +12,7 @@ from flowdsl.blocks.view import View
 from flowdsl.models.context import BuildContext
 from flowdsl.models.formulation import Reader
 from flowdsl.models.routing.arc_node import add_demand_flows
-from flowdsl.models.routing.changes import parts, present
+from flowdsl.models.routing.changes import is_routed, routing_blocks
 from flowdsl.models.routing.conservation import Flow, conserve
 from flowdsl.models.routing.decomposition import NOISE, read_flow, value_of
 from flowdsl.models.routing.linking import define_loads
@@ -23,7 +23,7 @@ from flowdsl.problem.timeline import Timeline
 DIGITS = 6  # a demand this many digits smaller than its source's amount would be lost in its flow, and joins another
 
 
-class Carried(NamedTuple):
+class CommodityFlow(NamedTuple):
     flow: Flow
     members: list[int]
     shared: bool  # so that it counts shares of the members' summed amount
@@ -78,11 +78,11 @@ def groups_of(view: View) -> list[list[int]]:
     return [groups[key] for key in sorted(groups)]
 
 
-def add_flows(block: pyo.Block, view: View, builder: BuildContext, groups: list[list[int]]) -> list[Carried]:
+def add_flows(block: pyo.Block, view: View, builder: BuildContext, groups: list[list[int]]) -> list[CommodityFlow]:
     """A flow for each group, and one for each demand that is in none. A group's omits the shares `kept`."""
     layer, initial = view.layer, initial_paths(view, builder)
     alone = sorted(set(range(layer.demands)).difference(*groups))
-    flows = [Carried(flow, [k], False) for k, flow in add_demand_flows(block, view, builder, alone).items()]
+    flows = [CommodityFlow(flow, [k], False) for k, flow in add_demand_flows(block, view, builder, alone).items()]
     block.kept, block.keeps = pyo.Var(list(initial), domain=pyo.UnitInterval), pyo.ConstraintList()
     for flow, (k,), _ in flows:
         for dart in initial.pop(k, ()):
@@ -91,7 +91,7 @@ def add_flows(block: pyo.Block, view: View, builder: BuildContext, groups: list[
         block.keeps.add(block.kept[k] <= view.served(k))
     block.group = pyo.Block(range(len(groups)))
     flows += [
-        Carried(_add_shared_flow(block.group[i], view, members, block.kept), members, True)
+        CommodityFlow(_add_shared_flow(block.group[i], view, members, block.kept), members, True)
         for i, members in enumerate(groups)
     ]
     carried = [(layer.amount[members].sum(), flow) for flow, members, _ in flows]
@@ -121,13 +121,13 @@ def write_changes_of_one_period(changes: PathChanges, builder: BuildContext) -> 
     :size: :math:`|K|` variables
     :paper: Lamothe et al. (2023), section 3.4
     """
-    charged = []
-    for _, timeline, prices in parts(changes):
+    penalties = []
+    for _, timeline, prices in routing_blocks(changes):
         kept = timeline.routing.formulation[0].kept
         for k, path in enumerate(timeline.initial):
-            changed = 1 - kept[k] if path else 1 if path is None else present(timeline, k, 0)
-            charged.append(float(prices[k, 0]) * changed)
-    changes.definition = pyo.Constraint(expr=changes.total == sum(charged))
+            changed = 1 - kept[k] if path else 1 if path is None else is_routed(timeline, k, 0)
+            penalties.append(float(prices[k, 0]) * changed)
+    changes.definition = pyo.Constraint(expr=changes.total == sum(penalties))
 
 
 def _add_shared_flow(block: pyo.Block, view: View, members: list[int], kept: pyo.Var) -> Flow:

@@ -29,8 +29,8 @@ def write_changes_on_flows(changes: PathChanges, builder: BuildContext) -> None:
     :size: :math:`|K| |T|` variables; :math:`|K| |T| (|A| + |V|)` rows
     :paper: Lamothe et al. (2023), appendix A
     """
-    charged = []
-    for block, timeline, prices in parts(changes):
+    penalties = []
+    for block, timeline, prices in routing_blocks(changes):
         views = [View(timeline.routing, layer) for layer in timeline.layers]
         block.change = pyo.Var([(k, t) for k, t in np.argwhere(prices).tolist()], domain=pyo.UnitInterval)
         block.differs, block.degree = pyo.ConstraintList(), pyo.ConstraintList()
@@ -40,17 +40,17 @@ def write_changes_on_flows(changes: PathChanges, builder: BuildContext) -> None:
                 _limit_degrees(block.degree, timeline, k, t, flow)
                 for least in _signs_of_change(timeline, k, t, flows) if prices[k, t] else ():
                     block.differs.add(block.change[k, t] >= least)
-        charged += [float(prices[index]) * change for index, change in block.change.items()]
-    changes.definition = pyo.Constraint(expr=changes.total == sum(charged))
+        penalties += [float(prices[index]) * change for index, change in block.change.items()]
+    changes.definition = pyo.Constraint(expr=changes.total == sum(penalties))
 
 
 def _signs_of_change(timeline: Timeline, k: int, t: int, flows: list[dict[int, Variable]]) -> list[Expression]:
-    now, initial = present(timeline, k, t), timeline.initial[k]
+    now, initial = is_routed(timeline, k, t), timeline.initial[k]
     if t == 0 and initial:
         return [1 - flows[0][a] for a in timeline.graph.arc[list(initial)].tolist()]
     if t == 0:
         return [1 if initial is None else now]
-    before = present(timeline, k, t - 1)
+    before = is_routed(timeline, k, t - 1)
     if not timeline.same_ends(k, t):
         return [before, now]
     return [*(flow - flows[t - 1].get(a, 0) for a, flow in flows[t].items()), *[before - now] * timeline.optional]
@@ -79,8 +79,8 @@ def write_changes_on_paths(changes: PathChanges, builder: BuildContext) -> None:
     """
     if builder.generates:
         return write_changes_of_columns(changes)
-    charged = []
-    for block, timeline, prices in parts(changes):
+    penalties = []
+    for block, timeline, prices in routing_blocks(changes):
         block.change, block.differs = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
         before = {(k, path): 1 for k, path in enumerate(timeline.initial) if path}
         for t, layer in enumerate(timeline.layers):
@@ -88,15 +88,15 @@ def write_changes_on_paths(changes: PathChanges, builder: BuildContext) -> None:
             for (k, path), x in now.items():
                 if path and prices[k, t]:
                     block.differs.add((change := block.change.add()) >= x - before.get((k, path), 0))
-                    charged.append(float(prices[k, t]) * change)
+                    penalties.append(float(prices[k, t]) * change)
             before = now
-        charged.append(changes_to_nothing(block, timeline, prices))
-    changes.definition = pyo.Constraint(expr=changes.total == sum(charged))
+        penalties.append(changes_to_nothing(block, timeline, prices))
+    changes.definition = pyo.Constraint(expr=changes.total == sum(penalties))
 
 
 def write_changes_of_columns(changes: PathChanges) -> None:
     """Columns that are still to be generated enter their changes in the row `definition`."""
-    own = list(parts(changes))
+    own = list(routing_blocks(changes))
     changes.columns = Generated(max(float(prices.max(initial=0.0)) for *_, prices in own))
     dropped = sum(changes_to_nothing(*part) for part in own)
     changes.definition = pyo.Constraint(expr=changes.columns + dropped - changes.total <= 0)
@@ -105,21 +105,21 @@ def write_changes_of_columns(changes: PathChanges) -> None:
 def changes_to_nothing(block: pyo.Block, timeline: Timeline, prices: Floats) -> Expression:
     """What is paid for changes to the empty path, which has no arc and so no variable to show them."""
     block.dropped, block.drops = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
-    charged = []
+    penalties = []
     for k, t in np.argwhere((prices > 0) & (timeline.optional | (timeline.source == timeline.target))).tolist():
-        before = present(timeline, k, t - 1) if t else int(timeline.initial[k] != ())
-        block.drops.add((dropped := block.dropped.add()) >= before - present(timeline, k, t))
-        charged.append(float(prices[k, t]) * dropped)
-    return sum(charged)
+        before = is_routed(timeline, k, t - 1) if t else int(timeline.initial[k] != ())
+        block.drops.add((dropped := block.dropped.add()) >= before - is_routed(timeline, k, t))
+        penalties.append(float(prices[k, t]) * dropped)
+    return sum(penalties)
 
 
-def present(timeline: Timeline, k: int, t: int) -> Expression:
+def is_routed(timeline: Timeline, k: int, t: int) -> Expression:
     """Whether a demand is on some arcs."""
     stays = timeline.source[k, t] == timeline.target[k, t]
     return 0 if stays else View(timeline.routing, timeline.layers[t]).served(k)
 
 
-def parts(changes: PathChanges) -> Iterator[tuple[pyo.Block, Timeline, Floats]]:
+def routing_blocks(changes: PathChanges) -> Iterator[tuple[pyo.Block, Timeline, Floats]]:
     """For each routing of the block: an empty block for its rows, its periods, and the price of each change."""
     changes.formulation = pyo.Block(range(len(changes.routings)))
     for block, routing in zip(changes.formulation.values(), changes.routings, strict=True):

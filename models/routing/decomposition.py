@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from flowdsl._util.types import Expression, Variable
-from flowdsl.network.graph import Graph
+from flowdsl.network.graph import Graph, Path
 from flowdsl.network.layer import Layer, Share
 from flowdsl.network.reach import fewest_hops
 
@@ -45,9 +45,9 @@ class RemainingFlow:
             if amount > 0:
                 self._entering.setdefault(int(graph.head[dart]), {})[dart] = amount
 
-    def take(self, source: int, target: int, amount: float) -> dict[tuple[int, ...], float]:
+    def take(self, source: int, target: int, amount: float) -> dict[Path, float]:
         """Remove up to `amount` from paths to `target`, and say how much each gave."""
-        paths: dict[tuple[int, ...], float] = {}
+        paths: dict[Path, float] = {}
         noise = NOISE * amount
         while amount > noise and (steps := self._walk_back(source, target)) is not None:
             taken = self._remove(steps, amount)

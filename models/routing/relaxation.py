@@ -15,7 +15,7 @@ from flowdsl.blocks.view import View
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.context import BuildContext
 from flowdsl.models.formulation import Formulation
-from flowdsl.models.routing.aggregated import Carried, add_flows, groups_of, initial_paths, write_aggregated
+from flowdsl.models.routing.aggregated import CommodityFlow, add_flows, groups_of, initial_paths, write_aggregated
 from flowdsl.models.routing.arc_node import write_arc_node
 from flowdsl.network.graph import Path
 from flowdsl.network.layer import Layer
@@ -28,12 +28,12 @@ class WrittenFlows(NamedTuple):
     """The variables of one layer."""
 
     layer: Layer
-    flows: list[Carried]
+    flows: list[CommodityFlow]
     served: list[Expression]  # by demand
     kept: dict[int, tuple[Path, Variable]]  # the initial path of a demand, and the share that keeps it
 
 
-class FreeFlow:
+class ArcFormulation:
     """`formulation` is the one to relax. It has one flow for a demand, however many paths that may take."""
 
     def __init__(self, named: Formulation | None, grouped: bool | None) -> None:
@@ -62,18 +62,18 @@ def _is_on_arcs(formulation: Formulation) -> bool:
 def limited_slots(builder: BuildContext) -> list[Slot]:
     """The arcs of finite capacity. Routings share a capacity where some block of the model says so."""
     problem = builder.problem
-    teams = {frozenset(map(id, block.routings)): block.routings for block in problem.blocks if block.uses_capacity}
-    teams |= {frozenset([id(r)]): (r,) for r in problem.routings if not any(id(r) in team for team in teams)}
-    slots = [slot for team in teams.values() for slot in Capacity([builder.copy(r) for r in team]).slots()]
+    groups = {frozenset(map(id, block.routings)): block.routings for block in problem.blocks if block.uses_capacity}
+    groups |= {frozenset([id(r)]): (r,) for r in problem.routings if not any(id(r) in group for group in groups)}
+    slots = [slot for group in groups.values() for slot in Capacity([builder.copy(r) for r in group]).slots()]
     return [slot for slot in slots if slot.capacity < math.inf]
 
 
-def add_measures(model: pyo.Block, slots: list[Slot], measures: set[str], ceilings: bool) -> pyo.Block:
+def add_measures(model: pyo.Block, slots: list[Slot], measures: set[str], load_limits: bool) -> pyo.Block:
     r"""Add a block with a variable for each of the `measures`. None of its rows excludes a solution.
 
     .. math:: l_a \le c_a + \Delta_a, \quad \text{overflow} = \sum_a \Delta_a, \quad l_a \le c_a\, \text{congestion}
 
-    With `ceilings` it also has a row on each load, whose limit is to be set later.
+    With `load_limits` it also has a row on each load, whose limit is to be set later.
     """
     block = pyo.Block()
     model.add_component(unique_component_name(model, "generation"), block)
@@ -87,5 +87,5 @@ def add_measures(model: pyo.Block, slots: list[Slot], measures: set[str], ceilin
     if "congestion" in measures:
         peak = block.measure["congestion"]
         block.scaled = pyo.Constraint(with_capacity, rule=lambda _, a: slots[a].load <= slots[a].capacity * peak)
-    block.ceiling = pyo.Constraint(with_capacity if ceilings else [], rule=lambda _, a: slots[a].load >= 0)
+    block.load_limit = pyo.Constraint(with_capacity if load_limits else [], rule=lambda _, a: slots[a].load >= 0)
     return block

@@ -11,7 +11,7 @@ from flowdsl.blocks import PathChanges, Routing
 from flowdsl.blocks.view import View
 from flowdsl.models.context import BuildContext, PathSequence
 from flowdsl.models.formulation import Reader
-from flowdsl.models.routing.changes import changes_to_nothing, parts, write_changes_of_columns
+from flowdsl.models.routing.changes import changes_to_nothing, routing_blocks, write_changes_of_columns
 from flowdsl.models.routing.path import MOST_PATHS, write_paths, write_shares
 from flowdsl.models.sums import total
 from flowdsl.network.graph import Path
@@ -66,12 +66,12 @@ def write_changes_of_sequences(changes: PathChanges, builder: BuildContext) -> N
     """
     if builder.generates:
         return write_changes_of_columns(changes)
-    charged = []
-    for block, timeline, prices in parts(changes):
+    penalties = []
+    for block, timeline, prices in routing_blocks(changes):
         for k, sequence, x in builder.sequences[id(timeline.routing)]:
-            charged.append(float(sum(prices[k, t] for t in new_paths(timeline.initial[k], sequence))) * x)
-        charged.append(changes_to_nothing(block, timeline, prices))
-    changes.definition = pyo.Constraint(expr=changes.total == sum(charged))
+            penalties.append(float(sum(prices[k, t] for t in new_paths(timeline.initial[k], sequence))) * x)
+        penalties.append(changes_to_nothing(block, timeline, prices))
+    changes.definition = pyo.Constraint(expr=changes.total == sum(penalties))
 
 
 def new_paths(initial: Path | None, sequence: PathSequence) -> Iterator[int]:

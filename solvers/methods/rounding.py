@@ -5,10 +5,11 @@ import random
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, non_negative, whole_number
-from flowdsl.models.routing.relaxation import LEVELS, FreeFlow
+from flowdsl.models.routing.relaxation import LEVELS, ArcFormulation
 from flowdsl.solvers.methods.options import positive, switch
+from flowdsl.solvers.rounding.parameters import NODES_PER_THETA
 from flowdsl.solvers.rounding.relaxation import Relaxation
-from flowdsl.solvers.rounding.sequential import Sequence
+from flowdsl.solvers.rounding.sequential import SequentialRounding
 from flowdsl.solvers.run import Run
 
 
@@ -42,17 +43,17 @@ def round_on_arcs(
     if objective not in (None, *LEVELS):
         raise InputError(f"option objective must be None or one of {listing(LEVELS)}, not {objective!r}")
     if theta is None:
-        theta = max(1, *(layer.graph.nodes for layer in run.problem.layers)) / 4
+        theta = max(1, *(layer.graph.nodes for layer in run.problem.layers)) / NODES_PER_THETA
     theta = positive(theta, "theta", infinite=True)
     attempts, retreats = whole_number(attempts, "option attempts", 1), whole_number(retreats, "option retreats")
     flow_penalty = non_negative(flow_penalty, "option flow_penalty")
     if grouped is None and run.formulation is None and any(len(r.layers) > 1 for r in run.problem.keeping):
         grouped = False  # a shared flow cannot say which paths were kept
-    free_flow = FreeFlow(run.formulation, None if grouped is None else switch(grouped, "grouped"))
+    on_arcs = ArcFormulation(run.formulation, None if grouped is None else switch(grouped, "grouped"))
 
-    run.begin(name, free_flow.formulation)
+    run.begin(name, on_arcs.formulation)
     with run.building():
-        relaxation = Relaxation(run, free_flow, objective, flow_penalty, beta, per_unit)
+        relaxation = Relaxation(run, on_arcs, objective, flow_penalty, beta, per_unit)
     first = relaxation.first()
     if first is None:
         if run.tracker.stopped_by is None or run.best is not None:
@@ -60,7 +61,7 @@ def round_on_arcs(
         run.note("The relaxation was not solved in time, so each demand was tried on a path of fewest arcs.")
     rng = random.Random(run.settings.seed)
     for _ in range(attempts):
-        Sequence(run, relaxation, first, sort, rng).round(theta, retreats)
+        SequentialRounding(run, relaxation, first, sort, rng).round(theta, retreats)
         if run.tracker.done:
             return
     if run.best is None:

@@ -12,17 +12,16 @@ from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.driver.stage import run_stage
 from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.timed_heuristics import prove_free_flow, solve_on_paths
-from flowdsl.solvers.over_time.deadline import last_arrival, quickest_search
-from flowdsl.solvers.over_time.horizon_search import Quickest
-from flowdsl.solvers.over_time.master import TimedClient
+from flowdsl.solvers.over_time import parameters
+from flowdsl.solvers.over_time.deadline import horizon_search, last_arrival
+from flowdsl.solvers.over_time.horizon_search import HorizonSearch
+from flowdsl.solvers.over_time.master import TimedMaster
 from flowdsl.solvers.paths.expansion import PrunedExpansion
-from flowdsl.solvers.paths.timed import Setting
+from flowdsl.solvers.paths.timed import TimedNetwork
 from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.pricing.paths.tracing import traced
 from flowdsl.solvers.run import Run
 
-LISTED = 20_000  # departures, up to which `auto` lists them all
-LOOSE_SECONDS = 60.0  # at most, for a search that leaves out the user's rows
 STATIC = ("branching", "cuts", "columns", "estimate", "reroute", "pricer", "most_paths", "restricted_master")
 
 
@@ -32,13 +31,13 @@ def auto(run: Run) -> None:
         return directly(run)
     if run.problem.nonlinear_parts or not run.solver.duals:
         return directly(run)
-    if not run.relax and run.formulation is None and (quickest := quickest_search(run)) is not None:
+    if not run.relax and run.formulation is None and (search := horizon_search(run)) is not None:
         run.begin("horizon search")
-        if _is_plain(run.problem):
-            return quickest.solve()
-        quickest.proposing = True
-        with tracker.within(min(tracker.time_left / 3, LOOSE_SECONDS)):
-            quickest.solve()
+        if _has_only_capacities(run.problem):
+            return search.solve()
+        search.proposing = True
+        with tracker.within(min(tracker.time_left * parameters.RELAXED_SHARE, parameters.RELAXED_SECONDS)):
+            search.solve()
         run.rejected = []
         if tracker.done:
             return
@@ -64,22 +63,22 @@ def branch_and_price(run: Run, trace: bool = False, **settings: Any) -> None:
     run.require_linear("branch-and-price")
     run.begin("branch-and-price", formulation)
     if not run.relax and not tracker.done:
-        with tracker.within(tracker.time_left / 4):
+        with tracker.within(tracker.time_left * parameters.START_SHARE):
             prove_free_flow(run)
             count = max(routing.paths or 1 for routing in run.problem.routings)
             solve_on_paths(run, "branch-and-price", count)
     if tracker.done:
         return
     with run.building():
-        client = TimedClient(run, last_arrival(run))
-    builder = client.builder
-    pricers: list[Any] = [*client.pricers, *client.arc_pricers]
+        master = TimedMaster(run, last_arrival(run))
+    builder = master.builder
+    pricers: list[Any] = [*master.pricers, *master.arc_pricers]
     settings = traced(run, builder, pricers, settings) if trace else settings
     driver = BranchAndPrice(
         builder.model,
         pricers,
-        rules=[client.on_arrivals, *(pricer.rule for pricer in client.pricers)],
-        columns=client.first_columns(),
+        rules=[master.on_arrivals, *(pricer.rule for pricer in master.pricers)],
+        columns=master.first_columns(),
         lazy=[builder.copy(block).limit for block in run.problem.blocks if type(block) is Capacity and not trace],
         tight=[builder.copy(routing).formulation.carried for routing in run.problem.routings],
         implied_upper=builder.implied_upper_bounds(),
@@ -88,7 +87,7 @@ def branch_and_price(run: Run, trace: bool = False, **settings: Any) -> None:
     )
     precision = 0.0 if run.relax else 0.1 * tracker.gap
     result = run_stage(
-        driver, run.solver, run.settings, tracker, relax=run.relax, accept=client.accept, precision=precision
+        driver, run.solver, run.settings, tracker, relax=run.relax, accept=master.accept, precision=precision
     )
     run.master, run.maybe_unbounded = result.master, result.status == "unbounded"
     free = not builder.arrivals and all(routing.paths is None for routing in run.problem.routings)
@@ -102,17 +101,17 @@ def least_horizon(run: Run) -> None:
     if len(problem.routings) > 1 or (routing := problem.routings[0]).optional or routing.horizon is None:
         return
     tracker, proven = run.tracker, run.tracker.bound
-    quickest = Quickest(run, Setting(problem, routing), weight=None)
-    if quickest.has_paths and run.solver.duals:
+    search = HorizonSearch(run, TimedNetwork(problem, routing), weight=None)
+    if search.has_paths and run.solver.duals:
         tracker.bound = -math.inf  # or the tracker would call the work done
-        with tracker.within(5.0):
-            quickest.bound()
+        with tracker.within(parameters.DIAGNOSIS_SECONDS):
+            search.bound()
         tracker.bound = proven
-        if (least := max(quickest.low, (routing.horizon + 1) * _is_plain(problem))) > routing.horizon:
+        if (least := max(search.low, (routing.horizon + 1) * _has_only_capacities(problem))) > routing.horizon:
             run.note(f"The horizon of {routing.horizon} is too short: the bounds allow none below {least}.")
 
 
-def _is_plain(problem: Problem) -> bool:
+def _has_only_capacities(problem: Problem) -> bool:
     """Whether nothing but capacities and the horizon restricts the routes."""
     for block in problem.blocks:
         endless = isinstance(block, ArcCost) and all(curve.limit == math.inf for curve in block.curves)
@@ -122,13 +121,13 @@ def _is_plain(problem: Problem) -> bool:
 
 
 def _is_small(run: Run) -> bool:
-    count = 0
+    count, most_paths = 0, parameters.MOST_LISTED // 10
     for routing in run.problem.routings:
-        setting = Setting(run.problem, routing)
-        last = PrunedExpansion(setting, last_arrival(run), listed=True, given=None).last
-        for k in setting.demands:
-            found, complete = setting.largest_paths(k, last, LISTED // 10)
-            count += sum(len(setting.profile(k, path).departures(last)) for _, path in found)
-            if not complete or len(found) == LISTED // 10 or count > LISTED:
+        network = TimedNetwork(run.problem, routing)
+        last = PrunedExpansion(network, last_arrival(run), listed=True, given=None).last
+        for k in network.demands:
+            found, complete = network.largest_paths(k, last, most_paths)
+            count += sum(len(network.timed_path(k, path).departures(last)) for _, path in found)
+            if not complete or len(found) == most_paths or count > parameters.MOST_LISTED:
                 return False
     return not has_curves(run.problem)

@@ -10,21 +10,20 @@ from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.network.graph import Path
 from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.options import positive
-from flowdsl.solvers.over_time.deadline import last_arrival, quickest_search
-from flowdsl.solvers.over_time.horizon_search import Quickest
+from flowdsl.solvers.over_time import parameters
+from flowdsl.solvers.over_time.deadline import horizon_search, last_arrival
+from flowdsl.solvers.over_time.horizon_search import HorizonSearch
 from flowdsl.solvers.over_time.schedule import incumbent_paths
-from flowdsl.solvers.paths.timed import Setting
+from flowdsl.solvers.paths.timed import TimedNetwork
 from flowdsl.solvers.run import Run
-
-ITERATIONS = 30  # where there is no limit of either kind
 
 
 def free_flow(run: Run) -> None:
-    quickest = _required(run, "free-flow")
+    search = _required(run, "free-flow")
     run.begin("free-flow")
-    quickest.bound(limited=False)
-    if quickest.free is not None and not quickest.free.lacking:
-        run.offer({quickest.setting.layer: quickest.free.departures() + quickest.setting.standing()})
+    search.bound(limited=False)
+    if search.free is not None and not search.free.unmet:
+        run.offer({search.network.layer: search.free.departures() + search.network.empty_departures()})
     if run.best is None and not run.tracker.closed:
         run.rejected = []
         run.note("The free flow is not a solution of this model, so it gives only a bound.")
@@ -32,24 +31,26 @@ def free_flow(run: Run) -> None:
 
 def vlns(run: Run, paths: int, delta: float, repeats: int, neighbourhoods: int | None, iterations: int | None) -> None:
     """Algorithm 2: solve the model on the paths in use and a growing number of others, drawn from the quickest."""
-    setting, rng = _only_setting(run, "VLNS"), random.Random(run.settings.seed)
+    network, rng = _only_network(run, "VLNS"), random.Random(run.settings.seed)
     paths, repeats = whole_number(paths, "option paths", 1), whole_number(repeats, "option repeats", 1)
-    k, delta, turns = setting.layer.paths or 1, positive(delta, "delta"), _turns(run, iterations)
+    k, delta, rounds = network.layer.paths or 1, positive(delta, "delta"), _iterations(run, iterations)
     most = max(1, int((paths - k) / (k * delta)))
     most = most if neighbourhoods is None else whole_number(neighbourhoods, "option neighbourhoods", 1)
     run.begin("VLNS", FORMULATIONS.find("path"))
-    horizon = math.inf if setting.routing.horizon is None else setting.routing.horizon
+    horizon = math.inf if network.routing.horizon is None else network.routing.horizon
     ranked = {}
-    for demand in setting.demands:
-        found = itertools.takewhile(lambda _: run.tracker.time_left, itertools.islice(setting.quickest(demand), paths))
-        ranked[demand] = [path for _, path in found if setting.profile(demand, path).length <= horizon]
+    for demand in network.demands:
+        found = itertools.takewhile(
+            lambda _: run.tracker.time_left, itertools.islice(network.quickest_paths(demand), paths)
+        )
+        ranked[demand] = [path for _, path in found if network.timed_path(demand, path).length <= horizon]
     solve_on_paths(run, "VLNS", {demand: own[:k] for demand, own in ranked.items()})
-    with run.tracker.within(run.tracker.time_left / 10):
+    with run.tracker.within(run.tracker.time_left * parameters.VLNS_BOUND_SHARE):
         prove_free_flow(run)
     size = failures = 0
-    for _ in turns:
+    for _ in rounds:
         chosen: dict[int, list[Path]] = {demand: [] for demand in ranked}
-        for demand, path in incumbent_paths(run, setting):
+        for demand, path in incumbent_paths(run, network):
             chosen[demand].append(path)
         for demand, own in chosen.items():
             others = [path for path in ranked[demand] if path not in own]
@@ -62,33 +63,33 @@ def vlns(run: Run, paths: int, delta: float, repeats: int, neighbourhoods: int |
 
 def rounding(run: Run, iterations: int | None) -> None:
     """Section 6.2.3: draw k paths of each demand from the free flow, by the amounts on them, and solve on those."""
-    quickest, rng, turns = _required(run, "timed-RR"), random.Random(run.settings.seed), _turns(run, iterations)
+    search, rng, rounds = _required(run, "timed-RR"), random.Random(run.settings.seed), _iterations(run, iterations)
     run.begin("timed-RR", FORMULATIONS.find("path"))
-    with run.tracker.within(run.tracker.time_left / 2):
-        quickest.bound(limited=False)
+    with run.tracker.within(run.tracker.time_left * parameters.ROUNDING_BOUND_SHARE):
+        search.bound(limited=False)
     shares: dict[int, dict[Path, float]] = {}
-    for (demand, path), own in quickest.free.shares.items() if quickest.free else ():
+    for (demand, path), own in search.free.shares.items() if search.free else ():
         shares.setdefault(demand, {})[path] = float(own.sum())
-    demands, limit = quickest.setting.demands, quickest.setting.layer.paths
-    for _ in turns:
+    demands, limit = search.network.demands, search.network.layer.paths
+    for _ in rounds:
         keys = {k: {path: rng.expovariate(x) for path, x in shares.get(k, {}).items()} for k in demands}
         solve_on_paths(run, "timed-RR", {k: sorted(own, key=own.__getitem__)[:limit] for k, own in keys.items()})
 
 
-def _turns(run: Run, iterations: int | None) -> Iterator[None]:
-    default = ITERATIONS if math.isinf(run.tracker.time_left) else math.inf
+def _iterations(run: Run, iterations: int | None) -> Iterator[None]:
+    default = parameters.ITERATIONS if math.isinf(run.tracker.time_left) else math.inf
     limit = default if iterations is None else whole_number(iterations, "option iterations")
 
-    def turns() -> Iterator[None]:
-        for turn in itertools.count():
-            if turn >= limit and not run.tracker.closed:
+    def rounds() -> Iterator[None]:
+        for iteration in itertools.count():
+            if iteration >= limit and not run.tracker.closed:
                 run.tracker.stop("iteration_limit")
             if run.tracker.done:
                 return
             run.tracker.iterations += 1
             yield None
 
-    return turns()
+    return rounds()
 
 
 def solve_on_paths(run: Run, name: str, paths: Mapping[int, Sequence[Path]] | int) -> bool:
@@ -108,22 +109,22 @@ def solve_on_paths(run: Run, name: str, paths: Mapping[int, Sequence[Path]] | in
 
 
 def prove_free_flow(run: Run) -> None:
-    if (quickest := quickest_search(run)) is not None:
-        quickest.bound(limited=False)
+    if (search := horizon_search(run)) is not None:
+        search.bound(limited=False)
 
 
-def _required(run: Run, name: str) -> Quickest:
-    _only_setting(run, name)
-    if (quickest := quickest_search(run)) is None:
+def _required(run: Run, name: str) -> HorizonSearch:
+    _only_network(run, name)
+    if (search := horizon_search(run)) is None:
         raise Unsupported(
             f"{name} needs the makespan as the objective, no optional demands, and a solver with duals. "
             "Use method auto."
         )
-    return quickest
+    return search
 
 
-def _only_setting(run: Run, name: str) -> Setting:
+def _only_network(run: Run, name: str) -> TimedNetwork:
     if len(run.problem.routings) > 1:
         raise Unsupported(f"{name} works on one TimedRouting, but the model has several. Use method auto.")
     run.require_no_formulation(name)
-    return Setting(run.problem, run.problem.routings[0])
+    return TimedNetwork(run.problem, run.problem.routings[0])

@@ -5,8 +5,8 @@ import math
 from flowdsl.blocks import Makespan
 from flowdsl.problem.problem import Problem
 from flowdsl.problem.rows import Terms
-from flowdsl.solvers.over_time.horizon_search import Quickest
-from flowdsl.solvers.paths.timed import Setting
+from flowdsl.solvers.over_time.horizon_search import HorizonSearch
+from flowdsl.solvers.paths.timed import TimedNetwork
 from flowdsl.solvers.run import Run
 
 
@@ -38,10 +38,12 @@ def _makespan_weight(problem: Problem, terms: Terms) -> float:
     return max(0.0, terms.coefficients[0]) if type(problem.totals.get(id(terms.variables[0]))) is Makespan else 0.0
 
 
-def quickest_search(run: Run) -> Quickest | None:
+def horizon_search(run: Run) -> HorizonSearch | None:
     """If the objective is the makespan of one routing that must send everything."""
     problem, weight = run.problem, _makespan_weight(run.problem, run.problem.goal)
     if not weight or len(problem.routings) > 1 or problem.routings[0].optional or not run.solver.duals:
         return None
     run.tracker.step = weight * (not problem.goal.constant)
-    return Quickest(run, Setting(problem, problem.routings[0]), weight, problem.goal.constant, _allowed(problem))
+    return HorizonSearch(
+        run, TimedNetwork(problem, problem.routings[0]), weight, problem.goal.constant, _allowed(problem)
+    )

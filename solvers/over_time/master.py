@@ -14,13 +14,14 @@ from flowdsl._util.types import Constraint, Id
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.context import BuildContext
 from flowdsl.models.formulation import TimedReader
-from flowdsl.models.over_time.path import standing, write_timed_master
+from flowdsl.models.over_time.path import empty_departures, write_timed_master
 from flowdsl.network.graph import Floats, Ints, Path
 from flowdsl.network.layer import Departure
 from flowdsl.results.trace import ColumnLabel
 from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.driver import Bound, Branching, Column, Point, Priced, Prices
 from flowdsl.solvers.kernels.timed import cheapest_departure, cost_to_go
+from flowdsl.solvers.over_time import parameters
 from flowdsl.solvers.over_time.schedule import incumbent_paths
 from flowdsl.solvers.paths.expansion import PrunedExpansion
 from flowdsl.solvers.pricing.arcs.pricer import ArcPricer
@@ -30,21 +31,19 @@ from flowdsl.solvers.pricing.paths.decisions import Avoided, Counted
 from flowdsl.solvers.pricing.paths.rules import forbid_paths
 from flowdsl.solvers.run import Run
 
-LABELS = (30_000, 3_000_000)  # that a first and a second try may make
-
 
 class DeparturePricer:
     """Prices the departures of one routing, whose master is in `block`."""
 
     def __init__(self, block: pyo.Block, routing: pyo.Block, expansion: PrunedExpansion, number: int) -> None:
         self.__name__, self._number, self._block = f"departures of {routing.name}", number, block
-        self._routing, self._last, self.setting = routing, expansion.last, expansion.setting
+        self._routing, self._last, self.network = routing, expansion.last, expansion.network
         self.departures: list[Departure] = []
         self._rows: list[tuple[Ints, Ints]] = []  # of loads and of arrivals: their indices, and their numbers
 
     def columns(self, k: int, path: Path) -> list[Column]:
         """One for each departure that arrives in time."""
-        block, amount, own = self._block, float(self.setting.amount[k]), self.setting.profile(k, path)
+        block, amount, own = self._block, float(self.network.amount[k]), self.network.timed_path(k, path)
         columns = []
         for t in own.departures(self._last) if own.width else ():
             entries = {block.carried[cell]: amount for cell in own.entries(t) if cell in block.carried}
@@ -55,13 +54,13 @@ class DeparturePricer:
         return columns
 
     def __call__(self, prices: Prices) -> Priced:
-        setting, (tolls, on_arrival) = self.setting, self._tolls(prices)
+        network, (arc_prices, arrival_prices) = self.network, self._unit_prices(prices)
         columns, bound, complete = [], 0.0, True
-        trace = 0.01 * prices.tolerance / setting.amount.max(initial=1e-300) / setting.graph.nodes
-        tolls += trace  # so that ties go to fewer arcs
-        for k in setting.demands:
-            amount, reward = float(setting.amount[k]), prices[self._block.sent[k]]
-            cost, path, exact = self._cheapest(k, tolls, on_arrival[k], reward / amount, prices)
+        perturbation = 0.01 * prices.tolerance / network.amount.max(initial=1e-300) / network.graph.nodes
+        arc_prices += perturbation  # so that ties go to fewer arcs
+        for k in network.demands:
+            amount, reward = float(network.amount[k]), prices[self._block.sent[k]]
+            cost, path, exact = self._cheapest(k, arc_prices, arrival_prices[k], reward / amount, prices)
             reduced = amount * cost - reward
             bound, complete = bound + min(reduced, 0.0) - 0.01 * prices.tolerance, complete and exact
             columns += self.columns(k, path) if path and reduced < -prices.tolerance else []
@@ -88,7 +87,7 @@ class DeparturePricer:
             used.setdefault(k, {})[path] = used.get(k, {}).get(path, 0.0) + share
         limit = self._routing.paths or math.inf
         ranked = {k: sorted(own.items(), key=lambda each: -each[1]) for k, own in used.items() if len(own) > limit}
-        for k in sorted(ranked, key=lambda k: -self.setting.amount[k] * sum(x for _, x in ranked[k][int(limit) :])):
+        for k in sorted(ranked, key=lambda k: -self.network.amount[k] * sum(x for _, x in ranked[k][int(limit) :])):
             yield forbid_paths(
                 int(limit),
                 (self._number, k),
@@ -98,7 +97,7 @@ class DeparturePricer:
                 lambda data: data[0],
             )
 
-    def _tolls(self, prices: Prices) -> tuple[Floats, Floats]:
+    def _unit_prices(self, prices: Prices) -> tuple[Floats, Floats]:
         """For a unit that enters each arc, and that arrives for each demand, by step."""
         families, steps = (self._block.carried, self._block.arrives), self._last + 1
         if not self._rows:
@@ -106,36 +105,36 @@ class DeparturePricer:
             self._rows = [
                 (np.array(list(own), np.int64).reshape(-1, 2).T, prices.numbers(own.values())) for own in held
             ]
-        tolls = np.zeros((self.setting.graph.arcs, steps)), np.zeros((self.setting.layer.demands, steps))
-        for own, (cells, numbers) in zip(tolls, self._rows, strict=True):
+        by_step = np.zeros((self.network.graph.arcs, steps)), np.zeros((self.network.layer.demands, steps))
+        for own, (cells, numbers) in zip(by_step, self._rows, strict=True):
             own[tuple(cells)] = -prices.duals[numbers]
-        return tolls
+        return by_step
 
     def _cheapest(
-        self, k: int, tolls: Floats, on_arrival: Floats, below: float, prices: Prices
+        self, k: int, arc_prices: Floats, arrival_prices: Floats, below: float, prices: Prices
     ) -> tuple[float, Path, bool]:
-        setting = self.setting
+        network = self.network
         limits = [d.data for d in prices.decisions if getattr(d, "group", None) == (self._number, k)]  # type: ignore[union-attr]
         avoided = [limit.path for limit in limits if isinstance(limit, Avoided)]
         for limit in limits:
             if isinstance(limit, Counted) and limit.all:
                 options: list[tuple[float, Path]] = [(below, ())]
                 for path in limit.paths.difference(avoided):
-                    own = setting.profile(k, path)
-                    options.append((float((own.costs(tolls) + on_arrival[own.length :]).min()), path))
+                    own = network.timed_path(k, path)
+                    options.append((float((own.costs(arc_prices) + arrival_prices[own.length :]).min()), path))
                 return *min(options), True
         forbidden = np.full((len(avoided), max(map(len, avoided), default=0)), -1, np.int64)
         for row, path in zip(forbidden, avoided, strict=True):
             row[: len(path)] = path
-        rest = cost_to_go(setting.journey(k), tolls, on_arrival)
-        for most in LABELS:
-            cost, darts, exact = cheapest_departure(setting.journey(k), tolls, rest, below, forbidden, most)
+        to_go = cost_to_go(network.commodity(k), arc_prices, arrival_prices)
+        for most in parameters.LABELS:
+            cost, darts, exact = cheapest_departure(network.commodity(k), arc_prices, to_go, below, forbidden, most)
             if exact:
                 break
         return cost, tuple(darts.tolist()), exact
 
 
-class TimedClient:
+class TimedMaster:
     def __init__(self, run: Run, deadline: float) -> None:
         self._run, self.pricers = run, list[DeparturePricer]()
         formulation = dataclasses.replace(FORMULATIONS.find("path"), timed=self._write)
@@ -148,10 +147,11 @@ class TimedClient:
         """Each demand's k quickest paths, and those of the best solution."""
         columns = [column for arcs in self.arc_pricers for column in arcs.first_columns()]
         for pricer in self.pricers:
-            setting = pricer.setting
-            known, count = incumbent_paths(self._run, setting), min(setting.layer.paths or 1, 10)
-            known += [(k, path) for k in setting.demands for _, path in itertools.islice(setting.quickest(k), count)]
-            columns += [column for way in dict.fromkeys(known) for column in pricer.columns(*way)]
+            network = pricer.network
+            known, count = incumbent_paths(self._run, network), min(network.layer.paths or 1, parameters.FIRST_PATHS)
+            for k in network.demands:
+                known += [(k, path) for _, path in itertools.islice(network.quickest_paths(k), count)]
+            columns += [column for each in dict.fromkeys(known) for column in pricer.columns(*each)]
         return columns
 
     def on_arrivals(self, point: Point) -> Iterator[Branching]:
@@ -178,4 +178,4 @@ class TimedClient:
         write_timed_master(block, routing, builder)
         expansion = cast(PrunedExpansion, builder.expansion(routing))
         self.pricers.append(pricer := DeparturePricer(block, routing, expansion, -1 - len(self.pricers)))
-        return lambda: [*pricer.departures, *standing(routing)]
+        return lambda: [*pricer.departures, *empty_departures(routing)]

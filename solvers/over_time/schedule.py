@@ -10,28 +10,28 @@ from scipy import sparse
 from flowdsl.network.graph import Floats, Ints, Path
 from flowdsl.network.layer import Departure
 from flowdsl.solvers.backends.program import Program
-from flowdsl.solvers.paths.timed import Setting
+from flowdsl.solvers.over_time import parameters
+from flowdsl.solvers.paths.timed import TimedNetwork
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.runtime.tracker import OutOfTime
 
-Way = tuple[int, Path]  # a demand and one of its paths
-LONG = 500  # steps
-SHORT = 2e-7  # a demand that lacks no more than this share counts as sent
+Candidate = tuple[int, Path]  # a demand and one of its paths
+UNMET_TOLERANCE = 2e-7  # a demand that lacks no more than this share counts as sent
 
 
-def incumbent_paths(run: Run, setting: Setting) -> list[Way]:
+def incumbent_paths(run: Run, network: TimedNetwork) -> list[Candidate]:
     """The paths that the best solution uses, if there is one."""
-    return list(dict.fromkeys(each[:2] for each in (run.best_shares or {}).get(setting.layer, ()) if each.darts))
+    return list(dict.fromkeys(each[:2] for each in (run.best_shares or {}).get(network.layer, ()) if each.darts))
 
 
-class Plan(NamedTuple):
+class Schedule(NamedTuple):
     """Prices are for a unit of flow."""
 
     value: float  # the weighted shares that are not sent
-    lacking: dict[int, float]  # those shares, for the demands that lack any
-    shares: dict[Way, Floats]  # by departure, of the paths in use
+    unmet: dict[int, float]  # those shares, for the demands that lack any
+    shares: dict[Candidate, Floats]  # by departure, of the paths in use
     prices: dict[int, float]  # what each demand would pay to arrive
-    tolls: Floats  # [arc, step]
+    arc_prices: Floats  # [arc, step]
 
     def departures(self) -> list[Departure]:
         return [
@@ -42,45 +42,44 @@ class Plan(NamedTuple):
         ]
 
 
-class Schedule:
+class ScheduleLP:
     """Minimises the shares of `demands` that do not arrive. The rows of an arc enter once it is overloaded."""
 
-    def __init__(
-        self, run: Run, setting: Setting, horizon: int, demands: Sequence[int], ways: Iterable[Way] = ()
-    ) -> None:
-        self._run, self.setting, self.horizon, self.demands = run, setting, horizon, list(demands)
+    def __init__(self, run: Run, network: TimedNetwork, horizon: int, demands: Sequence[int]) -> None:
+        self._run, self.network, self.horizon, self.demands = run, network, horizon, list(demands)
         self._place = {k: i for i, k in enumerate(self.demands)}
-        amounts = setting.amount[self.demands]
-        self.weights = np.maximum(10 * amounts / amounts.mean(), 0.01)
-        self.open: dict[Way, None] = {}
+        amounts = network.amount[self.demands]
+        self.weights = np.maximum(parameters.MEAN_WEIGHT * amounts / amounts.mean(), parameters.LEAST_WEIGHT)
+        self.open: dict[Candidate, None] = {}
         self._load()
-        self.choose(ways)
 
-    def choose(self, ways: Iterable[Way]) -> None:
+    def choose(self, candidates: Iterable[Candidate]) -> None:
         """Make these the paths that may be used."""
         wanted = {
-            way: None for way in ways if way[0] in self._place and self.setting.profile(*way).length <= self.horizon
+            each: None
+            for each in candidates
+            if each[0] in self._place and self.network.timed_path(*each).length <= self.horizon
         }
         if len(self._columns) > 3 * len(wanted) + 60:  # so many closed columns cost more than a new start
             self._load()
-        self._add([way for way in wanted if way not in self._columns])
-        changed = [way for way in self._columns if (way in wanted) != (way in self.open)]
-        for way in changed:
-            self._upper[self._columns[way]] = self._rate(way) * (way in wanted)
+        self._add([each for each in wanted if each not in self._columns])
+        changed = [each for each in self._columns if (each in wanted) != (each in self.open)]
+        for each in changed:
+            self._upper[self._columns[each]] = self._rate(*each) * (each in wanted)
         if changed:
-            columns = np.concatenate([self._columns[way] for way in changed])
+            columns = np.concatenate([self._columns[each] for each in changed])
             self._lp.set_bounds(columns, np.zeros(len(columns)), self._upper[columns])
         self.open = wanted
 
-    def stress(self, demands: Iterable[int], factor: float) -> None:
+    def raise_weights(self, demands: Iterable[int], factor: float) -> None:
         """Make some demands matter more."""
         self.weights[[self._place[k] for k in demands]] *= factor
-        self.weights *= 10 / self.weights.mean()
-        self.weights = np.maximum(self.weights, 0.01)
+        self.weights *= parameters.MEAN_WEIGHT / self.weights.mean()
+        self.weights = np.maximum(self.weights, parameters.LEAST_WEIGHT)
         self._lp.set_costs(np.arange(len(self.weights)), self.weights)
 
-    def solve(self) -> Plan:
-        setting, tracker, count = self.setting, self._run.tracker, len(self.demands)
+    def solve(self) -> Schedule:
+        network, tracker, count = self.network, self._run.tracker, len(self.demands)
         while True:
             answer = self._lp.solve(tracker.time_left)
             tracker.iterations += 1
@@ -90,42 +89,46 @@ class Schedule:
                 raise OutOfTime
             if not self._add_rows(answer.values):
                 break
-        tolls = np.zeros((setting.graph.arcs, self.horizon + 1))
+        arc_prices = np.zeros((network.graph.arcs, self.horizon + 1))
         cells = np.array(self._rows, np.int64)
-        tolls.ravel()[cells] = np.maximum(0.0, -answer.duals[count:]) / setting.capacity[cells // (self.horizon + 1)]
-        shares = {way: own for way in self.open if (own := answer.values[self._columns[way]]).max() > 1e-11}
-        lacking = {k: share for k, share in zip(self.demands, answer.values.tolist(), strict=False) if share > SHORT}
-        prices = dict(zip(self.demands, (answer.duals[:count] / setting.amount[self.demands]).tolist(), strict=True))
-        return Plan(answer.objective, lacking, shares, prices, tolls)
+        arc_prices.ravel()[cells] = (
+            np.maximum(0.0, -answer.duals[count:]) / network.capacity[cells // (self.horizon + 1)]
+        )
+        shares = {each: own for each in self.open if (own := answer.values[self._columns[each]]).max() > 1e-11}
+        unmet = {
+            k: share for k, share in zip(self.demands, answer.values.tolist(), strict=False) if share > UNMET_TOLERANCE
+        }
+        prices = dict(zip(self.demands, (answer.duals[:count] / network.amount[self.demands]).tolist(), strict=True))
+        return Schedule(answer.objective, unmet, shares, prices, arc_prices)
 
     def _load(self) -> None:
         count, ones = len(self.demands), np.ones(len(self.demands))
         identity = sparse.eye_array(count, format="csr")
         program = Program(self.weights.copy(), 0 * ones, math.inf * ones, ones < 0, identity, ones, ones)
         self._lp, self.open = self._run.solver.open(program, self._run.settings), {}
-        if self.horizon > LONG:  # with a basis there is no presolve, which is quadratic in a path's equal columns
-            self._lp.solve()
-        self._columns: dict[Way, Ints] = {}
+        if self.horizon > parameters.LONG_HORIZON:
+            self._lp.solve()  # with a basis there is no presolve, which is quadratic in a path's equal columns
+        self._columns: dict[Candidate, Ints] = {}
         self._upper = np.zeros(count)
         self._rows: list[int] = []  # the cell of each capacity row
         self._index: dict[int, int] = {}  # for each cell that a column enters, its row in `_usage`
         self._cells, self._row_of = np.zeros((2, 0), np.int64)
         self._usage = sparse.csc_array((0, count))  # the share of a cell's capacity that a column takes
 
-    def _rate(self, way: Way) -> float:
-        return self.setting.profile(*way).width / self.setting.amount[way[0]]
+    def _rate(self, k: int, path: Path) -> float:
+        return self.network.timed_path(k, path).width / self.network.amount[k]
 
-    def _add(self, ways: list[Way]) -> None:
-        if not ways:
+    def _add(self, candidates: list[Candidate]) -> None:
+        if not candidates:
             return
-        setting, steps, first = self.setting, self.horizon + 1, len(self._upper)
+        network, steps, first = self.network, self.horizon + 1, len(self._upper)
         cells, entries, sizes, owners = [], [], [], list[int]()
-        for k, path in ways:
-            arcs, offsets, length, _ = setting.profile(k, path)
-            departures, limited = np.arange(steps - length), setting.capacity[arcs] < math.inf
+        for k, path in candidates:
+            arcs, offsets, length, _ = network.timed_path(k, path)
+            departures, limited = np.arange(steps - length), network.capacity[arcs] < math.inf
             self._columns[k, path] = first + len(owners) + departures
             cells.append((departures[:, None] + (arcs * steps + offsets)[limited]).ravel())
-            entries.append(np.tile(setting.amount[k] / setting.capacity[arcs[limited]], len(departures)))
+            entries.append(np.tile(network.amount[k] / network.capacity[arcs[limited]], len(departures)))
             sizes += [int(limited.sum())] * len(departures)
             owners += [self._place[k]] * len(departures)
         index = self._index

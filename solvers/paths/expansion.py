@@ -7,12 +7,12 @@ from functools import cached_property
 
 from flowdsl._util.deferred import np
 from flowdsl._util.errors import Unsupported
-from flowdsl.models.over_time.expansion import Profile, TimeExpansion
+from flowdsl.models.over_time.expansion import TimedPath, TimeExpansion
 from flowdsl.models.routing.path import MOST_PATHS
 from flowdsl.network.graph import Ints, Path, turned
 from flowdsl.solvers.kernels.paths import shortest_tree
 from flowdsl.solvers.paths.candidates import read_candidates, too_many_paths
-from flowdsl.solvers.paths.timed import Setting
+from flowdsl.solvers.paths.timed import TimedNetwork
 
 MOST_VARIABLES = 3_000_000  # of a formulation over time
 
@@ -20,29 +20,31 @@ MOST_VARIABLES = 3_000_000  # of a formulation over time
 class PrunedExpansion(TimeExpansion):
     """`listed` says whether the formulation lists paths, as option `candidates` (`given`) asks."""
 
-    def __init__(self, setting: Setting, deadline: float, listed: bool, given: object) -> None:
-        self.setting, self._listed, self._given = setting, listed, given
-        self.demands, self.restricted, horizon = setting.demands, False, setting.routing.horizon
+    def __init__(self, network: TimedNetwork, deadline: float, listed: bool, given: object) -> None:
+        self.network, self._listed, self._given = network, listed, given
+        self.demands, self.restricted, horizon = network.demands, False, network.routing.horizon
         # No choice of what to send needs longer than sending everything greedily.
-        self.last = int(min(deadline, setting.greedy()[0] if horizon is None else horizon))
+        self.last = int(min(deadline, network.greedy()[0] if horizon is None else horizon))
 
     @cached_property
-    def candidates(self) -> dict[int, dict[Path, Profile]]:
-        setting, routing = self.setting, self.setting.routing
+    def candidates(self) -> dict[int, dict[Path, TimedPath]]:
+        network, routing = self.network, self.network.routing
         own, count = read_candidates(routing, self._given)
         paths, room = {}, MOST_PATHS
         for k in self.demands:
             chosen = [path for (path,) in own[k] if path is not None] if k in own else None
             if count:
-                ranked = itertools.islice(setting.quickest(k), 20 * count)
-                in_time = (path for _, path in ranked if setting.profile(k, path).length <= self.last)
+                ranked = itertools.islice(network.quickest_paths(k), 20 * count)
+                in_time = (path for _, path in ranked if network.timed_path(k, path).length <= self.last)
                 chosen = list(itertools.islice(in_time, count))
-            found, complete = setting.largest_paths(k, self.last, room + 1 if chosen is None else len(chosen) + 1)
+            found, complete = network.largest_paths(k, self.last, room + 1 if chosen is None else len(chosen) + 1)
             if chosen is None:
                 if not complete or len(found) > room:
                     raise too_many_paths(routing.name, "auto or branch-and-price")
                 chosen, room = [path for _, path in found], room - len(found)
-            paths[k] = {path: p for path in chosen if (p := setting.profile(k, path)).length <= self.last and p.width}
+            paths[k] = {
+                path: p for path in chosen if (p := network.timed_path(k, path)).length <= self.last and p.width
+            }
             self.restricted |= not complete or len(found) > len(paths[k])
         self._check(sum(len(each.departures(self.last)) for own in paths.values() for each in own.values()))
         return paths
@@ -53,12 +55,12 @@ class PrunedExpansion(TimeExpansion):
 
     def entered(self) -> set[tuple[int, int]]:
         if not self._listed:
-            return {(int(self.setting.graph.arc[dart]), t) for k in self.demands for dart, t in self.arc_copies(k)}
+            return {(int(self.network.graph.arc[dart]), t) for k in self.demands for dart, t in self.arc_copies(k)}
         paths = (path for own in self.candidates.values() for path in own.values())
         return {(a, first + t) for path in paths for a, first in path.entries(0) for t in path.departures(self.last)}
 
     def arrivals(self) -> Iterator[tuple[int, int, float]]:
-        setting = self.setting
+        network = self.network
         for k in self.demands:
             most = np.zeros(self.last + 1)
             if self._listed:
@@ -66,19 +68,19 @@ class PrunedExpansion(TimeExpansion):
                     most[path.length :] += path.width
             else:
                 darts, first, _ = self._windows[k]
-                for i in np.flatnonzero(setting.graph.head[darts] == setting.layer.target[k]).tolist():
-                    most[first[i] + setting.transit[darts[i]] :] += setting.journey(k).width[darts[i]]
-            yield from ((k, t, min(x, float(setting.amount[k]))) for t, x in enumerate(most.tolist()) if t and x)
+                for i in np.flatnonzero(network.graph.head[darts] == network.layer.target[k]).tolist():
+                    most[first[i] + network.transit[darts[i]] :] += network.commodity(k).width[darts[i]]
+            yield from ((k, t, min(x, float(network.amount[k]))) for t, x in enumerate(most.tolist()) if t and x)
 
     @cached_property
     def _windows(self) -> dict[int, tuple[Ints, Ints, Ints]]:
-        setting, graph, windows = self.setting, self.setting.graph, {}
+        network, graph, windows = self.network, self.network.graph, {}
         backwards = turned(graph)._replace(through=np.ones(graph.nodes, dtype=bool))
-        for k in setting.demands:
-            journey = setting.journey(k)
-            weights = np.where(journey.width > 0, journey.transit, math.inf)
-            first = shortest_tree(graph, weights, journey.source, -1)[0][graph.tail]
-            last = self.last - weights - shortest_tree(backwards, weights, journey.target, -1)[0][graph.head]
+        for k in network.demands:
+            commodity = network.commodity(k)
+            weights = np.where(commodity.width > 0, commodity.transit, math.inf)
+            first = shortest_tree(graph, weights, commodity.source, -1)[0][graph.tail]
+            last = self.last - weights - shortest_tree(backwards, weights, commodity.target, -1)[0][graph.head]
             darts = np.flatnonzero(first <= last)
             windows[k] = darts, first[darts].astype(np.int64), last[darts].astype(np.int64)
         self._check(sum(int((last - first + 1).sum()) for _, first, last in windows.values()))

@@ -1,1 +1,1 @@
-"""The heuristics of Lamothe et al.: randomized rounding, and the metaheuristics that they compare it with."""
+"""The randomized rounding of Lamothe et al."""

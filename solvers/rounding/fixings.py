@@ -1,4 +1,4 @@
-"""Hold demands to their paths, by changing only limits and adding columns.
+"""Fix demands to their paths, by changing only limits and adding columns.
 
 A demand with one path puts lower bounds on its flow, so that what the flow has beyond them is a flow of the demands
 that are still free. A demand with several paths gets a column y for each, so that later solves can move it among them:
@@ -15,19 +15,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from flowdsl.network.graph import Floats, Ints
+from flowdsl.network.graph import Floats, Ints, Path
 from flowdsl.solvers.backends.program import Program
-from flowdsl.solvers.rounding.flows import Flows
+from flowdsl.solvers.rounding.flows import FlowColumns
 
-Paths = dict[tuple[int, ...], float]
+PathShares = dict[Path, float]
 """A demand's share on each path."""
 
 
 class Draw(NamedTuple):
-    flows: Flows
+    flows: FlowColumns
     demand: int
-    offered: Paths  # by the relaxation
-    kept: Paths
+    fractional: PathShares  # by the relaxation
+    kept: PathShares
     rounded: bool  # whether the two differ by more than noise
 
 
@@ -38,7 +38,7 @@ class PathColumn(NamedTuple):
 
 @dataclass
 class Fixings:
-    """The limits of the relaxation once some demands are held, in the model's own units."""
+    """The limits of the relaxation once some demands are fixed, in the model's own units."""
 
     lower: Floats
     upper: Floats
@@ -54,13 +54,13 @@ class Fixings:
 class Fixer:
     """`program` is the given one with the link and whole rows appended."""
 
-    def __init__(self, program: Program, layers: list[Flows]) -> None:
+    def __init__(self, program: Program, layers: list[FlowColumns]) -> None:
         several = [flows for flows in layers if flows.layer.paths != 1]
         height, width = program.matrix.shape
         self._linked = np.concatenate([np.zeros(0, np.int64), *(f.columns[f.columns >= 0] for f in several)])
         self._link = np.full(width, -1)
         self._link[self._linked] = height + np.arange(len(self._linked))
-        self._first_whole: dict[Flows, int] = {}
+        self._first_whole: dict[FlowColumns, int] = {}
         columns = self._linked
         for flows in several:
             self._first_whole[flows] = height + len(columns)
@@ -72,7 +72,7 @@ class Fixer:
         self.program.matrix = sparse.vstack([program.matrix, added], format="csr")
         self.program.row_lower = np.concatenate([program.row_lower, np.where(is_link, 0.0, -1.0)])
         self.program.row_upper = np.concatenate([program.row_upper, np.full(len(columns), math.inf)])
-        self.ceilings: dict[Flows, list[list[int]]] = {}  # for each arc, the rows that limit its load as in CSRR
+        self.load_limits: dict[FlowColumns, list[list[int]]] = {}  # for each arc, the rows of CSRR on its load
 
     def nothing_fixed(self) -> Fixings:
         program = self.program
@@ -82,9 +82,9 @@ class Fixer:
     def fix(self, before: Fixings, draws: list[Draw]) -> Fixings:
         fixings = before.copy()
         for draw in draws:
-            (self._hold_to_one if draw.flows.layer.paths == 1 else self._hold_to_several)(fixings, draw)
-            if draw.flows in self.ceilings and draw.kept != draw.offered:
-                self._move_ceilings(fixings, draw)
+            (self._fix_to_one if draw.flows.layer.paths == 1 else self._fix_to_several)(fixings, draw)
+            if draw.flows in self.load_limits and draw.kept != draw.fractional:
+                self._move_load_limits(fixings, draw)
         fixings.lower = np.where(fixings.taken > 0, np.maximum(fixings.lower, fixings.taken.clip(0, 1)), fixings.lower)
         return fixings
 
@@ -94,14 +94,14 @@ class Fixer:
         entries = np.array([entry for path in paths for entry in path.entries], float)
         return sparse.csc_array((entries, rows, starts), shape=(len(self.program.row_lower), len(paths)))
 
-    def left_over(self, fixings: Fixings, values: Floats, shares: Floats) -> Floats:
-        """The columns' `values`, less what held demands put on the flows, given the `shares` of the path columns."""
-        left = values - fixings.taken
+    def residual(self, fixings: Fixings, values: Floats, shares: Floats) -> Floats:
+        """The columns' `values`, less what fixed demands put on the flows, given the `shares` of the path columns."""
+        residual = values - fixings.taken
         if fixings.paths:
-            left[self._linked] += (self.entries(fixings.paths) @ shares)[self._link[self._linked]]
-        return left
+            residual[self._linked] += (self.entries(fixings.paths) @ shares)[self._link[self._linked]]
+        return residual
 
-    def _hold_to_one(self, fixings: Fixings, draw: Draw) -> None:
+    def _fix_to_one(self, fixings: Fixings, draw: Draw) -> None:
         flows, k = draw.flows, draw.demand
         columns: Ints = flows.columns[flows.flow_of[k]]
         initial, column = flows.kept.get(k, (None, -1))
@@ -116,7 +116,7 @@ class Fixer:
             fixings.lower[served] = max(fixings.lower[served], len(draw.kept))
             fixings.upper[served] = min(fixings.upper[served], len(draw.kept))
 
-    def _hold_to_several(self, fixings: Fixings, draw: Draw) -> None:
+    def _fix_to_several(self, fixings: Fixings, draw: Draw) -> None:
         flows, k = draw.flows, draw.demand
         columns, whole = flows.columns[flows.flow_of[k]], self._first_whole[flows] + k
         for darts in draw.kept:
@@ -126,10 +126,10 @@ class Fixer:
         if not flows.shared[flows.flow_of[k]]:
             fixings.row_upper[self._link[columns[columns >= 0]]] = 0.0
 
-    def _move_ceilings(self, fixings: Fixings, draw: Draw) -> None:
-        """Row (4) counts a held demand as it was before rounding, so the limit on the whole load follows the change."""
-        layer, rows = draw.flows.layer, self.ceilings[draw.flows]
-        for sign, paths in ((1, draw.kept), (-1, draw.offered)):
+    def _move_load_limits(self, fixings: Fixings, draw: Draw) -> None:
+        """Row (4) counts a fixed demand as it was before rounding, so the limit on the load follows the change."""
+        layer, rows = draw.flows.layer, self.load_limits[draw.flows]
+        for sign, paths in ((1, draw.kept), (-1, draw.fractional)):
             for darts, share in paths.items():
                 crossed = [row for a in layer.graph.arc[list(darts)].tolist() for row in rows[a]]
                 fixings.row_upper[crossed] += sign * share * layer.amount[draw.demand]

@@ -11,7 +11,7 @@ from flowdsl.solvers.backends.matrix_form import Compiled
 
 
 @dataclass(frozen=True, eq=False)
-class Flows:
+class FlowColumns:
     """A layer's flows. Each carries one demand, or is shared by demands with one source. -1 stands for no column."""
 
     layer: Layer
@@ -23,7 +23,7 @@ class Flows:
     kept: dict[int, tuple[Path, int]]  # the initial path and its column, of demands whose flow leaves that share out
 
 
-def locate(written: WrittenFlows, compiled: Compiled) -> Flows:
+def locate(written: WrittenFlows, compiled: Compiled) -> FlowColumns:
     layer, column_of = written.layer, compiled.column_of
     columns = np.full((len(written.flows), len(layer.graph.arc)), -1)
     flow_of, size = np.zeros(layer.demands, np.int64), np.ones(layer.demands)
@@ -35,4 +35,4 @@ def locate(written: WrittenFlows, compiled: Compiled) -> Flows:
     served = np.array([column_of.get(id(each), -1) for each in written.served], np.int64)
     sharing = np.array([each.shared for each in written.flows], bool)
     kept = {k: (path, column_of[id(share)]) for k, (path, share) in written.kept.items() if sharing[flow_of[k]]}
-    return Flows(layer, columns, sharing, flow_of, size, served, kept)
+    return FlowColumns(layer, columns, sharing, flow_of, size, served, kept)

@@ -1,4 +1,4 @@
-"""The relaxation of a model, loaded into a solver once and solved again as demands are held to their paths."""
+"""The relaxation of a model, loaded into a solver once and solved again as demands are fixed to their paths."""
 
 import dataclasses
 import math
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowdsl._util.errors import Unsupported
-from flowdsl.models.routing.relaxation import LEVELS, FreeFlow, add_measures, limited_slots
+from flowdsl.models.routing.relaxation import LEVELS, ArcFormulation, add_measures, limited_slots
 from flowdsl.network.graph import Floats
 from flowdsl.solvers.backends import Answer
 from flowdsl.solvers.backends.matrix_form import NotLinear, compile_model
@@ -15,23 +15,20 @@ from flowdsl.solvers.backends.scaling import fit_scaling, tighten
 from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.rounding.fixings import Fixer, Fixings
 from flowdsl.solvers.rounding.flows import locate
+from flowdsl.solvers.rounding.parameters import SLACK, TYPICAL_COST, WIDENING
 from flowdsl.solvers.run import Run
 
-SLACK = 1e-7  # relative, on a limit that is taken from an earlier solve
-LEEWAY = 1e-5  # relative: ceilings rise by this at each solve, or the last one's tolerances could break them
-TYPICAL_COST = 10.0  # of a scaled program
 
-
-class Point(NamedTuple):
+class RelaxedSolution(NamedTuple):
     """A solution of the relaxation."""
 
     fixings: Fixings
-    left: Floats  # each column's value, less what belongs to held demands
+    residual: Floats  # each column's value, less what belongs to fixed demands
     shares: Floats  # of the path columns
 
 
 class Relaxation:
-    """`objective` is a generation objective, or None for the model's own. `beta` adds the ceilings of CSRR.
+    """`objective` is a generation objective, or None for the model's own. `beta` adds the load limits of CSRR.
 
     `flow_penalty` is a share of a typical cost, or `per_unit` what a unit of load adds to the model's own objective.
     """
@@ -39,7 +36,7 @@ class Relaxation:
     def __init__(
         self,
         run: Run,
-        free_flow: FreeFlow,
+        on_arcs: ArcFormulation,
         objective: str | None,
         flow_penalty: float,
         beta: float | None,
@@ -48,32 +45,32 @@ class Relaxation:
         self._run, self._beta = run, beta
         self._levels = LEVELS[objective] if objective else ("own",)
         measures = {*self._levels, *["congestion"] * (beta is not None)} - {"own"}
-        builder = Builder(run.problem, free_flow.formulation, run.options, relax=True)
+        builder = Builder(run.problem, on_arcs.formulation, run.options, relax=True)
         slots = limited_slots(builder) if measures else []
-        added = add_measures(builder.model, slots, measures, ceilings=beta is not None)
-        served = [each for written in free_flow.written if written.layer.optional for each in written.served]
+        added = add_measures(builder.model, slots, measures, load_limits=beta is not None)
+        served = [each for written in on_arcs.written if written.layer.optional for each in written.served]
         try:
             compiled = compile_model(builder.model, also=[*served, *added.measure.values()])
         except NotLinear as error:
             raise Unsupported(f"rounding needs a linear relaxation, but {error}. Use method direct.") from None
 
         self._proves = not builder.restricted
-        self.layers = [locate(written, compiled) for written in free_flow.written]
+        self.layers = [locate(written, compiled) for written in on_arcs.written]
         self._measures = {name: compiled.column_of[id(variable)] for name, variable in added.measure.items()}
-        self._ceilings = np.array([compiled.row_of[id(row)] for row in added.ceiling.values()], np.int64)
+        self._load_limits = np.array([compiled.row_of[id(row)] for row in added.load_limit.values()], np.int64)
         only_for_beta = beta is not None and "congestion" not in self._levels
         self._unneeded = [compiled.row_of[id(row)] for row in added.scaled.values()] if only_for_beta else []
-        self._leeway = np.zeros(len(self._ceilings))
-        self._capacities = np.array([slots[a].capacity for a in added.ceiling])
+        self._widening = np.zeros(len(self._load_limits))
+        self._capacities = np.array([slots[a].capacity for a in added.load_limit])
         tightened = tighten(compiled.program, compiled.vector(builder.implied_upper_bounds(), math.inf))
         program = dataclasses.replace(tightened, integer=np.zeros_like(tightened.integer))
         self.fixer = Fixer(program, self.layers)
         by_layer = {flows.layer: flows for flows in self.layers}
-        for a, row in zip(added.ceiling, self._ceilings.tolist(), strict=True):
+        for a, row in zip(added.load_limit, self._load_limits.tolist(), strict=True):
             for flows in (by_layer[view.layer] for view in slots[a].views):
-                if flows not in self.fixer.ceilings:
-                    self.fixer.ceilings[flows] = [[] for _ in range(flows.layer.graph.arcs)]
-                self.fixer.ceilings[flows][slots[a].arc].append(row)
+                if flows not in self.fixer.load_limits:
+                    self.fixer.load_limits[flows] = [[] for _ in range(flows.layer.graph.arcs)]
+                self.fixer.load_limits[flows][slots[a].arc].append(row)
 
         scaling = fit_scaling(tightened)
         appended = np.ones(len(self.fixer.program.row_lower) - len(scaling.rows))
@@ -91,7 +88,7 @@ class Relaxation:
         if per_unit:
             self._penalty = flow_penalty * scaling.objective * units
 
-    def first(self) -> Point | None:
+    def first(self) -> RelaxedSolution | None:
         """Solve with every demand free, and report what that proves."""
         run, fixings = self._run, self.fixer.nothing_fixed()
         light = fixings.copy()  # rows that only measure congestion would slow the first solve many times over
@@ -104,22 +101,22 @@ class Relaxation:
             if answer.ending == "optimal":
                 self._prove_bound(light, answer)
         if self._beta is not None and (balanced := self._solve(fixings, "congestion")).ending == "optimal":
-            fixings.row_upper[self._ceilings] = self._beta * self._least(balanced, "congestion") * self._capacities
-            self._leeway = LEEWAY * fixings.row_upper[self._ceilings]
-            return self.again(fixings) or self._point(fixings, balanced)
-        return self._point(fixings, answer)
+            fixings.row_upper[self._load_limits] = self._beta * self._least(balanced, "congestion") * self._capacities
+            self._widening = WIDENING * fixings.row_upper[self._load_limits]
+            return self.reoptimise(fixings) or self._solution(fixings, balanced)
+        return self._solution(fixings, answer)
 
-    def again(self, fixings: Fixings) -> Point | None:
+    def reoptimise(self, fixings: Fixings) -> RelaxedSolution | None:
         """None if there is no solution, or no time to find one."""
         fixings = fixings.copy()
-        fixings.row_upper[self._ceilings] += self._leeway
-        return self._point(fixings, self._minimise(fixings, self._levels))
+        fixings.row_upper[self._load_limits] += self._widening
+        return self._solution(fixings, self._minimise(fixings, self._levels))
 
-    def best_shares(self, fixings: Fixings) -> Point | None:
-        """Once all demands are held, divide each among its paths as is best for the model's own objective."""
+    def best_shares(self, fixings: Fixings) -> RelaxedSolution | None:
+        """Once all demands are fixed, divide each among its paths as is best for the model's own objective."""
         fixings = fixings.copy()
-        fixings.row_upper[self._ceilings] = math.inf
-        return self._point(fixings, self._solve(fixings, "own"))
+        fixings.row_upper[self._load_limits] = math.inf
+        return self._solution(fixings, self._solve(fixings, "own"))
 
     def _prove_bound(self, fixings: Fixings, answer: Answer) -> None:
         """The penalty spoils the value as a bound, so solve without it, unless the columns' limits say as much."""
@@ -184,8 +181,8 @@ class Relaxation:
             adapter.add_columns(zeros, zeros, zeros + 1, self.fixer.entries(fresh))
         self._loaded, self._loaded_cost = fixings.copy(), cost
 
-    def _point(self, fixings: Fixings, answer: Answer) -> Point | None:
+    def _solution(self, fixings: Fixings, answer: Answer) -> RelaxedSolution | None:
         if answer.values is None:
             return None
         values, shares = np.split(answer.values, [len(self._penalty)])
-        return Point(fixings, self.fixer.left_over(fixings, self._scaling.values(values), shares), shares)
+        return RelaxedSolution(fixings, self.fixer.residual(fixings, self._scaling.values(values), shares), shares)

@@ -8,70 +8,70 @@ from dataclasses import dataclass, field
 from flowdsl.models.routing.decomposition import NOISE
 from flowdsl.network.layer import Layer, Share
 from flowdsl.solvers.rounding.fixings import Draw
-from flowdsl.solvers.rounding.flows import Flows
-from flowdsl.solvers.rounding.relaxation import Point, Relaxation
-from flowdsl.solvers.rounding.sampling import Lottery, Option
+from flowdsl.solvers.rounding.flows import FlowColumns
+from flowdsl.solvers.rounding.parameters import MEMORY, PATIENCE
+from flowdsl.solvers.rounding.relaxation import Relaxation, RelaxedSolution
+from flowdsl.solvers.rounding.sampling import Outcome, PathSampler
 from flowdsl.solvers.run import Run
 
-PATIENCE = 4  # single draws that may fail at one stage, before the stage before it is undone too
-MEMORY = 16  # stages that can be undone
-
-Turn = tuple[Flows, int]  # a demand of a layer
+LayerDemand = tuple[FlowColumns, int]  # a demand of a layer
 
 
 @dataclass
 class Stage:
-    """A solved relaxation in which the first `held` demands have their paths."""
+    """A solved relaxation in which the first `fixed` demands have their paths."""
 
-    held: int
-    point: Point | None
+    fixed: int
+    relaxed: RelaxedSolution | None
     last: list[Draw] = field(default_factory=list)  # the draws that led here from the stage before
-    avoided: dict[Turn, set[Option]] = field(default_factory=dict)  # the draws that failed from here
+    avoided: dict[LayerDemand, set[Outcome]] = field(default_factory=dict)  # the draws that failed from here
     failures: int = 0
 
 
-class Sequence:
+class SequentialRounding:
     """One attempt, which offers its solution to the run. `first` is None if the relaxation was not solved in time."""
 
-    def __init__(self, run: Run, relaxation: Relaxation, first: Point | None, sort: bool, rng: random.Random) -> None:
+    def __init__(
+        self, run: Run, relaxation: Relaxation, first: RelaxedSolution | None, sort: bool, rng: random.Random
+    ) -> None:
         self._run, self._relaxation, self._rng = run, relaxation, rng
         self._order = [(flows, k) for flows in relaxation.layers for k in range(flows.layer.demands)]
         rng.shuffle(self._order)
-        self._order.sort(key=lambda turn: (turn[0].layer.paths is None, -turn[0].layer.amount[turn[1]] * sort))
+        self._order.sort(key=lambda demand: (demand[0].layer.paths is None, -demand[0].layer.amount[demand[1]] * sort))
         self._stages = deque([Stage(0, first)], MEMORY)
         self._draws: list[Draw] = []
 
     def round(self, theta: float, retreats: int) -> None:
-        """Step back at most `retreats` times. Once that or the time is used up, round all the rest at once."""
+        """Backtrack at most `retreats` times. Once that or the time is used up, round all the rest at once."""
         tracker, batch = self._run.tracker, theta
         with tracker.interruptible():
-            while theta < math.inf and retreats >= 0 and not tracker.done and (point := self._stages[-1].point):
+            while theta < math.inf and retreats >= 0 and not tracker.done and (relaxed := self._stages[-1].relaxed):
                 draws = self._draw(batch)
                 if len(self._draws) == len(self._order):
                     if self._offer(draws):
                         return
-                elif following := self._relaxation.again(self._relaxation.fixer.fix(point.fixings, draws)):
+                elif following := self._relaxation.reoptimise(self._relaxation.fixer.fix(relaxed.fixings, draws)):
                     self._stages.append(Stage(len(self._draws), following, draws))
                     tracker.record("iteration")
                     batch = min(theta, 2 * batch)
                     continue
                 if not tracker.done:
-                    batch, retreats = self._step_back(draws), retreats - 1
+                    batch, retreats = self._backtrack(draws), retreats - 1
         self._offer(self._draw(math.inf))
 
     def _draw(self, batch: float) -> list[Draw]:
         """Go on from the last stage until `batch` demands have been rounded."""
         stage, draws = self._stages[-1], []
-        lottery = Lottery(None if stage.point is None else stage.point.left, self._rng)
-        for turn in self._order[stage.held :]:
-            draws.append(lottery.draw(*turn, stage.avoided.get(turn, ())))
+        sampler = PathSampler(None if stage.relaxed is None else stage.relaxed.residual, self._rng)
+        for demand in self._order[stage.fixed :]:
+            draws.append(sampler.draw(*demand, stage.avoided.get(demand, ())))
             batch -= draws[-1].rounded
             if batch <= 0:
                 break
-        self._draws[stage.held :] = draws
+        self._draws[stage.fixed :] = draws
         return draws
 
-    def _step_back(self, draws: list[Draw]) -> int:
+    def _backtrack(self, draws: list[Draw]) -> int:
         """After `draws` have failed, say how many to round next. A single draw that failed is not made again."""
         rounded = [draw for draw in draws if draw.rounded]
         if len(rounded) > 1:
@@ -79,21 +79,21 @@ class Sequence:
         stage = self._stages[-1]
         stage.failures += 1
         if stage.failures > PATIENCE and len(self._stages) > 1:
-            return self._step_back(self._stages.pop().last)
+            return self._backtrack(self._stages.pop().last)
         if stage.failures > PATIENCE:
             stage.avoided, stage.failures = {}, 0
         if draws:
             culprit = self._rng.choice(rounded or draws)
-            failed: list[Option] = [*culprit.kept] or [None]
+            failed: list[Outcome] = [*culprit.kept] or [None]
             stage.avoided.setdefault((culprit.flows, culprit.demand), set()).add(self._rng.choice(failed))
         return 1
 
     def _offer(self, last: list[Draw]) -> bool:
-        """Offer the draws, of which the `last` are not held yet, and say whether they are a solution."""
-        relaxation, point = self._relaxation, self._stages[-1].point
+        """Offer the draws, of which the `last` are not fixed yet, and say whether they are a solution."""
+        relaxation, relaxed = self._relaxation, self._stages[-1].relaxed
         divided = None
-        if point and any(flows.layer.paths != 1 for flows in relaxation.layers):
-            divided = relaxation.best_shares(relaxation.fixer.fix(point.fixings, last))
+        if relaxed and any(flows.layer.paths != 1 for flows in relaxation.layers):
+            divided = relaxation.best_shares(relaxation.fixer.fix(relaxed.fixings, last))
         columns = iter(divided.shares.tolist() if divided else ())
         shares: dict[Layer, list[Share]] = {flows.layer: [] for flows in relaxation.layers}
         for flows, k, _, kept, _ in self._draws:
