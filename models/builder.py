@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
@@ -18,7 +18,7 @@ from flowdsl.costs import Segments
 from flowdsl.models.context import BuildContext, Capabilities
 from flowdsl.models.costs.basic import write_lightest
 from flowdsl.models.costs.inner import write_inner
-from flowdsl.models.formulation import Formulation, Reader, TimedReader
+from flowdsl.models.formulation import CostWriter, Formulation, Reader, TimedReader
 from flowdsl.models.over_time.expansion import TimeExpansion
 from flowdsl.models.over_time.path import write_makespan
 from flowdsl.models.routing.arc_node import read_public_flows, write_arc_node
@@ -78,13 +78,11 @@ class ModelBuilder(BuildContext):
         """The steps, arcs and paths to write for a routing of the user's model."""
 
     def write_cost(self, block: ArcCost) -> Expression:
-        lines = [curve for curve in block.curves if isinstance(curve, Segments) and curve.linear]
-        if len(lines) == len(block.curves) and not (self.formulation.has_columns and self.formulation.cost):
-            pairs = zip(lines, block.slots(), strict=True)
+        if (writer := cost_writer(self.formulation, block)) is None:
+            pairs = zip(cast(list[Segments], block.curves), block.slots(), strict=True)
             return sum(line.base + line.segments[0].slope * slot.load for line, slot in pairs)
         block.formulation = pyo.Block()
-        piecewise = all(isinstance(curve, Segments) for curve in block.curves)
-        return (self.formulation.cost or (write_lightest if piecewise else write_inner))(block.formulation, block, self)
+        return writer(block.formulation, block, self)
 
     def write_changes(self, block: PathChanges) -> None:
         if self.formulation.changes is None:
@@ -171,6 +169,16 @@ class ModelBuilder(BuildContext):
             self.views.append(view)
             self.readers[layer] = reader or partial(read_public_flows, view)
         routing.flow.seal(rest_is_zero=id(routing) in self._all_flows)
+
+
+def cost_writer(formulation: Formulation, block: ArcCost) -> CostWriter | None:
+    """None stands for a plain sum."""
+    pieces = [curve for curve in block.curves if isinstance(curve, Segments)]
+    if len(pieces) < len(block.curves):
+        return formulation.cost or write_inner
+    if all(curve.linear for curve in pieces) and not (formulation.has_columns and formulation.cost):
+        return None
+    return formulation.cost or write_lightest
 
 
 def _check_time(problem: Problem, formulation: Formulation) -> None:

@@ -8,10 +8,10 @@ from flowdsl._util.formatting.description import Equations, Facts, Heading, Part
 from flowdsl._util.formatting.docstrings import explained
 from flowdsl.blocks import ArcCost, Makespan
 from flowdsl.costs import Segments
-from flowdsl.models.costs.basic import write_bm1, write_bm2
+from flowdsl.models.builder import cost_writer
+from flowdsl.models.costs.basic import lightest, write_lightest
 from flowdsl.models.costs.convex import write_convex
 from flowdsl.models.costs.disaggregated import inequalities_for, write_disaggregated
-from flowdsl.models.costs.inner import write_inner
 from flowdsl.models.formulation import CostWriter, Formulation
 from flowdsl.models.over_time.path import write_makespan
 from flowdsl.models.routing.arc_node import write_arc_node
@@ -93,15 +93,11 @@ def _used(formulation: Formulation, problem: Problem) -> Iterator[tuple[str, Wri
 
 
 def _cost_writer(formulation: Formulation, block: ArcCost, problem: Problem) -> CostWriter | None:
-    """The one that `ModelBuilder.write_cost` ends up in. None stands for a plain sum."""
-    pieces = [curve for curve in block.curves if isinstance(curve, Segments)]
-    if len(pieces) < len(block.curves):
-        return formulation.cost or write_inner
-    if all(curve.linear for curve in pieces) and not (formulation.has_columns and formulation.cost):
-        return None
-    if formulation.cost not in (None, write_convex):
-        return formulation.cost
-    return write_bm2 if all(curve.convex for curve in pieces) and not problem.rewards.total(block) else write_bm1
+    """The one that the formulation's writer hands over to."""
+    writer, piecewise = cost_writer(formulation, block), all(isinstance(curve, Segments) for curve in block.curves)
+    if piecewise and writer in (write_lightest, write_convex):
+        return lightest(block, bool(problem.rewards.total(block)))
+    return writer
 
 
 def _only(part: Part, inequalities: Collection[int]) -> Part:

@@ -8,6 +8,7 @@ from flowdsl._util.types import Expression, Relation
 from flowdsl.blocks import ArcCost
 from flowdsl.models.context import BuildContext
 from flowdsl.models.costs.segments import base, choose_segments, piecewise, refusal
+from flowdsl.models.formulation import CostWriter
 from flowdsl.models.sums import total
 
 
@@ -79,7 +80,10 @@ def write_bm2(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Express
     return base(cost) + total(block.g.values())
 
 
-def write_lightest(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
+def lightest(cost: ArcCost, rewarded: bool) -> CostWriter:
     """BM2 where it is exact, and BM1 otherwise."""
-    exact = all(curve.convex for curve in cost.curves) and not builder.rewarded_by(cost)
-    return (write_bm2 if exact else write_bm1)(block, cost, builder)
+    return write_bm2 if all(curve.convex for curve in cost.curves) and not rewarded else write_bm1
+
+
+def write_lightest(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
+    return lightest(cost, builder.must_be_exact(cost))(block, cost, builder)
