@@ -97,7 +97,7 @@ class ModelBuilder(BuildContext):
         if not self.problem.timed:
             return None
         arcs: dict[int | None, list[int]] = {}
-        for t, a in sorted({(t, a) for routing in block.routings for a, t in self.expansion(routing).entered()}):
+        for t, a in sorted(set().union(*(self.expansion(routing).entered() for routing in block.routings))):
             arcs.setdefault(t, []).append(a)
         return arcs
 

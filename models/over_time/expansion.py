@@ -59,7 +59,7 @@ class TimeExpansion(Protocol):
         """The darts that demand k can enter, each with every step at which it can and still arrive."""
 
     def entered(self) -> set[tuple[int, int]]:
-        """The arcs and steps that can have a load."""
+        """The steps and arcs that can have a load."""
 
     def arrivals(self) -> Iterator[tuple[int, int, float]]:
         """Each demand and step after the first, with the most that can arrive then, if that is anything."""

@@ -55,9 +55,9 @@ class PrunedExpansion(TimeExpansion):
 
     def entered(self) -> set[tuple[int, int]]:
         if not self._listed:
-            return {(int(self.network.graph.arc[dart]), t) for k in self.demands for dart, t in self.arc_copies(k)}
+            return {(t, int(self.network.graph.arc[dart])) for k in self.demands for dart, t in self.arc_copies(k)}
         paths = (path for own in self.candidates.values() for path in own.values())
-        return {(a, first + t) for path in paths for a, first in path.entries(0) for t in path.departures(self.last)}
+        return {(first + t, a) for path in paths for a, first in path.entries(0) for t in path.departures(self.last)}
 
     def arrivals(self) -> Iterator[tuple[int, int, float]]:
         network = self.network

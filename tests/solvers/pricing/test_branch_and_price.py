@@ -7,7 +7,7 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.solvers.backends import find_solver, installed_solvers
-from flowdsl.solvers.pricing.paths import finder
+from flowdsl.solvers.paths import finder
 from tests.models.test_awkward_numbers import DISTORTIONS
 from tests.oracle import KINDS, assert_solved, random_case
 
