@@ -65,7 +65,7 @@ def solve(
     at a time, here or on the Dask cluster at `scheduler`, and returns the best.
     """
     given = dict(locals())
-    from flowdsl.experiments.spread import is_spread, spread
+    from flowdsl.api.parallel.race import is_spread, spread
 
     load_scipy()
     if workers is not None or scheduler is not None or is_spread(formulation, method, solver, seed):

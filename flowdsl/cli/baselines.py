@@ -5,7 +5,7 @@ import io
 from typing import Any
 
 from flowdsl._util.errors import InputError
-from flowdsl.experiments.figures import NUMBERS
+from flowdsl.experiments.tables.columns import NUMBERS
 from flowdsl.io.text.disk import load_text
 from flowdsl.io.text.source import parse_number
 

@@ -7,15 +7,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from flowdsl._util.errors import FlowdslWarning, InputError, listing, non_negative, whole_number
+from flowdsl._util.processes.pool import open_pool
 from flowdsl.api.choices import choices, default, seeds_of
 from flowdsl.api.ready_made import OBJECTIVES
-from flowdsl.experiments.experiment import Experiment
-from flowdsl.experiments.instances import named_instances
-from flowdsl.experiments.journal import Journal
-from flowdsl.experiments.pool import open_pool
-from flowdsl.experiments.results import Results
-from flowdsl.experiments.rows import Row
-from flowdsl.experiments.trial import Instance
+from flowdsl.experiments.runs.experiment import Experiment
+from flowdsl.experiments.runs.instances import named_instances
+from flowdsl.experiments.runs.journal import Journal
+from flowdsl.experiments.runs.trial import Instance
+from flowdsl.experiments.tables.results import Results
+from flowdsl.experiments.tables.rows import Row
 from flowdsl.results.solution import Solution
 
 

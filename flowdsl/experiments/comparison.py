@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 from flowdsl._util.errors import SolverError, Unsupported
 from flowdsl.api.choices import Choice, choices
 from flowdsl.api.solve import solve
-from flowdsl.experiments.figures import failure, figures
-from flowdsl.experiments.rows import Rows
+from flowdsl.experiments.tables.columns import failure, figures
+from flowdsl.experiments.tables.rows import Rows
 from flowdsl.problem.problem import Problem
 from flowdsl.results.solution import Solution
 

@@ -130,7 +130,7 @@ class Solution:
 
     def explain(self, time_limit: float | None = 30) -> Explanation:
         """Say why the model is infeasible. This solves looser copies of it, as it now stands."""
-        from flowdsl.api.infeasibility.inquiry import explain
+        from flowdsl.api.infeasibility.diagnosis import explain
 
         if self.objective is not None or self.status == "unbounded":
             raise InputError(f"there is no infeasibility to explain: the status is {self.status}")

@@ -16,10 +16,10 @@ from flowdsl.cli.baselines import read_baselines
 from flowdsl.cli.output import check_outputs
 from flowdsl.cli.wording import with_flags
 from flowdsl.experiments.benchmark import Interrupted, bench
-from flowdsl.experiments.figures import FAILED, NUMBERS
-from flowdsl.experiments.instances import Files
-from flowdsl.experiments.results import Results
-from flowdsl.experiments.rows import Row, is_workbook
+from flowdsl.experiments.runs.instances import Files
+from flowdsl.experiments.tables.columns import FAILED, NUMBERS
+from flowdsl.experiments.tables.results import Results
+from flowdsl.experiments.tables.rows import Row, is_workbook
 
 MOST_SEEDS = 100_000
 PASSED_ON = (

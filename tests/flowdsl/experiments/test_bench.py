@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
-from flowdsl.experiments.instances import Files, named_instances
-from flowdsl.experiments.isolation import COMPILING
+from flowdsl._util.processes.isolation import COMPILING
+from flowdsl.experiments.runs.instances import Files, named_instances
 from tests.flowdsl.experiments.helpers import is_gone, leased, until
 from tests.flowdsl.small import diamond
 

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
-from flowdsl.experiments.rows import Rows
+from flowdsl.experiments.tables.rows import Rows
 from tests.flowdsl.experiments.helpers import leased
 from tests.flowdsl.small import cheapest
 from tests.needs import optional

@@ -10,15 +10,15 @@ from typing import Any
 from pyomo.core.base.block import BlockData
 
 from flowdsl._util.errors import InputError, listing, non_negative
+from flowdsl._util.processes.isolation import Job, Outcome
+from flowdsl._util.processes.packing import pack
+from flowdsl._util.processes.pool import Pool
 from flowdsl.api.choices import Choice
-from flowdsl.experiments.figures import FAILED, cell, reported
-from flowdsl.experiments.instances import Files, fingerprint
-from flowdsl.experiments.isolation import Job, Outcome
-from flowdsl.experiments.journal import KEY, Journal, described, key
-from flowdsl.experiments.packing import pack
-from flowdsl.experiments.pool import Pool
-from flowdsl.experiments.results import Results
-from flowdsl.experiments.trial import Instance, asked_by, run_baseline, run_method
+from flowdsl.experiments.runs.instances import Files, fingerprint
+from flowdsl.experiments.runs.journal import KEY, Journal, described, key
+from flowdsl.experiments.runs.trial import Instance, asked_by, run_baseline, run_method
+from flowdsl.experiments.tables.columns import FAILED, cell, reported
+from flowdsl.experiments.tables.results import Results
 from flowdsl.network.network import Network
 
 SPARE_SECONDS = 120  # for starting, reading and compiling, beyond twice the time limit

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from flowdsl._util.errors import whole_number
 from flowdsl._util.machine import cores
-from flowdsl.experiments.isolation import Job, Line, Outcome, run_isolated
+from flowdsl._util.processes.isolation import Job, Line, Outcome, run_isolated
 
 
 class Pool(ABC):
@@ -83,6 +83,6 @@ def open_pool(workers: int | None, scheduler: Any, threads: int) -> Pool:
     workers = None if workers is None else whole_number(workers, "workers", 1)
     if scheduler is None:
         return Local(workers or max(1, cores() // threads))
-    from flowdsl.experiments.cluster import Cluster
+    from flowdsl._util.processes.cluster import Cluster
 
     return Cluster(scheduler, workers)

@@ -15,7 +15,7 @@ from pyomo.core.base.block import BlockData
 from flowdsl import examples
 from flowdsl._util.errors import InputError
 from flowdsl.api.choices import several
-from flowdsl.experiments.journal import described
+from flowdsl.experiments.runs.journal import described
 from flowdsl.io.provenance import Reading
 from flowdsl.io.text.disk import load_bytes
 from flowdsl.io.text.source import stem

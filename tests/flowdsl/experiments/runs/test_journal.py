@@ -1,7 +1,7 @@
 import pytest
 
 import flowdsl as fd
-from flowdsl.experiments.journal import Journal
+from flowdsl.experiments.runs.journal import Journal
 
 HEADER = b'{"format": "flowdsl-bench", "version": 1, "flowdsl": "0.1.0", "python": "3.11.7"}\n'
 RUN = (

@@ -9,9 +9,9 @@ from typing import Any
 
 from flowdsl._util.errors import FlowdslWarning, InputError, SolverError
 from flowdsl._util.extras import require
+from flowdsl._util.processes.isolation import Job, Line, Outcome, run_isolated
+from flowdsl._util.processes.pool import Pool
 from flowdsl._util.version import __version__
-from flowdsl.experiments.isolation import Job, Line, Outcome, run_isolated
-from flowdsl.experiments.pool import Pool
 
 POLL = 0.5  # seconds between a worker's questions to the scheduler
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, get_args
 
 from flowdsl._util.errors import FlowdslError, InputError, Unsupported, listing
-from flowdsl.experiments.journal import KEY
+from flowdsl.experiments.runs.journal import KEY
 from flowdsl.results.progress import relative_gap
 from flowdsl.results.solution import Solution, Status
 

@@ -12,12 +12,12 @@ from typing import Any
 from pyomo.core.base.block import BlockData
 
 from flowdsl._util.errors import FlowdslWarning, InputError
-from flowdsl.api.plain import solve_plain
+from flowdsl._util.processes.child import Context
 from flowdsl.api.ready_made import model as ready_made
 from flowdsl.api.solve import solve
-from flowdsl.experiments.child import Context
-from flowdsl.experiments.figures import failure, figures, own_cells, reported
-from flowdsl.experiments.instances import Files
+from flowdsl.experiments.runs.instances import Files
+from flowdsl.experiments.runs.plain_model import solve_plain
+from flowdsl.experiments.tables.columns import failure, figures, own_cells, reported
 from flowdsl.network.network import Network
 from flowdsl.problem.problem import Problem
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 import flowdsl as fd
-from flowdsl.experiments.results import Results
+from flowdsl.experiments.tables.results import Results
 from tests.needs import optional
 
 

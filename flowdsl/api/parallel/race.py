@@ -8,14 +8,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from flowdsl._util.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported, listing
-from flowdsl.api.best import Best, Portable, detached, portable
+from flowdsl._util.processes.child import Context
+from flowdsl._util.processes.isolation import COMPILING, COMPILING_SECONDS, Job, Outcome
+from flowdsl._util.processes.packing import pack
+from flowdsl._util.processes.pool import Pool, open_pool
 from flowdsl.api.choices import Choice, choices, default, seeds_of
+from flowdsl.api.parallel.incumbent import Best, Portable, detached, portable
 from flowdsl.api.solve import solve
-from flowdsl.experiments.child import Context
-from flowdsl.experiments.instances import Files
-from flowdsl.experiments.isolation import COMPILING, COMPILING_SECONDS, Job, Outcome
-from flowdsl.experiments.packing import pack
-from flowdsl.experiments.pool import Pool, open_pool
+from flowdsl.experiments.runs.instances import Files
 from flowdsl.results.solution import Solution
 
 LEAST = 5.0  # seconds; a shorter turn would go on starting the process

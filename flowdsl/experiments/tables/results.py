@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, non_negative, suggestion
-from flowdsl.experiments.figures import COLUMNS, FAILED, PROVEN
-from flowdsl.experiments.rows import Row, Rows
-from flowdsl.experiments.statistics import geometric, grouped, interval, ratios_to_best, steps
+from flowdsl.experiments.tables.columns import COLUMNS, FAILED, PROVEN
+from flowdsl.experiments.tables.rows import Row, Rows
+from flowdsl.experiments.tables.statistics import geometric, grouped, interval, ratios_to_best, steps
 
 SAME = 1e-6  # relative; an objective this near the best counts as the best
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from flowdsl._util.errors import InputError, SolverError, Unsupported
-from flowdsl.experiments.figures import failure
-from flowdsl.experiments.packing import pack
+from flowdsl._util.processes.packing import pack
+from flowdsl.experiments.tables.columns import failure
 
 CALL, REPLY, NEWS, FINISH, OUTPUT = "call", "reply", "news", "finish", "output"
 

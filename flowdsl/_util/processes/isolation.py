@@ -17,12 +17,12 @@ from typing import Any, NamedTuple
 
 from flowdsl._util.errors import FlowdslError
 from flowdsl._util.machine import memory
-from flowdsl.experiments import child
+from flowdsl._util.processes import child
 
 # Unlike multiprocessing, this does not import the user's script again, so that needs no `__main__` guard.
 START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); "
-    "from flowdsl.experiments.child import main; main(*sys.argv[1:])"
+    "from flowdsl._util.processes.child import main; main(*sys.argv[1:])"
 )
 POLL = 0.1  # seconds
 COMPILING = b"compiling kernels"  # what a process prints when it does, and what its caller is then told

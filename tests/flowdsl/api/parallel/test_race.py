@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
-from flowdsl.api.best import Best, portable
-from flowdsl.experiments import spread as spreading
-from flowdsl.experiments.packing import pack
-from flowdsl.experiments.spread import spread
+from flowdsl._util.processes.packing import pack
+from flowdsl.api.parallel import race as spreading
+from flowdsl.api.parallel.incumbent import Best, portable
+from flowdsl.api.parallel.race import spread
 from flowdsl.models.catalogue import FORMULATIONS
 from tests.flowdsl.experiments.helpers import leased
 from tests.flowdsl.small import cheapest, diamond, direct, priced

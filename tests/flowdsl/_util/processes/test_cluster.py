@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import flowdsl as fd
-from flowdsl.experiments.spread import spread
+from flowdsl.api.parallel.race import spread
 from tests.flowdsl.experiments.helpers import is_gone, leased, until
 from tests.flowdsl.small import diamond
 from tests.needs import optional

@@ -1,0 +1,1 @@
+"""Solve one model in several processes at once, and keep the best answer."""

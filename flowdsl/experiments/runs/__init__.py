@@ -1,0 +1,1 @@
+"""The runs of a benchmark: their instances, their journal, and making them."""

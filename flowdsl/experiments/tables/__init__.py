@@ -1,0 +1,1 @@
+"""The tables that experiments give, and their statistics."""
