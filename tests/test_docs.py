@@ -18,8 +18,8 @@ from flowdsl.cli import main
 from flowdsl.cli.entry import make_parser
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.solvers.methods.catalogue import METHODS
-from tests.flowdsl.io import test_sndlib_native as sndlib
-from tests.flowdsl.io import test_tntp as tntp
+from tests.flowdsl.io.benchmarks import test_tntp as tntp
+from tests.flowdsl.io.sndlib import test_sndlib_native as sndlib
 from tests.needs import lacking, optional
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -51,8 +51,8 @@ def offer_start(run: Run, start: Any) -> None:
 def _read(problem: Problem, path: str | os.PathLike[str]) -> tuple[list[Route], dict[str, float]]:
     """The routes and values of a solution file. It holds amounts, which become shares of what each demand sent."""
     from flowdsl.io.native.fields import inside
-    from flowdsl.io.native.routes import routes_from_json
-    from flowdsl.io.native.solution import read_solution
+    from flowdsl.io.solutions.routes import routes_from_json
+    from flowdsl.io.solutions.solution_file import read_solution
 
     with inside("the start"):
         file, routes = read_solution(path), list[Route]()

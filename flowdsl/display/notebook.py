@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from flowdsl._util.formatting.text import counted, html_text, number, path_text, printable
+from flowdsl.io.tables.tabulate import Table, network_tables
 from flowdsl.network.network import Network
 from flowdsl.network.records import in_period
-from flowdsl.results.tables import Table, network_tables
 
 if TYPE_CHECKING:
     from flowdsl.results.solution import Solution

@@ -12,11 +12,11 @@ from flowdsl.io.graphs.attributes import Drawing, tables_of
 from flowdsl.io.native import network_json
 from flowdsl.io.native.fields import inside
 from flowdsl.io.sndlib import file_set as sndlib_set
-from flowdsl.io.tables import delimited, workbook
-from flowdsl.io.tables.assembly import assemble, with_demands
-from flowdsl.io.tables.captions import without_other_matrices
+from flowdsl.io.tables.detection.captions import without_other_matrices
+from flowdsl.io.tables.formats import delimited, workbook
 from flowdsl.io.tables.headers import Headers
-from flowdsl.io.tables.records import Options
+from flowdsl.io.tables.parsing.assembly import assemble, with_demands
+from flowdsl.io.tables.parsing.records import Options
 from flowdsl.io.tables.sheet import Sheet
 from flowdsl.io.text.decoding import as_text
 from flowdsl.io.text.disk import FilePath, load_bytes

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 from flowdsl._util.errors import InputError, listing
 from flowdsl._util.formatting.text import printable
 from flowdsl.io.native.network_json import plain_number, write_json
-from flowdsl.io.tables import workbook
-from flowdsl.io.tables.ambiguous_columns import is_telling
 from flowdsl.io.tables.cells import label_cell, path_cell, value_cell
-from flowdsl.io.tables.delimited import csv_text, mixed
+from flowdsl.io.tables.detection.ambiguous_columns import is_telling
+from flowdsl.io.tables.detection.layout import KIND
+from flowdsl.io.tables.formats import workbook
+from flowdsl.io.tables.formats.delimited import csv_text, mixed
 from flowdsl.io.tables.headers import SYNONYMS, Headers, plain
-from flowdsl.io.tables.layout import KIND
+from flowdsl.io.tables.tabulate import ATTRIBUTE, FIELDS, Table, network_tables, solution_tables
 from flowdsl.io.text.disk import FilePath, suffix_of, write_atomically
 from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network
-from flowdsl.results.tables import ATTRIBUTE, FIELDS, Table, network_tables, solution_tables
 
 if TYPE_CHECKING:
     from flowdsl.results.solution import Solution

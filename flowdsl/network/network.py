@@ -57,7 +57,7 @@ class Network:
     @classmethod
     def from_networkx(cls, graph: Any, demands: Any = (), **keywords: Any) -> Network:
         """Convert a networkx graph, or a list with one for each period. docs/networks.md gives the keywords."""
-        from flowdsl.network.from_networkx import convert, convert_periods
+        from flowdsl.io.graphs.from_networkx import convert, convert_periods
 
         return (convert_periods if isinstance(graph, list | tuple) else convert)(graph, demands, **keywords)
 
@@ -78,8 +78,8 @@ class Network:
 
         `demands` may also be a matrix with the sources as its index, or a list with one matrix for each period.
         """
-        from flowdsl.io.tables.frames import from_frames
-        from flowdsl.io.tables.records import Options
+        from flowdsl.io.tables.formats.frames import from_frames
+        from flowdsl.io.tables.parsing.records import Options
 
         return from_frames(arcs, demands, nodes, name, Options(columns, default_capacity, links, decimal))
 
@@ -232,7 +232,7 @@ class Network:
 
     def tables(self) -> dict[str, Any]:
         """The `nodes`, `arcs` and `demands`, as pandas frames by name."""
-        from flowdsl.results.tables import as_frames, network_tables
+        from flowdsl.io.tables.tabulate import as_frames, network_tables
 
         return as_frames(network_tables(self))
 

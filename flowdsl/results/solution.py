@@ -138,13 +138,13 @@ class Solution:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-solution JSON. `.gz` gzips it."""
-        from flowdsl.io.native.solution import write_solution
+        from flowdsl.io.solutions.solution_file import write_solution
 
         write_solution(self, path)
 
     def tables(self) -> dict[str, Any]:
         """The routes, the loads and so on, as pandas frames by name."""
-        from flowdsl.results.tables import as_frames, solution_tables
+        from flowdsl.io.tables.tabulate import as_frames, solution_tables
 
         return as_frames(solution_tables(self))
 

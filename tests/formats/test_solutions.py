@@ -6,10 +6,10 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.cli import main
-from flowdsl.io.native.problem_reader import problem_from_json
-from flowdsl.io.native.routes import routes_from_json
-from flowdsl.io.native.solution import read_solution
 from flowdsl.io.provenance import Reading
+from flowdsl.io.solutions.problem_reader import problem_from_json
+from flowdsl.io.solutions.routes import routes_from_json
+from flowdsl.io.solutions.solution_file import read_solution
 from tests.needs import optional
 
 DIRECT, AROUND = ("ac",), ("ab", "bc")

@@ -8,7 +8,7 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.cli import main
-from flowdsl.io.native.solution import read_solution
+from flowdsl.io.solutions.solution_file import read_solution
 
 READERS = {
     "plain.json": ("flowdsl-network", fd.read),

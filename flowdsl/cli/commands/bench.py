@@ -11,8 +11,9 @@ from typing import Any
 from flowdsl._util.errors import InputError
 from flowdsl._util.extras import require
 from flowdsl.api.ready_made import OBJECTIVES, model
-from flowdsl.cli import problem, settings, status, values
+from flowdsl.cli import status
 from flowdsl.cli.baselines import read_baselines
+from flowdsl.cli.flags import problem, settings, values
 from flowdsl.cli.output import check_outputs
 from flowdsl.cli.wording import with_flags
 from flowdsl.experiments.benchmark import Interrupted, bench

@@ -8,15 +8,16 @@ from flowdsl._util.errors import InputError
 from flowdsl._util.formatting.text import counted
 from flowdsl.api.ready_made import model
 from flowdsl.blocks import Routing
-from flowdsl.cli import problem, status
+from flowdsl.cli import status
+from flowdsl.cli.flags import problem
 from flowdsl.cli.wording import complain, print_lines
-from flowdsl.io.native.audit import Audit, audit, audit_empty, holds_no_solution
 from flowdsl.io.native.fields import entries, field, inside
 from flowdsl.io.native.json_values import label_from_json
-from flowdsl.io.native.problem_reader import Restored, problem_from_json
-from flowdsl.io.native.recipes import from_recipe
-from flowdsl.io.native.solution import SolutionFile, read_solution, sizes
 from flowdsl.io.provenance import Reading
+from flowdsl.io.solutions.audit import Audit, audit, audit_empty, holds_no_solution
+from flowdsl.io.solutions.problem_reader import Restored, problem_from_json
+from flowdsl.io.solutions.recipes import from_recipe
+from flowdsl.io.solutions.solution_file import SolutionFile, read_solution, sizes
 from flowdsl.network.network import Network
 from flowdsl.network.records import in_period
 from flowdsl.network.usage import ROUNDING

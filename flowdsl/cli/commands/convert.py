@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 from flowdsl._util.errors import InputError
 from flowdsl.api.formulate import find_formulation, formulate
 from flowdsl.api.ready_made import model
-from flowdsl.cli import problem, settings, status
+from flowdsl.cli import status
+from flowdsl.cli.flags import problem, settings
 from flowdsl.cli.output import check_outputs
 from flowdsl.cli.wording import print_lines
 from flowdsl.io.text.disk import suffix_of

@@ -7,7 +7,8 @@ from typing import Any
 
 from flowdsl import generators
 from flowdsl._util.errors import InputError, listing
-from flowdsl.cli import problem, status, values
+from flowdsl.cli import status
+from flowdsl.cli.flags import problem, values
 from flowdsl.cli.output import check_outputs
 from flowdsl.cli.wording import print_lines
 from flowdsl.io import read

@@ -14,11 +14,12 @@ from typing import Any
 from flowdsl._util.errors import FlowdslError, InputError, SolverError
 from flowdsl.api.ready_made import OBJECTIVES, above_least_congestion, model
 from flowdsl.api.solve import solve
-from flowdsl.cli import problem, settings, status, values
+from flowdsl.cli import status
+from flowdsl.cli.flags import problem, settings, values
 from flowdsl.cli.output import check_outputs
 from flowdsl.cli.progress import showing_progress
 from flowdsl.cli.wording import complain, print_lines, with_flags
-from flowdsl.io.native.solution import read_solution, write_solution
+from flowdsl.io.solutions.solution_file import read_solution, write_solution
 from flowdsl.io.writers import format_of
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.network.network import Network

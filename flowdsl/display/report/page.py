@@ -20,8 +20,8 @@ from flowdsl.display.loads import IDLE, OVER, UNLIMITED, WITHIN, Loads
 from flowdsl.display.notebook import facts_html, network_facts, summary_html
 from flowdsl.display.shapes import arc_lines, label_sides
 from flowdsl.io import write_atomically
+from flowdsl.io.tables.tabulate import Table, network_tables, solution_tables
 from flowdsl.network.usage import SOLVER_PRECISION
-from flowdsl.results.tables import Table, network_tables, solution_tables
 
 if TYPE_CHECKING:
     from flowdsl.results.solution import Solution

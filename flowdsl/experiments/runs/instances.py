@@ -17,10 +17,10 @@ from flowdsl._util.errors import InputError
 from flowdsl.api.choices import several
 from flowdsl.experiments.runs.journal import described
 from flowdsl.io.provenance import Reading
+from flowdsl.io.tables.tabulate import network_tables
 from flowdsl.io.text.disk import load_bytes
 from flowdsl.io.text.source import stem
 from flowdsl.network.network import Network
-from flowdsl.results.tables import network_tables
 
 EXAMPLE = "example:"
 

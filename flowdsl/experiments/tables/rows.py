@@ -8,10 +8,10 @@ from typing import Any, Self
 
 from flowdsl._util.errors import InputError, listing, suggestion
 from flowdsl._util.formatting.text import html_text, printable
-from flowdsl.io.tables.delimited import csv_text
-from flowdsl.io.tables.workbook import library, workbook_bytes
+from flowdsl.io.tables.formats.delimited import csv_text
+from flowdsl.io.tables.formats.workbook import library, workbook_bytes
+from flowdsl.io.tables.tabulate import Table, as_frames
 from flowdsl.io.text.disk import suffix_of, write_atomically
-from flowdsl.results.tables import Table, as_frames
 
 FORMATS = {"gap": "{:.2%}", "seconds": "{:.2f}", "megabytes": "{:.0f}"}
 

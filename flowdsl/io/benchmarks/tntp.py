@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from flowdsl._util.errors import InputError, non_negative
-from flowdsl.io.idle import Idle
+from flowdsl.io.dropped_demands import Idle
 from flowdsl.io.text.source import TextFile, excerpt, only_file, parse_number, parse_whole_number
 from flowdsl.network.network import Network
 

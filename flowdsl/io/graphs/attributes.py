@@ -8,12 +8,12 @@ from typing import Any
 
 from flowdsl._util.errors import InputError, listing, suggestion
 from flowdsl.io.tables.cells import read_label
-from flowdsl.io.tables.records import Options
+from flowdsl.io.tables.decimals import is_number
+from flowdsl.io.tables.parsing.records import Options
 from flowdsl.io.tables.sheet import Sheet, present
-from flowdsl.io.text.decimals import is_number
+from flowdsl.io.tables.tabulate import ATTRIBUTE
 from flowdsl.io.text.limits import check_cells
 from flowdsl.io.text.source import TextFile, warn
-from flowdsl.results.tables import ATTRIBUTE
 
 Items = list[tuple[int, dict[str, Any]]]  # each with its line, or its position from 1
 

@@ -16,7 +16,7 @@ from typing import Any
 
 from flowdsl._util.errors import InputError
 from flowdsl.io.native.json_values import label_from_json, label_to_json, value_from_json, value_to_json
-from flowdsl.io.text.decimals import Decimals, readings
+from flowdsl.io.tables.decimals import Decimals, readings
 from flowdsl.io.text.limits import JSON_STRING, check_nesting
 from flowdsl.io.text.source import excerpt
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, suggestion
-from flowdsl.results.tables import ATTRIBUTE
+from flowdsl.io.tables.tabulate import ATTRIBUTE
 
 # Each word for the start of a row, and the words for its end that go with it.
 _PAIRS = {

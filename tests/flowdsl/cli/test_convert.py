@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 import flowdsl as fd
-from flowdsl.cli import problem
 from flowdsl.cli.entry import make_parser
-from flowdsl.io.native.solution import read_solution, write_solution
+from flowdsl.cli.flags import problem
+from flowdsl.io.solutions.solution_file import read_solution, write_solution
 from tests.flowdsl.io.samples import records
 from tests.flowdsl.io.test_programs import read_back
 from tests.needs import optional

@@ -4,7 +4,7 @@ import math
 import pytest
 
 import flowdsl as fd
-from flowdsl.io.tables import workbook
+from flowdsl.io.tables.formats import workbook
 from tests.flowdsl.io.samples import SAMPLES, records
 from tests.flowdsl.small import cheapest, diamond, direct
 

@@ -9,7 +9,7 @@ from flowdsl.blocks.labelled import LabelledVar
 from flowdsl.io.native.fields import finite
 from flowdsl.io.native.json_values import label_to_json
 from flowdsl.io.native.network_json import network_to_json
-from flowdsl.io.native.recipes import Unrecordable, to_recipe
+from flowdsl.io.solutions.recipes import Unrecordable, to_recipe
 from flowdsl.network.network import Network
 from flowdsl.problem.problem import Problem
 from flowdsl.problem.rows import OrderedSet, Range, Row, Terms

@@ -12,7 +12,7 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.cli import main
-from flowdsl.io.native.recipes import built_in, parameters
+from flowdsl.io.solutions.recipes import built_in, parameters
 
 AC, AB, BC = ("a", "c"), ("a", "b"), ("b", "c")
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from flowdsl._util.errors import listing
-from flowdsl.io.tables.captions import captions_of
+from flowdsl.io.tables.decimals import is_number
+from flowdsl.io.tables.detection.captions import captions_of
 from flowdsl.io.tables.headers import SYNONYMS, Headers, end_in, kind_in_title, plain, words_of
 from flowdsl.io.tables.sheet import Row, Sheet, cell_at, filled
-from flowdsl.io.text.decimals import is_number
 
 KIND = "table"  # the header of the column that tells mixed tables apart
 MOST_ABOVE = 100  # rows above the first header

@@ -117,7 +117,7 @@ def test_bad_cells(read, book, row, cause):
     ],
 )
 def test_bad_parts(read, book, change, cause, monkeypatch):
-    monkeypatch.setattr("flowdsl.io.tables.workbook.MOST_ROWS", 1000)
+    monkeypatch.setattr("flowdsl.io.tables.formats.workbook.MOST_ROWS", 1000)
     with pytest.raises(fd.InputError, match=cause):
         read(repacked(book(Links=LINKS), "sheet1.xml", change))
 

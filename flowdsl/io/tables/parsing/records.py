@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 from flowdsl._util.errors import InputError, listing, non_negative
 from flowdsl._util.spelling import misspelling
 from flowdsl.io.sndlib.links import check_links
-from flowdsl.io.tables.ambiguous_columns import Unread
 from flowdsl.io.tables.cells import is_error, read_flag, read_name, read_path, read_value
+from flowdsl.io.tables.decimals import Decimals, is_number
+from flowdsl.io.tables.detection.ambiguous_columns import Unread
+from flowdsl.io.tables.detection.totals import is_total, warn_of_totals, without_totals
 from flowdsl.io.tables.headers import Headers, plain, unit_of
 from flowdsl.io.tables.sheet import Row, Sheet, cell_at, filled
-from flowdsl.io.tables.totals import is_total, warn_of_totals, without_totals
-from flowdsl.io.text.decimals import Decimals, is_number
+from flowdsl.io.tables.tabulate import ATTRIBUTE
 from flowdsl.io.text.limits import check_cells
-from flowdsl.results.tables import ATTRIBUTE
 
 ENDS = {"nodes": ("id",), "arcs": ("tail", "head"), "demands": ("source", "target")}
 _NUMBERS = ("capacity", "cost", "transit", "amount", "x", "y")

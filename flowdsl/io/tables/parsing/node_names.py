@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Hashable, Sequence
 
 from flowdsl._util.errors import listing, suggestion
-from flowdsl.io.tables.records import Listed
+from flowdsl.io.tables.parsing.records import Listed
 
 
 def implied_nodes(arcs: Listed) -> list[Hashable]:

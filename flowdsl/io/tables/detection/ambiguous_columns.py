@@ -5,10 +5,10 @@ from typing import Any
 
 from flowdsl._util.errors import listing
 from flowdsl.io.tables.cells import FLAG_WORDS, FLAGS, flag_word
+from flowdsl.io.tables.decimals import is_number
 from flowdsl.io.tables.headers import Headers, is_vague, plain, same_unit, words_of
 from flowdsl.io.tables.sheet import Row, Sheet, cell_at, filled
-from flowdsl.io.text.decimals import is_number
-from flowdsl.results.tables import ATTRIBUTE
+from flowdsl.io.tables.tabulate import ATTRIBUTE
 
 _LIKE_COSTS = ("weight", "length", "distance", "dist", "km", "metric")
 _TELLING = {

@@ -15,12 +15,12 @@ from xml.parsers import expat
 
 from flowdsl._util.errors import InputError, listing
 from flowdsl._util.extras import require
+from flowdsl.io.tables.detection.layout import lists_in, matrix_in
 from flowdsl.io.tables.headers import Headers, end_in, kind_in_title
-from flowdsl.io.tables.layout import lists_in, matrix_in
 from flowdsl.io.tables.sheet import Sheet
+from flowdsl.io.tables.tabulate import Table
 from flowdsl.io.text import limits
 from flowdsl.io.text.source import stem, warn
-from flowdsl.results.tables import Table
 
 MOST_ROWS = 1_048_576  # of a sheet, in Excel
 LONGEST_CELL = 32_767

@@ -13,7 +13,7 @@ from flowdsl.blocks.labelled import LabelledVar
 from flowdsl.io.native.fields import entries, field, inside, typed
 from flowdsl.io.native.json_values import label_from_json
 from flowdsl.io.native.network_json import network_from_json
-from flowdsl.io.native.recipes import from_recipe
+from flowdsl.io.solutions.recipes import from_recipe
 from flowdsl.io.text.limits import check_records
 from flowdsl.network.network import Network
 from flowdsl.problem.problem import Problem

@@ -8,7 +8,7 @@ from typing import Any
 from flowdsl._util.errors import InputError
 from flowdsl._util.formatting.text import counted
 from flowdsl.api.ready_made import OBJECTIVES
-from flowdsl.cli import values
+from flowdsl.cli.flags import values
 from flowdsl.experiments.runs.instances import EXAMPLE, located
 from flowdsl.io.provenance import Reading
 from flowdsl.io.text.source import warn

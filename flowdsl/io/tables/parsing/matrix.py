@@ -5,13 +5,13 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, non_negative
-from flowdsl.io.idle import Idle
-from flowdsl.io.tables.captions import rows_are_targets
+from flowdsl.io.dropped_demands import Idle
 from flowdsl.io.tables.cells import read_name
-from flowdsl.io.tables.records import Listed, Options, Record
+from flowdsl.io.tables.decimals import Decimals, is_number
+from flowdsl.io.tables.detection.captions import rows_are_targets
+from flowdsl.io.tables.detection.totals import is_total
+from flowdsl.io.tables.parsing.records import Listed, Options, Record
 from flowdsl.io.tables.sheet import Row, Sheet, cell_at, filled
-from flowdsl.io.tables.totals import is_total
-from flowdsl.io.text.decimals import Decimals, is_number
 
 _NOTHING = (None, "-", "–", "—")
 

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
-from flowdsl.results.tables import network_tables, solution_tables
+from flowdsl.io.tables.tabulate import network_tables, solution_tables
 from tests.flowdsl.small import cheapest, diamond, direct
 
 

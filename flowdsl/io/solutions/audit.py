@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from flowdsl.checking.checker import FLOAT_ERROR, Verdict, check
-from flowdsl.io.native.problem_reader import Restored
-from flowdsl.io.native.routes import routes_from_json
-from flowdsl.io.native.solution import SolutionFile
+from flowdsl.io.solutions.problem_reader import Restored
+from flowdsl.io.solutions.routes import routes_from_json
+from flowdsl.io.solutions.solution_file import SolutionFile
 from flowdsl.network.usage import SOLVER_PRECISION
 
 WITHOUT_ROUTES = ("infeasible", "unbounded", "unknown")

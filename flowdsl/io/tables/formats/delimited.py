@@ -8,11 +8,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from flowdsl.io.tables.cells import FORMULA_STARTS, is_error
+from flowdsl.io.tables.detection.layout import KIND, MOST_ABOVE, header_line, lists_in, matrix_in
 from flowdsl.io.tables.headers import Headers
-from flowdsl.io.tables.layout import KIND, MOST_ABOVE, header_line, lists_in, matrix_in
 from flowdsl.io.tables.sheet import Row, Sheet, filled
+from flowdsl.io.tables.tabulate import Table
 from flowdsl.io.text.source import TextFile
-from flowdsl.results.tables import Table
 
 _SEPARATORS = "\t;|, "  # the comma comes late, since it may be a decimal mark
 _ANNOUNCED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from flowdsl._util.errors import listing
-from flowdsl.io.tables.records import ENDS, Listed, Record
+from flowdsl.io.tables.parsing.records import ENDS, Listed, Record
 from flowdsl.io.text.limits import check_records
 from flowdsl.network.periods import varying
 

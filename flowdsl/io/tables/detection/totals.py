@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing
+from flowdsl.io.tables.decimals import Decimals
 from flowdsl.io.tables.sheet import Row, Sheet, cell_at
-from flowdsl.io.text.decimals import Decimals
 
 _TOTAL = re.compile(r"(grand |sub[- ]?)?(totals?|sum)\b|.* (sub)?total$", re.IGNORECASE)
 _NO_NAME = re.compile(r"(grand |sub[- ]?)totals?\b", re.IGNORECASE)

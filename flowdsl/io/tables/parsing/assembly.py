@@ -5,14 +5,14 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from flowdsl._util.errors import listing, non_negative
-from flowdsl.io.idle import Idle
+from flowdsl.io.dropped_demands import Idle
+from flowdsl.io.tables.detection.kinds import sort_tables
 from flowdsl.io.tables.headers import same_unit
-from flowdsl.io.tables.long_form import folded, periods_of
-from flowdsl.io.tables.matrix import read_matrix
-from flowdsl.io.tables.node_names import implied_nodes, match_nodes
-from flowdsl.io.tables.records import Listed, Options, read_records
+from flowdsl.io.tables.parsing.long_form import folded, periods_of
+from flowdsl.io.tables.parsing.matrix import read_matrix
+from flowdsl.io.tables.parsing.node_names import implied_nodes, match_nodes
+from flowdsl.io.tables.parsing.records import Listed, Options, read_records
 from flowdsl.io.tables.sheet import Sheet
-from flowdsl.io.tables.sorting import sort_tables
 from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network
 

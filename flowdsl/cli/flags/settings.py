@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from flowdsl.cli import values
+from flowdsl.cli.flags import values
 
 _REPEATED: dict[str, Any] = {"metavar": "NAME=VALUE", "type": values.option, "action": "append"}
 _FLAGS: dict[str, dict[str, Any]] = {

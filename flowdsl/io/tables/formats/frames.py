@@ -3,9 +3,9 @@
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing
-from flowdsl.io.tables.assembly import assemble
 from flowdsl.io.tables.headers import end_in
-from flowdsl.io.tables.records import Options
+from flowdsl.io.tables.parsing.assembly import assemble
+from flowdsl.io.tables.parsing.records import Options
 from flowdsl.io.tables.sheet import Sheet
 from flowdsl.network.network import Network
 

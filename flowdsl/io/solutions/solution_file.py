@@ -11,10 +11,10 @@ from flowdsl._util.errors import InputError, listing
 from flowdsl._util.version import __version__
 from flowdsl.io.native.fields import entries, field, finite, inside, numbers_by_name, refuse_misspellings, typed
 from flowdsl.io.native.json_values import encode, encode_by_line, read_json, value_to_json
-from flowdsl.io.native.problem_writer import problem_to_json
-from flowdsl.io.native.routes import routes_to_json
 from flowdsl.io.native.versions import Format
 from flowdsl.io.provenance import Reading
+from flowdsl.io.solutions.problem_writer import problem_to_json
+from flowdsl.io.solutions.routes import routes_to_json
 from flowdsl.io.text.disk import FilePath, suffix_of, write_atomically
 from flowdsl.io.writers import TABLES, format_of, write_solution_tables
 from flowdsl.network.network import Network

@@ -1,0 +1,1 @@
+"""The flowdsl-solution format: routes, the problem that they solve, and the audit of a file."""

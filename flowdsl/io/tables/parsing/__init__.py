@@ -1,0 +1,1 @@
+"""Turn tables into the nodes, arcs and demands of a network."""
