@@ -29,12 +29,11 @@ from flowdsl.blocks import (
     TimedRouting,
 )
 from flowdsl.experiments import bench, compare
-from flowdsl.io import read
+from flowdsl.io.readers import read
 from flowdsl.models.formulation import Formulation
 from flowdsl.network.layer import Share
 from flowdsl.network.network import Network
-from flowdsl.network.records import Arc, Demand, Node
-from flowdsl.network.usage import Route
+from flowdsl.network.records import Arc, Demand, Node, Route
 from flowdsl.results.progress import Progress
 from flowdsl.results.solution import Solution
 

@@ -1,1 +1,1 @@
-"""The front door: the only part of the language that imports the formulations and the solvers."""
+"""Solving, formulating, describing and explaining a model: where the language meets the formulations and solvers."""

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from flowdsl._util.errors import FlowdslWarning, InputError
+from flowdsl.io.text.disk import check_writable
 from flowdsl.results.solution import Solution
 
 if TYPE_CHECKING:
@@ -24,8 +25,6 @@ class Saver:
 
     def __init__(self, run: Run, checkpoint: Checkpoint, snapshot: Callable[[], Solution]) -> None:
         if not callable(checkpoint):
-            from flowdsl.io.text.disk import check_writable
-
             check_writable(checkpoint)
         self._run, self._snapshot = run, snapshot
         self._write = checkpoint if callable(checkpoint) else lambda solution: solution.write(checkpoint)

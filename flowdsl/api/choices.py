@@ -1,21 +1,20 @@
 """Every combination of some formulations, methods and solvers, checked before any is run."""
 
-import inspect
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, suggestion, whole_number
-from flowdsl.api.describe import describe
 from flowdsl.api.formulate import check_options, find_formulation
-from flowdsl.api.solve import AUTO_SECONDS, solve
-from flowdsl.models.counts import count
 from flowdsl.models.formulation import Formulation
-from flowdsl.results.solution import Solution
 from flowdsl.solvers.methods.catalogue import METHODS
 from flowdsl.solvers.runtime.tracker import Tracker
 
-_NOT_SETTINGS = ("model", "formulation", "method", "solver", "workers", "scheduler", "checkpoint")
+AUTO_SECONDS = 60.0
+SETTINGS = (  # the keywords of `fd.solve` that apply to one run
+    *("time_limit", "gap", "seed", "threads", "relax", "window"),
+    *("start", "options", "solver_options", "log", "callback"),
+)
 
 
 @dataclass(frozen=True)
@@ -42,24 +41,6 @@ class Choice:
         given = self.settings.get("time_limit")
         return AUTO_SECONDS if given is None and self.method == "auto" else given
 
-    def relaxed(self, name: str) -> "Choice":
-        """The way to the linear relaxation of the formulation called `name`."""
-        formulation = self.formulation if self.formulation and self.formulation.name == name else find_formulation(name)
-        method = self.method if METHODS.find(self.method).relaxes else "auto"
-        settings = {key: value for key, value in self.settings.items() if key not in ("start", "window")}
-        settings |= {"relax": True, "gap": 1e-7, "options": _taken(settings.get("options"), formulation, method)}
-        return Choice(formulation, method, self.solver, method, settings)
-
-    def size(self, model: Any, solutions: Sequence[Solution]) -> Mapping[str, int]:
-        """Of the last master, where columns were generated. Otherwise of the formulation, if a solve got through it."""
-        for solution in solutions:
-            if solution._master is not None:
-                return count(solution.master())
-        if self.formulation is None or not any("direct" in s.method and s.status != "unknown" for s in solutions):
-            return {}
-        options = {name: x for name, x in self.settings["options"].items() if name in self.formulation.options}
-        return describe(self.formulation, model, options=options).size or {}
-
 
 def choices(formulations: Any, methods: Any, solvers: Any, settings: Mapping[str, Any]) -> list[Choice]:
     """Each argument is one name or several. `methods` may also map labels to dicts of a `method` and its own settings.
@@ -84,7 +65,7 @@ def choices(formulations: Any, methods: Any, solvers: Any, settings: Mapping[str
     for formulation in written:
         for label, method, own in variants:
             options = {**(settings.get("options") or {}), **(own.get("options") or {})}
-            merged = {**settings, **own, "options": _taken(options, formulation, method)}
+            merged = {**settings, **own, "options": options_taken(options, formulation, method)}
             made += [Choice(formulation, method, solver, label, merged) for solver in names]
     return made
 
@@ -93,11 +74,6 @@ def seeds_of(given: Any) -> list[int]:
     seeds = [whole_number(seed, "seed") for seed in several(given, "seeds")]
     distinct(seeds, "seed")
     return seeds
-
-
-def default(setting: str) -> Any:
-    """What `fd.solve` takes it to be."""
-    return inspect.signature(solve).parameters[setting].default
 
 
 def several(given: Any, what: str) -> list[Any]:
@@ -137,11 +113,10 @@ def _variants(methods: Any) -> list[tuple[str, str, dict[str, Any]]]:
 
 
 def _check_settings(settings: Mapping[str, Any]) -> None:
-    known = [name for name in inspect.signature(solve).parameters if name not in _NOT_SETTINGS]
     for name in settings:
-        if name not in known:
-            hint = suggestion(name, [*known, "formulations", "methods", "solvers"])
-            raise InputError(f"unknown setting {name!r}.{hint} The settings are {listing(known, 20, quote=False)}.")
+        if name not in SETTINGS:
+            hint = suggestion(name, [*SETTINGS, "formulations", "methods", "solvers"])
+            raise InputError(f"unknown setting {name!r}.{hint} The settings are {listing(SETTINGS, 20, quote=False)}.")
     Tracker(settings.get("time_limit"), settings.get("gap", 0), callback=settings.get("callback"))  # which checks them
     for name, least in (("seed", 0), ("threads", 1), ("window", 1)):
         if settings.get(name) is not None:
@@ -157,6 +132,6 @@ def _solver_name(name: Any) -> str:
     return name.strip().lower() if isinstance(name, str) and name.strip().lower() in SOLVERS else find_solver(name).name
 
 
-def _taken(options: Mapping[str, Any] | None, formulation: Formulation | None, method: str) -> dict[str, Any]:
+def options_taken(options: Mapping[str, Any] | None, formulation: Formulation | None, method: str) -> dict[str, Any]:
     known = {*METHODS.find(method).options, *(formulation.options if formulation else ())}
     return {name: value for name, value in (options or {}).items() if name in known}

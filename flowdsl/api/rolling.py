@@ -12,8 +12,8 @@ from pyomo.common.modeling import unique_component_name
 
 from flowdsl._util.errors import FlowdslWarning, Unsupported
 from flowdsl.blocks import ArcCost, Block, Capacity, Congestion, Overflow, PathChanges, Ranked, Rejection, Routing
-from flowdsl.network.periods import window
-from flowdsl.network.usage import Route, Traffic
+from flowdsl.network.records import Route
+from flowdsl.network.usage import Traffic
 from flowdsl.problem.problem import Problem
 from flowdsl.problem.rows import Row, Terms
 from flowdsl.results.solution import Solution
@@ -70,7 +70,7 @@ class Window:
         self._periods, self._past, self._copies = periods, past, dict[int, Any]()
         m = self.model = pyo.ConcreteModel()
         for routing in problem.routings:
-            network = window(routing.network, periods)
+            network = routing.network._window(periods)
             if periods.start and routing.paths == 1:
                 traffic, t = past[id(routing)][-1]
                 paths = {k: next((route.arcs for route in traffic.routes_of(k, t)), ()) for k in routing.demands}

@@ -12,7 +12,9 @@ import pyomo.environ as pyo
 from flowdsl._util.deferred import load_scipy
 from flowdsl._util.errors import FlowdslWarning, InputError, SolverError, Unsupported, listing, whole_number
 from flowdsl.api.checkpoint import Checkpoint, Saver
+from flowdsl.api.choices import AUTO_SECONDS
 from flowdsl.api.formulate import check_options, find_formulation
+from flowdsl.api.parallel.race import any_is_list, solve_in_parallel
 from flowdsl.api.report import load_values, make_solution
 from flowdsl.api.rolling import roll
 from flowdsl.api.start import offer_start
@@ -28,8 +30,6 @@ from flowdsl.solvers.runtime.tracker import Callback, Tracker
 
 if TYPE_CHECKING:
     from flowdsl.solvers.run import Run
-
-AUTO_SECONDS = 60.0
 
 
 def solve(
@@ -65,11 +65,9 @@ def solve(
     at a time, here or on the Dask cluster at `scheduler`, and returns the best.
     """
     given = dict(locals())
-    from flowdsl.api.parallel.race import is_spread, spread
-
     load_scipy()
-    if workers is not None or scheduler is not None or is_spread(formulation, method, solver, seed):
-        return spread(**given)
+    if workers is not None or scheduler is not None or any_is_list(formulation, method, solver, seed):
+        return solve_in_parallel(solve, **given)
     from flowdsl.solvers.backends import Settings, find_solver
     from flowdsl.solvers.run import Run
 

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from flowdsl._util.errors import FlowdslWarning, InputError, listing
 from flowdsl.checking.checker import walk
+from flowdsl.io.native.fields import inside
+from flowdsl.io.solutions.routes import routes_from_json
+from flowdsl.io.solutions.solution_file import read_solution
 from flowdsl.network.graph import darts_along
 from flowdsl.network.layer import Departure, Layer, Share
-from flowdsl.network.records import in_period
-from flowdsl.network.usage import Route
+from flowdsl.network.records import Route, in_period
 from flowdsl.problem.problem import Problem
 from flowdsl.results.solution import Solution
 
@@ -50,10 +52,6 @@ def offer_start(run: Run, start: Any) -> None:
 
 def _read(problem: Problem, path: str | os.PathLike[str]) -> tuple[list[Route], dict[str, float]]:
     """The routes and values of a solution file. It holds amounts, which become shares of what each demand sent."""
-    from flowdsl.io.native.fields import inside
-    from flowdsl.io.solutions.routes import routes_from_json
-    from flowdsl.io.solutions.solution_file import read_solution
-
     with inside("the start"):
         file, routes = read_solution(path), list[Route]()
     for routing in problem.routings:

@@ -8,8 +8,8 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 from flowdsl.blocks import Routing
-from flowdsl.network.records import Arc, Demand, in_period
-from flowdsl.network.usage import ROUNDING, SOLVER_PRECISION, Route, Traffic, key
+from flowdsl.network.records import Arc, Demand, Route, in_period
+from flowdsl.network.usage import ROUNDING, SOLVER_PRECISION, Traffic, key
 
 
 def check_routes(routing: Routing, routes: Sequence[Route], relaxed: bool = False) -> tuple[Traffic, list[str]]:

@@ -6,7 +6,8 @@ from typing import Any
 
 from flowdsl.blocks import TimedRouting
 from flowdsl.checking.routes import amount_fault, path_fault, steps_from
-from flowdsl.network.usage import SOLVER_PRECISION, Route, Sparse, Traffic
+from flowdsl.network.records import Route
+from flowdsl.network.usage import SOLVER_PRECISION, Sparse, Traffic
 
 
 def check_timed_routes(

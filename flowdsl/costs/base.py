@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from flowdsl._util.convenience import from_later_layer
 from flowdsl._util.errors import InputError
 from flowdsl._util.formatting.shown import Shown
 from flowdsl.network.records import Arc
@@ -72,9 +73,7 @@ class Cost(Shown, ABC):
 
     def plot(self, arc: Arc | None = None, **keywords: Any) -> Any:
         """Draw the cost with matplotlib, and return the axes. docs/pictures.md gives the keywords."""
-        from flowdsl.display.plots import plot_cost
-
-        return plot_cost(self, arc, **keywords)
+        return from_later_layer("flowdsl.display.plots.costs:plot_cost")(self, arc, **keywords)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value}' for name, value in self._facts().items())})"

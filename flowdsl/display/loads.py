@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from flowdsl._util.errors import InputError, whole_number
 from flowdsl.network.graph import Floats
 from flowdsl.network.network import Network
 from flowdsl.network.usage import SOLVER_PRECISION, Traffic
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.results.solution import Solution
 
 WITHIN = ["#a9d6ea", "#4ba3d3", "#2a62b3", "#2a1a6b"]  # from empty to full
 OVER = ["#ff9a3c", "#e8331c", "#a3001e"]  # from just over capacity to the worst

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flowdsl._util.formatting.text import counted, html_text, number, path_text, printable
 from flowdsl.io.tables.tabulate import Table, network_tables
 from flowdsl.network.network import Network
 from flowdsl.network.records import in_period
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.results.solution import Solution
 
 ROWS = 10
 LEFT = 'style="text-align:left"'

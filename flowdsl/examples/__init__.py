@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from flowdsl._util.registry import Registry
-from flowdsl.io import read
+from flowdsl.io.readers import read
 from flowdsl.network.network import Network
 
 __all__ = ["load", "path"]
@@ -17,6 +17,7 @@ class Example:
     aliases: tuple[str, ...] = ()
 
 
+EXAMPLE = "example:"  # before a name, in place of a path
 EXAMPLES = Registry("example", Example("islands", "ten towns whose cables are too thin for the shortest paths"))
 
 
@@ -28,3 +29,8 @@ def path(name: str) -> Path:
 def load(name: str) -> Network:
     """The example's network."""
     return read(path(name))
+
+
+def located(file: str) -> str | Path:
+    """The path that `example:NAME` stands for. Any other is left as it is."""
+    return path(file.removeprefix(EXAMPLE)) if file.startswith(EXAMPLE) else file

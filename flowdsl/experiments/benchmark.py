@@ -1,5 +1,6 @@
 """Instances × formulations × methods × solvers × seeds."""
 
+import inspect
 import itertools
 import os
 import warnings
@@ -7,9 +8,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from flowdsl._util.errors import FlowdslWarning, InputError, listing, non_negative, whole_number
-from flowdsl._util.processes.pool import open_pool
-from flowdsl.api.choices import choices, default, seeds_of
+from flowdsl._util.processes import open_pool
+from flowdsl.api.choices import choices, seeds_of
 from flowdsl.api.ready_made import OBJECTIVES
+from flowdsl.api.solve import solve
 from flowdsl.experiments.runs.experiment import Experiment
 from flowdsl.experiments.runs.instances import named_instances
 from flowdsl.experiments.runs.journal import Journal
@@ -60,7 +62,7 @@ def bench(
             raise InputError(f"{name} must be a function, not {function!r}")
     timeout = None if timeout is None else non_negative(timeout, "timeout", infinite=True)
     megabytes = None if megabytes is None else non_negative(megabytes, "megabytes", infinite=True)
-    settings.setdefault("gap", default("gap"))
+    settings.setdefault("gap", inspect.signature(solve).parameters["gap"].default)
     settings["threads"] = 1 if settings.get("threads") is None else settings["threads"]
     only_baselines = bool(baselines) and isinstance(methods, list | tuple) and not methods
     ways, seeds = choices(formulations, "direct" if only_baselines else methods, solvers, settings), seeds_of(seeds)

@@ -1,16 +1,22 @@
 """One model, written and solved in several ways."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
 
 from flowdsl._util.errors import SolverError, Unsupported
-from flowdsl.api.choices import Choice, choices
+from flowdsl._util.processes.child import failure
+from flowdsl.api.choices import Choice, choices, options_taken
+from flowdsl.api.describe import describe
+from flowdsl.api.formulate import find_formulation
 from flowdsl.api.solve import solve
-from flowdsl.experiments.tables.columns import failure, figures
+from flowdsl.experiments.tables.columns import figures
 from flowdsl.experiments.tables.rows import Rows
+from flowdsl.models.counts import count
 from flowdsl.problem.problem import Problem
 from flowdsl.results.solution import Solution
+from flowdsl.solvers.methods.catalogue import METHODS
 
 COLUMNS = (
     *("formulation", "method", "solver", "variables", "integers", "rows", "relaxation"),
@@ -50,7 +56,7 @@ def _add_formulation(row: dict[str, Any], model: pyo.ConcreteModel, choice: Choi
     name = row["formulation"] = row["formulation"] or (solution.formulation or "").rpartition(", ")[2] or None
     if name is None:
         return
-    way = choice.relaxed(name)
+    way = _relaxed(choice, name)
     try:
         relaxed = solution if solution.relaxed else solve(model.clone(), **way.keywords)
         if relaxed.stopped_by == "interrupt":
@@ -59,9 +65,29 @@ def _add_formulation(row: dict[str, Any], model: pyo.ConcreteModel, choice: Choi
             row["relaxation"] = relaxed.objective
         elif relaxed.status != solution.status:
             _note(row, f"The relaxation ended {relaxed.status}.")
-        row |= way.size(model, (solution, relaxed))
+        row |= _size(way, model, (solution, relaxed))
     except (Unsupported, SolverError) as error:
         _note(row, f"Some figures are missing: {error}")
+
+
+def _relaxed(choice: Choice, name: str) -> Choice:
+    """The way to the linear relaxation of the formulation called `name`."""
+    formulation = choice.formulation if choice.names["formulation"] == name else find_formulation(name)
+    method = choice.method if METHODS.find(choice.method).relaxes else "auto"
+    settings = {key: value for key, value in choice.settings.items() if key not in ("start", "window")}
+    settings |= {"relax": True, "gap": 1e-7, "options": options_taken(settings.get("options"), formulation, method)}
+    return Choice(formulation, method, choice.solver, method, settings)
+
+
+def _size(choice: Choice, model: pyo.ConcreteModel, solutions: Sequence[Solution]) -> Mapping[str, int]:
+    """Of the last master, where columns were generated. Otherwise of the formulation, if a solve got through it."""
+    for solution in solutions:
+        if solution._master is not None:
+            return count(solution.master())
+    if choice.formulation is None or not any("direct" in s.method and s.status != "unknown" for s in solutions):
+        return {}
+    options = {name: x for name, x in choice.settings["options"].items() if name in choice.formulation.options}
+    return describe(choice.formulation, model, options=options).size or {}
 
 
 def _note(row: dict[str, Any], sentence: str) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flowdsl._util.errors import InputError, listing
 from flowdsl._util.formatting.text import printable
@@ -18,9 +18,7 @@ from flowdsl.io.tables.tabulate import ATTRIBUTE, FIELDS, Table, network_tables,
 from flowdsl.io.text.disk import FilePath, suffix_of, write_atomically
 from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.results.solution import Solution
 
 TABLES = (".csv", ".xlsx")
 PROGRAMS = (".lp", ".mps")

@@ -9,9 +9,11 @@ import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
+from flowdsl._util.convenience import from_later_layer
 from flowdsl._util.deferred import np
 from flowdsl._util.errors import FlowdslWarning, InputError, non_negative, suggestion, whole_number
 from flowdsl.network.graph import Graph, make_graph
+from flowdsl.network.periods import in_window, join_arcs, join_demands, join_nodes, with_initial_paths
 from flowdsl.network.records import Arc, ByPeriod, Demand, Node, Records
 
 T = TypeVar("T")
@@ -57,9 +59,8 @@ class Network:
     @classmethod
     def from_networkx(cls, graph: Any, demands: Any = (), **keywords: Any) -> Network:
         """Convert a networkx graph, or a list with one for each period. docs/networks.md gives the keywords."""
-        from flowdsl.io.graphs.from_networkx import convert, convert_periods
-
-        return (convert_periods if isinstance(graph, list | tuple) else convert)(graph, demands, **keywords)
+        convert = from_later_layer("flowdsl.io.graphs.from_networkx:from_networkx")
+        return convert(graph, demands, **keywords)
 
     @classmethod
     def from_frames(
@@ -78,17 +79,20 @@ class Network:
 
         `demands` may also be a matrix with the sources as its index, or a list with one matrix for each period.
         """
-        from flowdsl.io.tables.formats.frames import from_frames
-        from flowdsl.io.tables.parsing.records import Options
-
-        return from_frames(arcs, demands, nodes, name, Options(columns, default_capacity, links, decimal))
+        convert = from_later_layer("flowdsl.io.tables.formats.frames:from_frames")
+        return convert(arcs, demands, nodes, name, columns, default_capacity, links, decimal)
 
     @classmethod
     def from_periods(cls, networks: Sequence[Network], name: str | None = None) -> Network:
         """Join one network for each period. An arc or a demand that one of them lacks is inactive or zero there."""
-        from flowdsl.network.periods import joined
-
-        return joined(networks, name)
+        if not isinstance(networks, Sequence) or not networks or not all(isinstance(n, Network) for n in networks):
+            raise InputError("give a list of networks, one for each period")
+        if any(network.periods for network in networks):
+            raise InputError("a network that stands for one period cannot have periods of its own")
+        nodes = join_nodes([network.nodes for network in networks])
+        arcs = join_arcs([network.arcs for network in networks])
+        demands = join_demands([network.demands for network in networks])
+        return Network(arcs, demands, nodes, name=networks[0].name if name is None else name, periods=len(networks))
 
     @property
     def nodes(self) -> Mapping[Hashable, Node]:
@@ -199,18 +203,20 @@ class Network:
 
         Paths of demands that are gone are ignored. A path over an arc that is gone is a forced change.
         """
-        from flowdsl.network.periods import with_initial_paths
+        return self._with_records(self._arcs.values(), with_initial_paths(self._demands, paths), self._periods)
 
-        return with_initial_paths(self, paths)
+    def _window(self, periods: range) -> Network:
+        """Those periods alone, numbered from 0."""
+        arcs = [in_window(arc, periods, "capacity", "active") for arc in self._arcs.values()]
+        demands = [in_window(demand, periods, "source", "target", "amount") for demand in self._demands.values()]
+        return self._with_records(arcs, demands, len(periods))
 
     def with_gravity(self, total: float, demands: int | None = None, *, seed: int = 0) -> Network:
         """A copy whose demands sum to `total` and follow a gravity model, in place of any that it has.
 
         They join all pairs of nodes that have a path, or as many as `demands`, drawn at random.
         """
-        from flowdsl.generators.gravity import with_gravity
-
-        return with_gravity(self, total, demands, seed)
+        return from_later_layer("flowdsl.generators.gravity:with_gravity")(self, total, demands, seed)
 
     def scaled(self, capacity: float = 1.0, amount: float = 1.0) -> Network:
         """A copy with every capacity and every amount multiplied by the given factors."""
@@ -226,15 +232,11 @@ class Network:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-network JSON. `.gz` gzips it."""
-        from flowdsl.io import write_network
-
-        write_network(self, path)
+        from_later_layer("flowdsl.io.writers:write_network")(self, path)
 
     def tables(self) -> dict[str, Any]:
         """The `nodes`, `arcs` and `demands`, as pandas frames by name."""
-        from flowdsl.io.tables.tabulate import as_frames, network_tables
-
-        return as_frames(network_tables(self))
+        return from_later_layer("flowdsl.io.tables.tabulate:network_frames")(self)
 
     def _has_arcs_of(self, other: Network) -> bool:
         """Whether loads on the two can be summed."""
@@ -258,14 +260,10 @@ class Network:
 
     def plot(self, **keywords: Any) -> Any:
         """Draw the network with matplotlib, and return the axes."""
-        from flowdsl.display.plots import plot_network
-
-        return plot_network(self, **keywords)
+        return from_later_layer("flowdsl.display.plots.maps:plot_network")(self, **keywords)
 
     def _repr_html_(self) -> str:
-        from flowdsl.display.notebook import network_html
-
-        return network_html(self)
+        return from_later_layer("flowdsl.display.notebook:network_html")(self)
 
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""

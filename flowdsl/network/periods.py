@@ -1,34 +1,34 @@
-"""Networks with periods: made from one network for each, cut to a window, or given initial paths."""
+"""Records over periods: joined from those of each period, cut to a window, or given initial paths."""
 
 import dataclasses
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from flowdsl._util.errors import InputError
-from flowdsl.network.network import Network
-from flowdsl.network.records import Arc, ByPeriod, Demand, Node
-from flowdsl.network.usage import Route
+from flowdsl.network.records import Arc, ByPeriod, Demand, Node, Route
+
+Record = TypeVar("Record", Arc, Demand)
 
 
-def joined(networks: Sequence[Network], name: str | None = None) -> Network:
-    """One period for each network. Arcs and demands are matched by id, and inactive or zero where they are missing."""
-    if not isinstance(networks, Sequence) or not networks or not all(isinstance(n, Network) for n in networks):
-        raise InputError("give a list of networks, one for each period")
-    if any(network.periods for network in networks):
-        raise InputError("a network that stands for one period cannot have periods of its own")
+def join_nodes(by_period: Sequence[Mapping[Hashable, Node]]) -> list[Node]:
     nodes: dict[Hashable, Node] = {}
-    for network in networks:
-        nodes |= {id: node for id, node in network.nodes.items() if id not in nodes}
-        for node in network.nodes.values():
-            _check_same("node", nodes[node.id], node, ["through"])
-    arcs = [_arc(own) for own in _by_id([network.arcs for network in networks])]
-    demands = [_demand(own) for own in _by_id([network.demands for network in networks])]
-    return Network(
-        arcs, demands, nodes.values(), name=networks[0].name if name is None else name, periods=len(networks)
-    )
+    for own in by_period:
+        for id, node in own.items():
+            _check_same("node", nodes.setdefault(id, node), node, ["through"])
+    return list(nodes.values())
 
 
-def _by_id(records: Sequence[Mapping[Hashable, Any]]) -> list[list[Any]]:
+def join_arcs(by_period: Sequence[Mapping[Hashable, Arc]]) -> list[Arc]:
+    """They are matched by id, and are inactive where they are missing."""
+    return [_arc(own) for own in _by_id(by_period)]
+
+
+def join_demands(by_period: Sequence[Mapping[Hashable, Demand]]) -> list[Demand]:
+    """They are matched by id, and are zero where they are missing."""
+    return [_demand(own) for own in _by_id(by_period)]
+
+
+def _by_id(records: Sequence[Mapping[Hashable, Record]]) -> list[list[Record | None]]:
     return [[each.get(id) for each in records] for id in dict.fromkeys(id for each in records for id in each)]
 
 
@@ -63,32 +63,26 @@ def varying(values: Sequence[Any]) -> Any:
     return values[0] if all(value == values[0] for value in values) else list(values)
 
 
-def window(network: Network, periods: range) -> Network:
-    """Those periods alone, numbered from 0."""
-
-    def cut(record: Any, *names: str) -> Any:
-        changing = (name for name in names if type(getattr(record, name)) is ByPeriod)
-        parts = {name: ByPeriod(getattr(record, name)[periods.start : periods.stop]) for name in changing}
-        return dataclasses.replace(record, **parts) if parts else record
-
-    arcs = [cut(arc, "capacity", "active") for arc in network.arcs.values()]
-    demands = [cut(demand, "source", "target", "amount") for demand in network.demands.values()]
-    return network._with_records(arcs, demands, len(periods))
+def in_window(record: Record, periods: range, *names: str) -> Record:
+    """The record with its fields of those `names` cut to `periods`."""
+    changing = (name for name in names if type(getattr(record, name)) is ByPeriod)
+    parts: dict[str, Any] = {name: ByPeriod(getattr(record, name)[periods.start : periods.stop]) for name in changing}
+    return dataclasses.replace(record, **parts) if parts else record
 
 
-def with_initial_paths(network: Network, paths: Any) -> Network:
+def with_initial_paths(demands: Mapping[Hashable, Demand], paths: Any) -> list[Demand]:
     given = _last_paths(paths)
     if hasattr(paths, "_problem"):  # a demand that it rejected throughout has the empty path
         given = {k: () for routing in paths._problem.routings for k in routing.demands} | dict(given)
-    demands = []
-    for k, demand in network.demands.items():
+    started = []
+    for k, demand in demands.items():
         path = given.get(k)
         if isinstance(path, str) or not (path is None or isinstance(path, Iterable)):
             raise InputError(f"the initial path of demand {k!r} must be a list of arc ids, not {path!r}")
-        demands.append(dataclasses.replace(demand, initial_path=None if path is None else tuple(path)))
-    if given and network.demands and not any(k in network.demands for k in given):
+        started.append(dataclasses.replace(demand, initial_path=None if path is None else tuple(path)))
+    if given and demands and not any(k in demands for k in given):
         raise InputError(f"the paths are those of other demands, such as {next(iter(given))!r}: the ids must match")
-    return network._with_records(network.arcs.values(), demands, network.periods)
+    return started
 
 
 def _last_paths(paths: Any) -> Mapping[Hashable, Any]:

@@ -1,11 +1,11 @@
-"""Nodes, arcs and demands, under the user's own labels."""
+"""Nodes, arcs, demands and routes, under the user's own labels."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Hashable, ItemsView, Iterator, KeysView, Mapping, ValuesView
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 
@@ -90,3 +90,15 @@ class Records(Mapping[Hashable, T]):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Records[T]:
         return self
+
+
+class Route(NamedTuple):
+    """A path with an amount. `share` is the part of the demand that this is, which matters when the demand is 0."""
+
+    demand: Hashable
+    arcs: tuple[Hashable, ...]
+    amount: float
+    period: int | None = None
+    share: float = 1.0
+    routing: str = ""  # the name of its Routing in the model
+    departure: int | None = None  # the step at which it leaves, in a flow over time

@@ -1,4 +1,4 @@
-"""Routes, and what they add up to. All of it is in the user's labels, and none of it comes from a formulation."""
+"""What routes add up to. All of it is in the user's labels, and none of it comes from a formulation."""
 
 from __future__ import annotations
 
@@ -6,25 +6,13 @@ import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from flowdsl.network.network import Network
-from flowdsl.network.records import in_period
+from flowdsl.network.records import Route, in_period
 
 ROUNDING = 1e-9  # relative; sums of whole demands are exact but for this
 SOLVER_PRECISION = 1e-6  # relative; shares of a demand and continuous variables come from a solver
-
-
-class Route(NamedTuple):
-    """A path with an amount. `share` is the part of the demand that this is, which matters when the demand is 0."""
-
-    demand: Hashable
-    arcs: tuple[Hashable, ...]
-    amount: float
-    period: int | None = None
-    share: float = 1.0
-    routing: str = ""  # the name of its Routing in the model
-    departure: int | None = None  # the step at which it leaves, in a flow over time
 
 
 def key(label: Hashable, period: int | None) -> Any:

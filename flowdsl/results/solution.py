@@ -6,21 +6,19 @@ import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
+from flowdsl._util.convenience import from_later_layer
 from flowdsl._util.errors import CheckError, InputError, listing
 from flowdsl.blocks import Routing
 from flowdsl.checking.checker import Verdict, check
-from flowdsl.network.records import in_period
-from flowdsl.network.usage import ROUNDING, Route, Sparse, Traffic
+from flowdsl.network.records import Route, in_period
+from flowdsl.network.usage import ROUNDING, Sparse, Traffic
 from flowdsl.problem.problem import Problem
 from flowdsl.results.explanation import Explanation
 from flowdsl.results.progress import Progress, Visit, relative_gap
 from flowdsl.results.ratios import ratios
 from flowdsl.results.trace import Iteration
-
-if TYPE_CHECKING:
-    from flowdsl.display.plots import SolutionPlots
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
@@ -130,41 +128,30 @@ class Solution:
 
     def explain(self, time_limit: float | None = 30) -> Explanation:
         """Say why the model is infeasible. This solves looser copies of it, as it now stands."""
-        from flowdsl.api.infeasibility.diagnosis import explain
-
         if self.objective is not None or self.status == "unbounded":
             raise InputError(f"there is no infeasibility to explain: the status is {self.status}")
+        explain = from_later_layer("flowdsl.api.infeasibility.diagnosis:explain")
         return explain(self._problem.model, self.solver, time_limit)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-solution JSON. `.gz` gzips it."""
-        from flowdsl.io.solutions.solution_file import write_solution
-
-        write_solution(self, path)
+        from_later_layer("flowdsl.io.solutions.solution_file:write_solution")(self, path)
 
     def tables(self) -> dict[str, Any]:
         """The routes, the loads and so on, as pandas frames by name."""
-        from flowdsl.io.tables.tabulate import as_frames, solution_tables
-
-        return as_frames(solution_tables(self))
+        return from_later_layer("flowdsl.io.tables.tabulate:solution_frames")(self)
 
     @property
-    def plot(self) -> SolutionPlots:
+    def plot(self) -> Any:
         """Call it for the network by utilisation. Its methods draw the other pictures."""
-        from flowdsl.display.plots import SolutionPlots
-
-        return SolutionPlots(self)
+        return from_later_layer("flowdsl.display.plots.solution:SolutionPlots")(self)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Save as one HTML page that works offline."""
-        from flowdsl.display.report.page import write_report
-
-        write_report(self, path)
+        from_later_layer("flowdsl.display.report.page:write_report")(self, path)
 
     def _repr_html_(self) -> str:
-        from flowdsl.display.notebook import solution_html
-
-        return solution_html(self)
+        return from_later_layer("flowdsl.display.notebook:solution_html")(self)
 
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:.10g}"

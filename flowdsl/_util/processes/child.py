@@ -11,9 +11,13 @@ import time
 from pathlib import Path
 from typing import Any
 
-from flowdsl._util.errors import InputError, SolverError, Unsupported
+import psutil
+
+from flowdsl._util.errors import FlowdslError, InputError, SolverError, Unsupported
 from flowdsl._util.processes.packing import pack
-from flowdsl.experiments.tables.columns import failure
+
+if sys.platform != "win32":
+    import resource
 
 CALL, REPLY, NEWS, FINISH, OUTPUT = "call", "reply", "news", "finish", "output"
 
@@ -60,10 +64,15 @@ def main(folder: str, launched: str, parent: str) -> None:
     os._exit(0)  # without waiting for a solver's threads, or for a large model to be freed
 
 
+def failure(error: BaseException) -> dict[str, str]:
+    """The `status` and the `note` of a call that raised `error`."""
+    status = "refused" if isinstance(error, Unsupported) else "memory" if isinstance(error, MemoryError) else "error"
+    kind = [] if isinstance(error, FlowdslError) else [type(error).__name__]
+    return {"status": status, "note": ": ".join(filter(None, [*kind, str(error)]))}
+
+
 def end_family(process: Any) -> None:
     """Kill a psutil process and all that it has started, such as a solver's program."""
-    import psutil
-
     with contextlib.suppress(psutil.Error):
         for each in [*process.children(recursive=True), process]:
             with contextlib.suppress(psutil.Error):
@@ -71,8 +80,6 @@ def end_family(process: Any) -> None:
 
 
 def _end_with(parent_id: int, folder: Path) -> None:
-    import psutil
-
     with contextlib.suppress(psutil.NoSuchProcess):
         parent = psutil.Process(parent_id)
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
@@ -83,11 +90,7 @@ def _end_with(parent_id: int, folder: Path) -> None:
 
 def _peak_bytes() -> int:
     if sys.platform == "win32":
-        import psutil
-
         return int(psutil.Process().memory_info().peak_wset)
     if sys.platform == "linux":  # where `ru_maxrss` starts from the parent's
         return 1024 * int(Path("/proc/self/status").read_bytes().partition(b"VmHWM:")[2].split()[0])
-    import resource
-
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import psutil
+
 from flowdsl._util.errors import FlowdslError
 from flowdsl._util.machine import memory
 from flowdsl._util.processes import child
@@ -59,8 +61,6 @@ class Outcome:
 
 
 def run_isolated(job: Job, line: Line) -> Outcome:
-    import psutil
-
     with tempfile.TemporaryDirectory(prefix="flowdsl-", ignore_cleanup_errors=True) as name:
         folder, started = Path(name), time.perf_counter()
         (folder / child.CALL).write_bytes(pickle.dumps((job.function, *job.arguments)))
@@ -98,8 +98,6 @@ def _watch(
     process: subprocess.Popen[bytes], watched: Any, job: Job, folder: Path, line: Line
 ) -> tuple[dict[str, str] | None, float]:
     """Why the process must be ended, if it does not end by itself, and the most megabytes that it was seen to hold."""
-    import psutil
-
     limit = 0.8 * memory() / 1e6 if job.megabytes is None else job.megabytes
     deadline, peak, polls = time.perf_counter() + job.timeout, 0.0, 0
     family, compiling = [watched], False

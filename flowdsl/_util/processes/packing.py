@@ -5,13 +5,13 @@ import sys
 from types import FunctionType, ModuleType
 from typing import Any
 
+import cloudpickle
+
 from flowdsl._util.errors import InputError
 
 
 def pack(thing: Any, what: str) -> bytes:
     """Lambdas, and whatever a script or a notebook defines, go by value. What a module defines goes by name."""
-    import cloudpickle
-
     registered: list[ModuleType] = []
 
     class Pickler(cloudpickle.Pickler):

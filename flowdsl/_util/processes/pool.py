@@ -7,8 +7,6 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any, Self
 
-from flowdsl._util.errors import whole_number
-from flowdsl._util.machine import cores
 from flowdsl._util.processes.isolation import Job, Line, Outcome, run_isolated
 
 
@@ -76,13 +74,3 @@ class Local(Pool):
 
     def _news(self) -> list[tuple[int, bytes]]:
         return [self._told.popleft() for _ in range(len(self._told))]
-
-
-def open_pool(workers: int | None, scheduler: Any, threads: int) -> Pool:
-    """At most `workers` jobs at a time. By default they fill this machine's cores, or the cluster."""
-    workers = None if workers is None else whole_number(workers, "workers", 1)
-    if scheduler is None:
-        return Local(workers or max(1, cores() // threads))
-    from flowdsl._util.processes.cluster import Cluster
-
-    return Cluster(scheduler, workers)

@@ -4,19 +4,23 @@ import math
 import os
 import pickle
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+import pyomo.environ as pyo
+
 from flowdsl._util.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported, listing
+from flowdsl._util.processes import open_pool
 from flowdsl._util.processes.child import Context
 from flowdsl._util.processes.isolation import COMPILING, COMPILING_SECONDS, Job, Outcome
 from flowdsl._util.processes.packing import pack
-from flowdsl._util.processes.pool import Pool, open_pool
-from flowdsl.api.choices import Choice, choices, default, seeds_of
+from flowdsl._util.processes.pool import Pool
+from flowdsl.api.choices import Choice, choices, seeds_of
+from flowdsl.api.parallel.files import Files
 from flowdsl.api.parallel.incumbent import Best, Portable, detached, portable
-from flowdsl.api.solve import solve
-from flowdsl.experiments.runs.instances import Files
 from flowdsl.results.solution import Solution
+
+Solve = Callable[..., Solution]
 
 LEAST = 5.0  # seconds; a shorter turn would go on starting the process
 USED = 0.97  # of a turn; the rest is for handing the solution over
@@ -24,25 +28,25 @@ GRACE = 2.0  # the seconds, at least, in which a run that is told to finish may 
 COUNTED = ("iterations", "iteration_limit", "node_limit")
 
 
-def is_spread(*given: Any) -> bool:
+def any_is_list(*given: Any) -> bool:
     """Whether one of the formulation, the method, the solver and the seed is several."""
     return any(isinstance(each, Iterable) and not isinstance(each, str | bytes) for each in given)
 
 
-def spread(
-    model: Any,
-    formulation: Any = None,
-    method: Any = "auto",
-    solver: Any = "highs",
+def solve_in_parallel(
+    solve: Solve,
+    model: pyo.ConcreteModel,
+    formulation: object,
+    method: object,
+    solver: object,
     *,
-    seed: Any = 0,
-    workers: int | None = None,
-    scheduler: Any = None,
+    seed: object,
+    workers: int | None,
+    scheduler: Any,
     **settings: Any,
 ) -> Solution:
-    """`fd.solve`, for lists of formulations, methods, solvers and seeds. Each combination has a process of its own."""
-    here = {name: settings.pop(name, default(name)) for name in ("log", "callback", "checkpoint")}
-    here["gap"] = settings.setdefault("gap", default("gap"))
+    """Call `solve` on each combination of formulations, methods, solvers and seeds, in a process of its own."""
+    here = {name: settings.pop(name) for name in ("log", "callback", "checkpoint")} | {"gap": settings["gap"]}
     settings["threads"] = 1 if settings.get("threads") is None else settings["threads"]
     start = _travelling(settings.pop("start", None))
     ways, seeds = choices(formulation, method, solver, settings), seeds_of(seed)
@@ -56,7 +60,7 @@ def spread(
     limit = min((way.time_limit for way in ways if way.time_limit is not None), default=None)
     asked = {"time_limit": None, **ways[0].settings, **ways[0].names, "seed": seeds[0]}
     best = Best(model, limit, here, asked)
-    race = Race(best, pack((model, start), "the model"), [(way, each) for each in seeds for way in ways])
+    race = Race(best, pack((solve, model, start), "the model"), [(way, each) for each in seeds for way in ways])
     try:
         with best.tracker.interruptible(), open_pool(workers, scheduler, int(settings["threads"])) as pool:
             race.run(pool)
@@ -160,8 +164,10 @@ def _opened(outcome: Outcome) -> Portable:
     return pickle.loads(outcome.value)
 
 
-def _solve_copy(context: Context, problem: tuple[Any, Any], call: tuple[Mapping[str, Any], float]) -> Portable:
-    (model, start), (keywords, seconds) = problem, call
+def _solve_copy(
+    context: Context, problem: tuple[Solve, pyo.ConcreteModel, object], call: tuple[Mapping[str, Any], float]
+) -> Portable:
+    (solve, model, start), (keywords, seconds) = problem, call
 
     def checkpoint(solution: Solution) -> None:
         if solution.stopped_by in ("checkpoint", "solver_error"):  # any other is the answer itself

@@ -10,6 +10,7 @@ from typing import Any
 
 from flowdsl._util.errors import InputError
 from flowdsl._util.extras import require
+from flowdsl.api.parallel.files import Files
 from flowdsl.api.ready_made import OBJECTIVES, model
 from flowdsl.cli import status
 from flowdsl.cli.baselines import read_baselines
@@ -17,7 +18,6 @@ from flowdsl.cli.flags import problem, settings, values
 from flowdsl.cli.output import check_outputs
 from flowdsl.cli.wording import with_flags
 from flowdsl.experiments.benchmark import Interrupted, bench
-from flowdsl.experiments.runs.instances import Files
 from flowdsl.experiments.tables.columns import FAILED, NUMBERS
 from flowdsl.experiments.tables.results import Results
 from flowdsl.experiments.tables.rows import Row, is_workbook

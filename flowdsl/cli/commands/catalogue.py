@@ -8,7 +8,7 @@ from flowdsl._util.errors import InputError
 from flowdsl.api.describe import describe
 from flowdsl.api.ready_made import OBJECTIVES
 from flowdsl.cli import status
-from flowdsl.experiments.runs.instances import EXAMPLE
+from flowdsl.examples import EXAMPLE
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.solvers.methods.catalogue import METHODS
 

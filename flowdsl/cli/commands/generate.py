@@ -11,8 +11,8 @@ from flowdsl.cli import status
 from flowdsl.cli.flags import problem, values
 from flowdsl.cli.output import check_outputs
 from flowdsl.cli.wording import print_lines
-from flowdsl.io import read
 from flowdsl.io.provenance import Reading
+from flowdsl.io.readers import read
 from flowdsl.io.writers import format_of
 from flowdsl.network.network import Network
 

@@ -9,7 +9,7 @@ from flowdsl._util.errors import InputError
 from flowdsl._util.formatting.text import counted
 from flowdsl.api.ready_made import OBJECTIVES
 from flowdsl.cli.flags import values
-from flowdsl.experiments.runs.instances import EXAMPLE, located
+from flowdsl.examples import EXAMPLE, located
 from flowdsl.io.provenance import Reading
 from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network

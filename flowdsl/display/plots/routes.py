@@ -1,7 +1,7 @@
 """One demand's routes on the network."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +12,12 @@ from flowdsl.display.loads import IDLE, Loads
 from flowdsl.display.plots.axes import INK, PALETTE, legend, stroke
 from flowdsl.display.plots.canvas import MOST_NOTES, Canvas
 from flowdsl.network.graph import Floats
-from flowdsl.network.records import in_period
-from flowdsl.network.usage import Route
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.network.records import Route, in_period
+from flowdsl.results.solution import Solution
 
 
 def plot_routes(
-    solution: "Solution", loads: Loads, demand: Hashable, moment: int | None, labels: Any, positions: Any, ax: Any
+    solution: Solution, loads: Loads, demand: Hashable, moment: int | None, labels: Any, positions: Any, ax: Any
 ) -> Any:
     """Each path has a colour, and paths that share an arc run side by side on it."""
     records = {k: record for traffic in loads.traffics[::-1] for k, record in traffic.network.demands.items()}

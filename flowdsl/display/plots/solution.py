@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flowdsl._util.errors import InputError, whole_number
+from flowdsl.blocks import Routing
 from flowdsl.blocks.labelled import Axis
 from flowdsl.display.loads import Loads, checked_moment
 from flowdsl.display.plots.bounds import plot_bounds
@@ -14,10 +15,7 @@ from flowdsl.display.plots.maps import plot_loads
 from flowdsl.display.plots.routes import plot_routes
 from flowdsl.display.plots.timed import plot_arrivals, plot_schedule
 from flowdsl.display.plots.tree import plot_tree
-
-if TYPE_CHECKING:
-    from flowdsl.blocks import Routing
-    from flowdsl.results.solution import Solution
+from flowdsl.results.solution import Solution
 
 
 class SolutionPlots:

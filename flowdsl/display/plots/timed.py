@@ -1,21 +1,19 @@
 """Flows over time: what leaves when, and what has arrived."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from flowdsl._util.formatting.text import number, path_text, printable
 from flowdsl.display.plots.axes import INK, LITERAL, PALETTE, axes, legend, library, reach, stroke, whole_ticks
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.results.solution import Solution
 
 MOST_NAMED = 40  # rows of a schedule
 MOST_FIGURES = 25  # steps, up to which amounts are written on the bars
 
 
-def plot_schedule(solution: "Solution", demands: Sequence[Hashable], ax: Any) -> Any:
+def plot_schedule(solution: Solution, demands: Sequence[Hashable], ax: Any) -> Any:
     """A row for each path. A bar's height is what leaves in that step, and a line runs on to the last arrival."""
     place, examples = {k: i for i, k in enumerate(demands)}, {(r.demand, r.arcs): r for r in solution.routes}
     rows = sorted((row for row in solution.schedule if row[0] in place), key=lambda row: place[row[0]])

@@ -8,7 +8,7 @@ import math
 import numbers
 import os
 from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +19,10 @@ from flowdsl.display.layout import arc_ends, extent, place_nodes
 from flowdsl.display.loads import IDLE, OVER, UNLIMITED, WITHIN, Loads
 from flowdsl.display.notebook import facts_html, network_facts, summary_html
 from flowdsl.display.shapes import arc_lines, label_sides
-from flowdsl.io import write_atomically
 from flowdsl.io.tables.tabulate import Table, network_tables, solution_tables
+from flowdsl.io.text.disk import write_atomically
 from flowdsl.network.usage import SOLVER_PRECISION
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.results.solution import Solution
 
 SCRIPTS = ("common.js", "map.js", "chart.js", "tables.js")
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"  # so the page can fetch nothing

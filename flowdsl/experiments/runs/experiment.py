@@ -14,10 +14,11 @@ from flowdsl._util.processes.isolation import Job, Outcome
 from flowdsl._util.processes.packing import pack
 from flowdsl._util.processes.pool import Pool
 from flowdsl.api.choices import Choice
-from flowdsl.experiments.runs.instances import Files, fingerprint
-from flowdsl.experiments.runs.journal import KEY, Journal, described, key
+from flowdsl.api.parallel.files import Files
+from flowdsl.experiments.runs.instances import fingerprint
+from flowdsl.experiments.runs.journal import Journal, described, key
 from flowdsl.experiments.runs.trial import Instance, asked_by, run_baseline, run_method
-from flowdsl.experiments.tables.columns import FAILED, cell, reported
+from flowdsl.experiments.tables.columns import FAILED, KEY, cell, reported
 from flowdsl.experiments.tables.results import Results
 from flowdsl.network.network import Network
 

@@ -6,56 +6,19 @@ import hashlib
 import os
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from pyomo.core.base.block import BlockData
 
-from flowdsl import examples
 from flowdsl._util.errors import InputError
 from flowdsl.api.choices import several
+from flowdsl.api.parallel.files import Files
+from flowdsl.examples import EXAMPLE
 from flowdsl.experiments.runs.journal import described
-from flowdsl.io.provenance import Reading
 from flowdsl.io.tables.tabulate import network_tables
-from flowdsl.io.text.disk import load_bytes
 from flowdsl.io.text.source import stem
 from flowdsl.network.network import Network
-
-EXAMPLE = "example:"
-
-
-def located(file: str) -> str | Path:
-    """The path that `example:NAME` stands for. Any other is left as it is."""
-    return examples.path(file.removeprefix(EXAMPLE)) if file.startswith(EXAMPLE) else file
-
-
-@dataclass(frozen=True)
-class Files:
-    """The files of one network. Their `contents` travel with them, since a worker may be on another machine."""
-
-    paths: tuple[str, ...]
-    reading: Reading = field(default_factory=Reading)
-    contents: tuple[bytes, ...] = ()
-
-    def loaded(self) -> Files:
-        paths = [Path(located(path)).expanduser().absolute() for path in self.paths]
-        try:
-            return replace(self, paths=tuple(map(str, paths)), contents=tuple(path.read_bytes() for path in paths))
-        except OSError as error:
-            load_bytes(error.filename)  # which words the cause
-            raise
-
-    def here(self, folder: Path) -> list[str]:
-        """Paths on this machine. A file that is not in its place is written to `folder`."""
-        paths = []
-        for i, (path, content) in enumerate(zip(map(Path, self.paths), self.contents, strict=True)):
-            if not (os.path.isfile(path) and os.access(path, os.R_OK) and path.read_bytes() == content):
-                path = folder / str(i) / path.name
-                path.parent.mkdir()
-                path.write_bytes(content)
-            paths.append(str(path))
-        return paths
 
 
 def named_instances(given: Any) -> dict[str, Any]:

@@ -12,11 +12,11 @@ from typing import Any
 
 from flowdsl._util.errors import InputError
 from flowdsl._util.version import __version__
+from flowdsl.experiments.tables.columns import KEY
 from flowdsl.io.native.fields import inside
 from flowdsl.io.native.versions import Format
 
 FORMAT = Format("flowdsl-bench", 1)
-KEY = ("instance", "formulation", "method", "solver", "seed")
 _START = json.dumps({"format": FORMAT.name})[:-1].encode()
 
 

@@ -12,12 +12,12 @@ from typing import Any
 from pyomo.core.base.block import BlockData
 
 from flowdsl._util.errors import FlowdslWarning, InputError
-from flowdsl._util.processes.child import Context
+from flowdsl._util.processes.child import Context, failure
+from flowdsl.api.parallel.files import Files
 from flowdsl.api.ready_made import model as ready_made
 from flowdsl.api.solve import solve
-from flowdsl.experiments.runs.instances import Files
 from flowdsl.experiments.runs.plain_model import solve_plain
-from flowdsl.experiments.tables.columns import failure, figures, own_cells, reported
+from flowdsl.experiments.tables.columns import figures, own_cells, reported
 from flowdsl.network.network import Network
 from flowdsl.problem.problem import Problem
 

@@ -5,11 +5,11 @@ import numbers
 from collections.abc import Mapping
 from typing import Any, get_args
 
-from flowdsl._util.errors import FlowdslError, InputError, Unsupported, listing
-from flowdsl.experiments.runs.journal import KEY
+from flowdsl._util.errors import InputError, listing
 from flowdsl.results.progress import relative_gap
 from flowdsl.results.solution import Solution, Status
 
+KEY = ("instance", "formulation", "method", "solver", "seed")
 NUMBERS = ("objective", "bound", "gap", "nodes", "seconds", "megabytes")
 COLUMNS = (*KEY, "status", *NUMBERS, "sense", "used", "note")
 PROVEN = ("optimal", "infeasible", "unbounded")
@@ -26,12 +26,6 @@ def figures(solution: Solution) -> dict[str, Any]:
         "seconds": solution.seconds,
         "note": " ".join(solution.notes) or None,
     }
-
-
-def failure(error: BaseException) -> dict[str, Any]:
-    status = "refused" if isinstance(error, Unsupported) else "memory" if isinstance(error, MemoryError) else "error"
-    kind = [] if isinstance(error, FlowdslError) else [type(error).__name__]
-    return {"status": status, "note": ": ".join(filter(None, [*kind, str(error)]))}
 
 
 def reported(found: Any, gap: float, who: str) -> dict[str, Any]:

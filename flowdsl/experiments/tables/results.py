@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, non_negative, suggestion
+from flowdsl.display.plots.profiles import plot_profile
 from flowdsl.experiments.tables.columns import COLUMNS, FAILED, PROVEN
 from flowdsl.experiments.tables.rows import Row, Rows
 from flowdsl.experiments.tables.statistics import geometric, grouped, interval, ratios_to_best, steps
@@ -93,8 +94,6 @@ class Results(Rows):
 
     def plot(self, of: str = "seconds", within: float | None = None, shift: float = 0.0, ax: Any = None) -> Any:
         """Draw the performance profile with matplotlib, and return the axes."""
-        from flowdsl.display.plots.profiles import plot_profile
-
         curves = grouped(self.profile(of, within, shift), lambda row: row.contender)
         return plot_profile({name: [(r.ratio, r.share) for r in own] for name, own in curves.items()}, of, ax)
 

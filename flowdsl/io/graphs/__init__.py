@@ -1,1 +1,1 @@
-"""GraphML, GML and node-link JSON."""
+"""GraphML, GML, node-link JSON and networkx graphs."""

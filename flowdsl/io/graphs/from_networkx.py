@@ -23,6 +23,11 @@ IF_PRESENT = _Default.IF_PRESENT
 EdgeValue = str | float | None | _Default
 
 
+def from_networkx(graph: Any, demands: Iterable[Any] = (), **keywords: Any) -> Network:
+    """Convert one graph, or a list with one for each period."""
+    return (convert_periods if isinstance(graph, list | tuple) else convert)(graph, demands, **keywords)
+
+
 def convert(
     graph: Any,
     demands: Iterable[Any] = (),

@@ -1,1 +1,1 @@
-"""flowdsl's own JSON formats for networks and solutions."""
+"""flowdsl's own JSON format for networks, and the strict JSON that its other formats share."""

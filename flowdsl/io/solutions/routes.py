@@ -8,8 +8,7 @@ from flowdsl._util.errors import InputError
 from flowdsl.io.native.fields import REQUIRED, field, refuse_misspellings, typed
 from flowdsl.io.native.json_values import label_from_json, label_to_json
 from flowdsl.network.network import Network
-from flowdsl.network.records import in_period
-from flowdsl.network.usage import Route
+from flowdsl.network.records import Route, in_period
 
 _KEYS = ("demand", "arcs", "amount", "period", "departure", "share", "routing")
 _PLAIN = {str, int}

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from flowdsl._util.extras import require
 from flowdsl.network.network import Network
 from flowdsl.network.records import ByPeriod, in_period
 from flowdsl.network.usage import key
 from flowdsl.results.progress import Progress
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.results.solution import Solution
 
 ATTRIBUTE = "attributes."  # starts the column of an attribute that is named like a field
 
@@ -74,6 +72,14 @@ def solution_tables(solution: Solution) -> dict[str, Table]:
     also = {"loads": {"routing"}} if len(problem.sharing) == 1 else {}
     tables = {name: _without(absent | also.get(name, set()), *part) for name, part in parts.items()}
     return {name: table for name, table in tables.items() if table.rows}
+
+
+def network_frames(network: Network) -> dict[str, Any]:
+    return as_frames(network_tables(network))
+
+
+def solution_frames(solution: Solution) -> dict[str, Any]:
+    return as_frames(solution_tables(solution))
 
 
 def as_frames(tables: Mapping[str, Table]) -> dict[str, Any]:

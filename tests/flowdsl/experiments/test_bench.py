@@ -11,7 +11,8 @@ import pytest
 
 import flowdsl as fd
 from flowdsl._util.processes.isolation import COMPILING
-from flowdsl.experiments.runs.instances import Files, named_instances
+from flowdsl.api.parallel.files import Files
+from flowdsl.experiments.runs.instances import named_instances
 from tests.flowdsl.experiments.helpers import is_gone, leased, until
 from tests.flowdsl.small import diamond
 

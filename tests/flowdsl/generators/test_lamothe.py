@@ -6,7 +6,7 @@ import pytest
 
 from flowdsl import InputError
 from flowdsl.generators import lamothe_grid, lamothe_random
-from flowdsl.io import read
+from flowdsl.io.readers import read
 
 SMALL = [partial(lamothe_grid, 2), partial(lamothe_grid, 5), partial(lamothe_random, 30)]
 

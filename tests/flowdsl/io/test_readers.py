@@ -1,7 +1,7 @@
 import pytest
 
 from flowdsl import InputError
-from flowdsl.io import read
+from flowdsl.io.readers import read
 
 JSON = '{"arcs": [{"tail": "a", "head": "b"}]}'
 GRID = "2\n1\n0\n1 2 1 1\n"

@@ -13,7 +13,9 @@ from flowdsl.network.network import Network
 _OWN = {"arcs": {"id", "tail", "head", "capacity", "cost"}, "demands": {"id", "source", "target", "amount"}}
 
 
-def from_frames(arcs: Any, demands: Any, nodes: Any, name: str, options: Options) -> Network:
+def from_frames(arcs: Any, demands: Any, nodes: Any, name: str, *given: Any) -> Network:
+    """`given` holds the fields of `Options`."""
+    options = Options(*given)
     sheets = [_sheet(arcs, "arcs", options)]
     sheets += [] if nodes is None else [_sheet(nodes, "nodes", options)]
     if isinstance(demands, list | tuple):

@@ -12,12 +12,11 @@ from pathlib import Path
 import pytest
 
 import flowdsl as fd
-from flowdsl.api.parallel.race import spread
 from tests.flowdsl.experiments.helpers import is_gone, leased, until
 from tests.flowdsl.small import diamond
 from tests.needs import optional
 
-ROOT = Path(__file__).resolve().parents[3]
+ROOT = Path(__file__).resolve().parents[4]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -88,7 +87,7 @@ def test_a_solve_keeps_what_a_run_sent_before_it_crashed(cluster):
 
     m, start = leased(), {"x": ["st"], "y": ["st"]}
     with pytest.warns(fd.FlowdslWarning, match="exited with status 1"):
-        solution = spread(
+        solution = fd.solve(
             m, fd.Formulation("broken", crash_after_a_checkpoint), "direct", start=start, scheduler=cluster[0]
         )
     assert (solution.status, solution.objective, m.lease.value) == ("feasible", 99, 0)

@@ -1,4 +1,5 @@
 import dataclasses
+import inspect
 import os
 import pickle
 import time
@@ -8,9 +9,9 @@ import pytest
 
 import flowdsl as fd
 from flowdsl._util.processes.packing import pack
-from flowdsl.api.parallel import race as spreading
+from flowdsl.api.choices import SETTINGS
+from flowdsl.api.parallel import race
 from flowdsl.api.parallel.incumbent import Best, portable
-from flowdsl.api.parallel.race import spread
 from flowdsl.models.catalogue import FORMULATIONS
 from tests.flowdsl.experiments.helpers import leased
 from tests.flowdsl.small import cheapest, diamond, direct, priced
@@ -22,7 +23,7 @@ def test_the_best_comes_back_to_the_callers_model(tmp_path):
     m, seen = leased(), []
     broken = fd.Formulation("broken", lambda *_: os._exit(7))
     with pytest.warns(fd.FlowdslWarning, match="on broken .* exited with status 7"):
-        solution = spread(
+        solution = fd.solve(
             m, [broken, "path"], "direct", seed=[4, 5], workers=1, callback=seen.append, checkpoint=tmp_path / "s.json"
         )
     assert (solution.status, solution.objective, solution.bound, solution.check()) == ("optimal", 35, 35, True)
@@ -33,10 +34,10 @@ def test_the_best_comes_back_to_the_callers_model(tmp_path):
 
 
 def test_a_run_that_ignores_the_time_limit_is_ended(monkeypatch):
-    monkeypatch.setattr(spreading, "GRACE", 0.1)
+    monkeypatch.setattr(race, "GRACE", 0.1)
     m = cheapest()
     m.cost.hang = type("Hang", (), {"__reduce__": lambda _: (time.sleep, (1000,))})()
-    solution = spread(m, method="direct", seed=[0, 1], workers=1, time_limit=0.2)
+    solution = fd.solve(m, method="direct", seed=[0, 1], workers=1, time_limit=0.2)
     assert (solution.status, solution.stopped_by, solution.objective) == ("unknown", "time_limit", None)
     assert "did not end in time" in solution.notes[0]
     assert solution.seconds < 100
@@ -44,7 +45,7 @@ def test_a_run_that_ignores_the_time_limit_is_ended(monkeypatch):
 
 def test_if_all_refuse_so_does_the_solve():
     with pytest.raises(fd.Unsupported, match="SM-r is for splittable flow"):
-        spread(cheapest(), ["SM-r"], "direct")
+        fd.solve(cheapest(), ["SM-r"], "direct")
 
 
 @pytest.mark.parametrize(
@@ -58,7 +59,12 @@ def test_if_all_refuse_so_does_the_solve():
 )
 def test_bad_input(keywords, message):
     with pytest.raises(fd.InputError, match=message):
-        spread(cheapest(), **keywords)
+        fd.solve(cheapest(), workers=1, **keywords)
+
+
+def test_each_keyword_of_solve_is_a_setting_of_a_run_or_of_the_whole():
+    keywords = [name for name, each in inspect.signature(fd.solve).parameters.items() if each.kind is each.KEYWORD_ONLY]
+    assert keywords == [*SETTINGS, "checkpoint", "workers", "scheduler"]
 
 
 def travelled(thing):

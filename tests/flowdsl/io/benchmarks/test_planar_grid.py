@@ -1,7 +1,7 @@
 import pytest
 
 from flowdsl import Arc, Demand, InputError
-from flowdsl.io import read
+from flowdsl.io.readers import read
 
 GRID = "  4\n  2\n  1\n 1 2 5 10\n 2 3 6.5 20\n 1 3 7\n"
 

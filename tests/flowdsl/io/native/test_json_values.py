@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from flowdsl import InputError
-from flowdsl.io import label_from_json, label_to_json, read_json
-from flowdsl.io.native.json_values import value_from_json, value_to_json
+from flowdsl.io.native.json_values import label_from_json, label_to_json, read_json, value_from_json, value_to_json
 
 
 @pytest.mark.parametrize(

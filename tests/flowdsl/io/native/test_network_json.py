@@ -4,7 +4,8 @@ import math
 import pytest
 
 from flowdsl import Arc, Demand, FlowdslWarning, InputError, Network
-from flowdsl.io import read, write_network
+from flowdsl.io.readers import read
+from flowdsl.io.writers import write_network
 
 ARC = {"tail": "a", "head": "b"}
 DEMAND = {"source": "a", "target": "b", "amount": 3}

@@ -1,7 +1,7 @@
 import pytest
 
 from flowdsl import FlowdslWarning, InputError
-from flowdsl.io import read
+from flowdsl.io.readers import read
 
 NETWORK = """?SNDlib native format; type: network; version: 1.0
 META (

@@ -4,8 +4,7 @@ import os
 import pytest
 
 from flowdsl import FlowdslWarning, InputError
-from flowdsl.io import write_atomically
-from flowdsl.io.text.disk import load_text
+from flowdsl.io.text.disk import load_text, write_atomically
 
 TEXT = "NODES (\n  Köln\n)\n"
 
