@@ -20,7 +20,7 @@ INTERVAL = 2.0  # seconds between saves, at least
 SHARE = 0.05  # of the time, that saving may take
 
 
-class Saver:
+class Checkpointer:
     """A listener of the tracker. `snapshot` makes a `Solution` of the run as it stands."""
 
     def __init__(self, run: Run, checkpoint: Checkpoint, snapshot: Callable[[], Solution]) -> None:

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from flowdsl._util.deferred import load_scipy
 from flowdsl._util.errors import FlowdslWarning, InputError, SolverError, Unsupported, listing, whole_number
-from flowdsl.api.checkpoint import Checkpoint, Saver
+from flowdsl.api.checkpoint import Checkpoint, Checkpointer
 from flowdsl.api.choices import AUTO_SECONDS
 from flowdsl.api.formulate import check_options, find_formulation
 from flowdsl.api.parallel.race import any_is_list, solve_in_parallel
@@ -99,7 +99,7 @@ def solve(
     asked |= {"time_limit": time_limit, "gap": tracker.gap, "seed": settings.seed, "threads": threads}
     asked |= {"relax": run.relax, "options": dict(run.options), "solver_options": dict(settings.options)}
     asked |= {} if window is None else {"window": width}
-    saver = None if checkpoint is None else Saver(run, checkpoint, lambda: _so_far(problem, run, asked))
+    saver = None if checkpoint is None else Checkpointer(run, checkpoint, lambda: _so_far(problem, run, asked))
     if saver is not None:
         tracker.listeners.append(saver)
         run.wants_saving = lambda: saver.is_due

@@ -1,4 +1,4 @@
-"""Walk the routes of a flow over time, step by step. Like `route_check`, it shares nothing with the formulations."""
+"""Walk the routes of a flow over time, step by step. Like `routes`, it shares nothing with the formulations."""
 
 import math
 from collections.abc import Sequence

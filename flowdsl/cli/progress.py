@@ -23,7 +23,7 @@ def showing_progress(task: str, quiet: bool) -> Iterator[Callable[[Progress], No
     thread = threading.Thread(target=display.run, daemon=True)
     thread.start()
     try:
-        yield display.hear
+        yield display.update
     finally:
         display.finished.set()
         thread.join()
@@ -35,7 +35,7 @@ class _Display:
         self.latest: Progress | None = None
         self.finished = threading.Event()
 
-    def hear(self, progress: Progress) -> None:
+    def update(self, progress: Progress) -> None:
         self.latest = progress
 
     def run(self) -> None:

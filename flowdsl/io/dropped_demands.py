@@ -7,7 +7,7 @@ from flowdsl.io.text.source import warn
 
 
 @dataclass
-class Idle:
+class DroppedDemands:
     """Counts what is left out, so as to say so."""
 
     zero: int = 0
@@ -21,7 +21,7 @@ class Idle:
         return not amount or source == target
 
     def report(self, place: object, demands: str = "demands", node: str = "node") -> None:
-        dropped = [f"{self.zero} of zero"] * bool(self.zero)
-        dropped += [f"{len(self.inner)} from a {node} to itself ({sum(self.inner):.10g} in all)"] * bool(self.inner)
-        if dropped:
-            warn(f"{place}: {demands} left out: {', and '.join(dropped)}")
+        parts = [f"{self.zero} of zero"] * bool(self.zero)
+        parts += [f"{len(self.inner)} from a {node} to itself ({sum(self.inner):.10g} in all)"] * bool(self.inner)
+        if parts:
+            warn(f"{place}: {demands} left out: {', and '.join(parts)}")

@@ -16,7 +16,7 @@ _OPTIONS = ("links", "encoding", "columns", "default_capacity", "decimal", "shee
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """The options of `read`, the arguments of `with_gravity`, and a factor for the capacities."""
 
     links: str | None = None
@@ -43,7 +43,7 @@ class Reading:
         return given | ({"default_capacity": "inf"} if self.default_capacity == math.inf else {})
 
     @classmethod
-    def from_json(cls, record: dict[str, Any]) -> Reading:
+    def from_json(cls, record: dict[str, Any]) -> ReadOptions:
         columns = field(record, "columns", dict, {})
         unlimited = record.get("default_capacity") == "inf"
         return cls(

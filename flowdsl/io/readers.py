@@ -8,7 +8,7 @@ from flowdsl._util.collector import collector_paused
 from flowdsl._util.errors import InputError, listing, suggestion
 from flowdsl.io.benchmarks import planar_grid, repetita, tntp
 from flowdsl.io.graphs import gml, graphml, node_link
-from flowdsl.io.graphs.attributes import Drawing, tables_of
+from flowdsl.io.graphs.attributes import AttributedGraph, tables_of
 from flowdsl.io.native import network_json
 from flowdsl.io.native.fields import inside
 from flowdsl.io.sndlib import file_set as sndlib_set
@@ -38,15 +38,15 @@ class GraphReader(NamedTuple):
 
     name: str
     recognises: Callable[[TextFile], bool]
-    drawing: Callable[[TextFile], Drawing]
+    read_graph: Callable[[TextFile], AttributedGraph]
 
 
 READERS: list[Reader | GraphReader] = [
-    GraphReader("node-link JSON", node_link.recognises, node_link.drawing),
+    GraphReader("node-link JSON", node_link.recognises, node_link.read_graph),
     Reader("flowdsl-network JSON", network_json.recognises, network_json.read),
     Reader("SNDlib", sndlib_set.recognises, sndlib_set.read),
-    GraphReader("GraphML", graphml.recognises, graphml.drawing),
-    GraphReader("GML", gml.recognises, gml.drawing),
+    GraphReader("GraphML", graphml.recognises, graphml.read_graph),
+    GraphReader("GML", gml.recognises, gml.read_graph),
     Reader("REPETITA", repetita.recognises, repetita.read),
     Reader("planar and grid", planar_grid.recognises, planar_grid.read),
     Reader("TNTP", tntp.recognises, tntp.read),
@@ -87,7 +87,7 @@ def read(*paths: FilePath, encoding: str | None = None, **options: Any) -> Netwo
         chosen = Options(**options)
         if reader:
             file = only_file(files, f"{reader.name} file")
-            sheets, name = _beside(tables_of(reader.drawing(file), chosen), sheets), file.name
+            sheets, name = _beside(tables_of(reader.read_graph(file), chosen), sheets), file.name
         network = assemble(sheets, chosen, name)
     with inside(str(place)):
         check_records(len(network.arcs) + len(network.demands), network.periods)

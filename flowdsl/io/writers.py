@@ -9,7 +9,7 @@ from flowdsl._util.errors import InputError, listing
 from flowdsl._util.formatting.text import printable
 from flowdsl.io.native.network_json import plain_number, write_json
 from flowdsl.io.tables.cells import label_cell, path_cell, value_cell
-from flowdsl.io.tables.detection.ambiguous_columns import is_telling
+from flowdsl.io.tables.detection.ambiguous_columns import is_suggestive
 from flowdsl.io.tables.detection.layout import KIND
 from flowdsl.io.tables.formats import workbook
 from flowdsl.io.tables.formats.delimited import csv_text, mixed
@@ -97,7 +97,9 @@ def _network_cells(kind: str, table: Table, left_out: set[str]) -> Table:
 
 def _attribute_header(name: str) -> str:
     """Marked, if it could be taken for a field of any table, or for a formula."""
-    mistakable = any(Headers().candidates([name], kind) for kind in SYNONYMS) or plain(name) == KIND or is_telling(name)
+    mistakable = (
+        any(Headers().candidates([name], kind) for kind in SYNONYMS) or plain(name) == KIND or is_suggestive(name)
+    )
     name = printable(name)
     return ATTRIBUTE + name if mistakable or not name[:1].isalpha() else name
 

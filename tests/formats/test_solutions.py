@@ -6,7 +6,7 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.cli import main
-from flowdsl.io.provenance import Reading
+from flowdsl.io.provenance import ReadOptions
 from flowdsl.io.solutions.problem_reader import problem_from_json
 from flowdsl.io.solutions.routes import routes_from_json
 from flowdsl.io.solutions.solution_file import read_solution
@@ -19,7 +19,7 @@ USUAL = {
     "gap_limit": 1e-4,
     "relaxed": False,
     "values": {},
-    "reading": Reading(),
+    "read_options": ReadOptions(),
     "sizes": SIZES,
 }
 LINEAR = "routing (1 path for each demand), capacity (Capacity), cost (ArcCost, Linear)"
@@ -60,7 +60,7 @@ SAMPLES = {
             {},
             status="infeasible",
             levels=[],
-            reading=Reading(capacity_scale=0.5),
+            read_options=ReadOptions(capacity_scale=0.5),
             sizes=SIZES | {"capacity": 15},
         ),
         [],
@@ -121,7 +121,7 @@ SAMPLES = {
             16,
             {"cost": 16},
             sizes=SIZES | {"demands": 1, "capacity": 60, "amount": 8},
-            reading=Reading(
+            read_options=ReadOptions(
                 links="shared",
                 encoding="cp1252",
                 capacity_scale=2,
@@ -145,7 +145,7 @@ def restored(name):
     file, network = read_solution(f"{name}.json"), SAMPLES[name].network
     if network.endswith(".xlsx"):
         optional("openpyxl")
-    return file, problem_from_json(file.problem, file.reading.network(network), file.values, file.totals).problem
+    return file, problem_from_json(file.problem, file.read_options.network(network), file.values, file.totals).problem
 
 
 def limits(problem):

@@ -4,13 +4,13 @@ from typing import Any
 
 from flowdsl._util.errors import whole_number
 from flowdsl._util.machine import cores
-from flowdsl._util.processes.cluster import Cluster
-from flowdsl._util.processes.pool import Local, Pool
+from flowdsl._util.processes.cluster import DaskPool
+from flowdsl._util.processes.pool import LocalPool, Pool
 
 
 def open_pool(workers: int | None, scheduler: Any, threads: int) -> Pool:
     """At most `workers` jobs at a time. By default they fill this machine's cores, or the cluster."""
     workers = None if workers is None else whole_number(workers, "workers", 1)
     if scheduler is None:
-        return Local(workers or max(1, cores() // threads))
-    return Cluster(scheduler, workers)
+        return LocalPool(workers or max(1, cores() // threads))
+    return DaskPool(scheduler, workers)

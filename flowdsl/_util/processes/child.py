@@ -19,7 +19,7 @@ from flowdsl._util.processes.packing import pack
 if sys.platform != "win32":
     import resource
 
-CALL, REPLY, NEWS, FINISH, OUTPUT = "call", "reply", "news", "finish", "output"
+CALL, REPLY, MESSAGE, FINISH, OUTPUT = "call", "reply", "message", "finish", "output"
 
 
 class Context:
@@ -37,10 +37,10 @@ class Context:
         """Whether the parent wants an answer now. It serves as the callback of a solve."""
         return (self.folder / FINISH).exists()
 
-    def tell(self, value: Any) -> None:
+    def send(self, value: Any) -> None:
         """Send the parent a value and go on. One that it has not collected yet is replaced."""
         with contextlib.suppress(PermissionError):  # on Windows, while the parent takes the last
-            self.write(NEWS, pack(value, "the result"))
+            self.write(MESSAGE, pack(value, "the result"))
 
     def write(self, name: str, data: bytes) -> None:
         (self.folder / "draft").write_bytes(data)
@@ -71,7 +71,7 @@ def failure(error: BaseException) -> dict[str, str]:
     return {"status": status, "note": ": ".join(filter(None, [*kind, str(error)]))}
 
 
-def end_family(process: Any) -> None:
+def kill_process_tree(process: Any) -> None:
     """Kill a psutil process and all that it has started, such as a solver's program."""
     with contextlib.suppress(psutil.Error):
         for each in [*process.children(recursive=True), process]:
@@ -85,7 +85,7 @@ def _end_with(parent_id: int, folder: Path) -> None:
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
     shutil.rmtree(folder, ignore_errors=True)
-    end_family(psutil.Process())
+    kill_process_tree(psutil.Process())
 
 
 def _peak_bytes() -> int:

@@ -9,14 +9,14 @@ from typing import Any
 
 from flowdsl._util.errors import FlowdslWarning, InputError, SolverError
 from flowdsl._util.extras import require
-from flowdsl._util.processes.isolation import Job, Line, Outcome, run_isolated
+from flowdsl._util.processes.isolation import Channel, Job, Outcome, run_isolated
 from flowdsl._util.processes.pool import Pool
 from flowdsl._util.version import __version__
 
 POLL = 0.5  # seconds between a worker's questions to the scheduler
 
 
-class Cluster(Pool):
+class DaskPool(Pool):
     """Dask gives the job of a lost worker to another."""
 
     def __init__(self, scheduler: Any, workers: int | None) -> None:
@@ -30,7 +30,7 @@ class Cluster(Pool):
             raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
         self._most, self._executor = workers, self._client.get_executor(pure=False)
         super().__init__(dask.Event(client=self._client), dask.Event(client=self._client))
-        self._told = dask.Queue(client=self._client)
+        self._inbox = dask.Queue(client=self._client)
         if not self._client.nthreads():
             warnings.warn("the Dask scheduler has no workers yet, so runs must wait", FlowdslWarning, stacklevel=2)
 
@@ -49,13 +49,13 @@ class Cluster(Pool):
             if not late:  # or else the flag stays for them
                 self._abort.clear()
             self._finish.clear()
-            self._told.close()
+            self._inbox.close()
             self._executor.shutdown(wait=False)
         if not self._borrowed:
             self._client.close()
 
     def start(self, number: int, job: Job) -> None:
-        names = (self._finish.name, self._abort.name, self._told.name)
+        names = (self._finish.name, self._abort.name, self._inbox.name)
         with self._reaching(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # scattered data would be lost with its worker
             self.running[number] = self._executor.submit(flowdsl_run, number, job, *names, __version__)
@@ -64,9 +64,9 @@ class Cluster(Pool):
         with self._reaching():
             super().finish()
 
-    def _news(self) -> list[tuple[int, bytes]]:
+    def _messages(self) -> list[tuple[int, bytes]]:
         with self._reaching():
-            return self._told.get(batch=True)
+            return self._inbox.get(batch=True)
 
     def _outcome(self, future: futures.Future[Outcome]) -> Outcome:
         with self._reaching():
@@ -90,13 +90,13 @@ def flowdsl_run(number: int, job: Job, finish: str, abort: str, queue: str, vers
     if version != __version__:
         raise SolverError(f"a worker has flowdsl {__version__}, and the caller has {version}")
 
-    def tell(value: bytes) -> None:
+    def send(value: bytes) -> None:
         from distributed import Queue
 
-        with contextlib.suppress(Exception), contextlib.closing(Queue(queue)) as told:  # the job's answer will follow
-            told.put((number, value))
+        with contextlib.suppress(Exception), contextlib.closing(Queue(queue)) as inbox:  # the job's answer will follow
+            inbox.put((number, value))
 
-    return run_isolated(job, Line(_flag(finish), _flag(abort), tell))
+    return run_isolated(job, Channel(_flag(finish), _flag(abort), send))
 
 
 def _flag(name: str) -> Callable[[], bool]:

@@ -31,12 +31,12 @@ COMPILING = b"compiling kernels"  # what a process prints when it does, and what
 COMPILING_SECONDS = 120.0  # by which it may then overrun, or else every process would begin the same work again
 
 
-class Line(NamedTuple):
+class Channel(NamedTuple):
     """Between a running job and its caller."""
 
     finish: Callable[[], bool]  # whether the caller wants its answer now
     abort: Callable[[], bool]  # whether it is to be killed
-    tell: Callable[[bytes], Any]  # passes on what it sends meanwhile
+    send: Callable[[bytes], Any]  # passes on what it sends meanwhile
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Outcome:
     ended: bool = True  # or else `value` is what it sent on the way
 
 
-def run_isolated(job: Job, line: Line) -> Outcome:
+def run_isolated(job: Job, channel: Channel) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="flowdsl-", ignore_cleanup_errors=True) as name:
         folder, started = Path(name), time.perf_counter()
         (folder / child.CALL).write_bytes(pickle.dumps((job.function, *job.arguments)))
@@ -76,26 +76,26 @@ def run_isolated(job: Job, line: Line) -> Outcome:
             )
         watched = psutil.Process(process.pid)
         try:
-            ended, peak = _watch(process, watched, job, folder, line)
+            ended, peak = _watch(process, watched, job, folder, channel)
         finally:
-            child.end_family(watched)
+            child.kill_process_tree(watched)
             if sys.platform != "win32":
                 with contextlib.suppress(OSError):  # what a crashed process had started
                     os.killpg(process.pid, signal.SIGKILL)
             process.wait()
-        _pass_on(folder, line)
+        _forward(folder, channel)
 
         printed = _printed(folder)
         if (folder / child.REPLY).exists():
             reply = pickle.loads((folder / child.REPLY).read_bytes())
         else:
-            reply = {"failure": ended or {"status": "crashed", "note": _last_words(process.returncode, printed)}}
+            reply = {"failure": ended or {"status": "crashed", "note": _crash_note(process.returncode, printed)}}
         reply["megabytes"] = max(peak, reply.get("megabytes", 0.0))
         return Outcome(**reply, seconds=time.perf_counter() - started, compiled=COMPILING in printed)
 
 
 def _watch(
-    process: subprocess.Popen[bytes], watched: Any, job: Job, folder: Path, line: Line
+    process: subprocess.Popen[bytes], watched: Any, job: Job, folder: Path, channel: Channel
 ) -> tuple[dict[str, str] | None, float]:
     """Why the process must be ended, if it does not end by itself, and the most megabytes that it was seen to hold."""
     limit = 0.8 * memory() / 1e6 if job.megabytes is None else job.megabytes
@@ -111,25 +111,25 @@ def _watch(
             peak = max(peak, sum(each.memory_info().rss for each in family) / 1e6)
         if polls % 10 == 0 and not compiling and (compiling := COMPILING in _printed(folder)):
             deadline += COMPILING_SECONDS
-            line.tell(COMPILING)
+            channel.send(COMPILING)
         polls += 1
-        _pass_on(folder, line)
+        _forward(folder, channel)
         if peak > limit:
             return {"status": "memory", "note": f"It was ended on passing {limit:.0f} MB."}, peak
         if time.perf_counter() > deadline:
             return {"status": "timeout", "note": f"It was ended after {job.timeout:g} s."}, peak
-        if line.abort():
+        if channel.abort():
             return {"status": "timeout", "note": "It was ended by its caller."}, peak
-        if line.finish():
+        if channel.finish():
             (folder / child.FINISH).touch()
 
 
-def _pass_on(folder: Path, line: Line) -> None:
+def _forward(folder: Path, channel: Channel) -> None:
     try:
-        news = (folder / child.NEWS).replace(folder / "taken").read_bytes()
+        message = (folder / child.MESSAGE).replace(folder / "taken").read_bytes()
     except (FileNotFoundError, PermissionError):
         return
-    line.tell(news)
+    channel.send(message)
 
 
 def _printed(folder: Path) -> bytes:
@@ -140,7 +140,7 @@ def _printed(folder: Path) -> bytes:
         return start + stream.read()
 
 
-def _last_words(code: int, output: bytes) -> str:
+def _crash_note(code: int, output: bytes) -> str:
     names = {-each.value: each.name for each in signal.Signals}
     cause = f"was killed by {names[code]}" if code in names else f"exited with status {code}"
     hint = " The system may have run out of memory." if names.get(code) == "SIGKILL" else ""

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any, Self
 
-from flowdsl._util.processes.isolation import Job, Line, Outcome, run_isolated
+from flowdsl._util.processes.isolation import Channel, Job, Outcome, run_isolated
 
 
 class Pool(ABC):
@@ -32,7 +32,7 @@ class Pool(ABC):
     def wait(self, seconds: float = 0.25) -> Iterator[tuple[int, Outcome]]:
         """What jobs have sent, and then those that have ended. On Windows only a wait with a limit hears Ctrl-C."""
         done = futures.wait(self.running.values(), seconds, futures.FIRST_COMPLETED).done
-        for number, value in self._news():
+        for number, value in self._messages():
             yield number, Outcome(value, ended=False)
         for number in [number for number, future in self.running.items() if future in done]:
             yield number, self._outcome(self.running.pop(number))
@@ -48,29 +48,29 @@ class Pool(ABC):
     def __exit__(self, *_: object) -> None: ...
 
     @abstractmethod
-    def _news(self) -> list[tuple[int, bytes]]: ...
+    def _messages(self) -> list[tuple[int, bytes]]: ...
 
     def _outcome(self, future: futures.Future[Outcome]) -> Outcome:
         return future.result()
 
 
-class Local(Pool):
+class LocalPool(Pool):
     def __init__(self, workers: int) -> None:
         super().__init__(threading.Event(), threading.Event())
         self._workers, self._threads = workers, futures.ThreadPoolExecutor(workers)  # each only waits for a process
-        self._told: deque[tuple[int, bytes]] = deque()
+        self._inbox: deque[tuple[int, bytes]] = deque()
 
     @property
     def slots(self) -> int:
         return self._workers
 
     def start(self, number: int, job: Job) -> None:
-        line = Line(self._finish.is_set, self._abort.is_set, lambda value: self._told.append((number, value)))
-        self.running[number] = self._threads.submit(run_isolated, job, line)
+        channel = Channel(self._finish.is_set, self._abort.is_set, lambda value: self._inbox.append((number, value)))
+        self.running[number] = self._threads.submit(run_isolated, job, channel)
 
     def __exit__(self, *_: object) -> None:
         self._abort.set()
         self._threads.shutdown()
 
-    def _news(self) -> list[tuple[int, bytes]]:
-        return [self._told.popleft() for _ in range(len(self._told))]
+    def _messages(self) -> list[tuple[int, bytes]]:
+        return [self._inbox.popleft() for _ in range(len(self._inbox))]

@@ -13,7 +13,7 @@ from pyomo.core.expr.visitor import identify_variables
 from flowdsl._util.deferred import np
 from flowdsl._util.errors import FlowdslWarning, SolverError, Unsupported, listing
 from flowdsl.api.infeasibility.limits import limits_of, too_narrow
-from flowdsl.api.infeasibility.variant import Variant, limiting_blocks, own_parts
+from flowdsl.api.infeasibility.relaxed_model import RelaxedModel, limiting_blocks, own_parts
 from flowdsl.api.solve import solve
 from flowdsl.blocks import Capacity, Congestion, Overflow, Rejection
 from flowdsl.network.network import Network
@@ -28,16 +28,16 @@ from flowdsl.solvers.runtime.tracker import Tracker
 
 def explain(model: pyo.ConcreteModel, solver: str, time_limit: float | None) -> Explanation:
     """`solver` is used only for a model that the default one cannot take."""
-    inquiry = Inquiry(Problem(model), solver, time_limit)
-    with inquiry.clock.interruptible(), warnings.catch_warnings():
+    diagnosis = Diagnosis(Problem(model), solver, time_limit)
+    with diagnosis.clock.interruptible(), warnings.catch_warnings():
         warnings.simplefilter("ignore", FlowdslWarning)  # about the copies, or given for the model already
-        inquiry.ask_all()
-    if inquiry.undecided or inquiry.clock.stopped_by:
-        inquiry.say("Some questions were left open. A longer time limit may settle them.")
-    return inquiry.found
+        diagnosis.ask_all()
+    if diagnosis.undecided or diagnosis.clock.stopped_by:
+        diagnosis.say("Some questions were left open. A longer time limit may settle them.")
+    return diagnosis.found
 
 
-class Inquiry:
+class Diagnosis:
     def __init__(self, problem: Problem, solver: str, time_limit: float | None) -> None:
         self._problem, self._solver = problem, solver if problem.nonlinear_parts else "highs"
         self._own, self._blocks = own_parts(problem), limiting_blocks(problem)
@@ -50,7 +50,7 @@ class Inquiry:
         everything, found = [*self._own, *self._blocks], self.found
         self._single_demands()
         network_fits = False if found.no_path or found.too_narrow else None
-        whole = None if network_fits is False else self._solve(Variant(self._problem, everything))
+        whole = None if network_fits is False else self._solve(RelaxedModel(self._problem, everything))
         if whole is not None and whole.objective is not None:
             return self.say("The model, as it now stands, has a solution.")
         found.sentences += whole.notes if whole is not None and whole.status == "infeasible" else []
@@ -115,11 +115,11 @@ class Inquiry:
         """The arcs that have a price at the least congestion of split demands."""
         if self._problem.timed or self.found.path_limit or not _are_capacities(limits):
             return
-        variant = Variant(self._problem, ())
-        variant.split()
-        variant.added.congestion = Congestion([variant.copy(routing) for routing in limits[0][0].routings])
-        variant.added.goal = pyo.Objective(expr=variant.added.congestion.total)
-        solution = self._solve(variant, gap=0.0)
+        relaxed = RelaxedModel(self._problem, ())
+        relaxed.split()
+        relaxed.added.congestion = Congestion([relaxed.copy(routing) for routing in limits[0][0].routings])
+        relaxed.added.goal = pyo.Objective(expr=relaxed.added.congestion.total)
+        solution = self._solve(relaxed, gap=0.0)
         if solution is None or solution.bound is None or solution.bound <= 1 + 1e-6:
             return
         prices = solution.prices.get(f"{limits[0][0].routings[0].name}.load", {})
@@ -134,22 +134,22 @@ class Inquiry:
 
     def _extra_capacity(self, limits: Sequence[tuple[Any, Any]]) -> None:
         limiting = {id(block) for block, _ in limits}
-        variant = Variant(self._problem, [block for block in self._blocks if id(block) not in limiting])
-        added = variant.added
-        if self._problem.timed and variant.routings[0].horizon is None:
+        relaxed = RelaxedModel(self._problem, [block for block in self._blocks if id(block) not in limiting])
+        added = relaxed.added
+        if self._problem.timed and relaxed.routings[0].horizon is None:
             return
         if _are_capacities(limits) and len(limits[0][1]) == 1 and not self._problem.timed:  # the searches know this
-            added.overflow = Overflow([variant.copy(routing) for routing in limits[0][0].routings])
+            added.overflow = Overflow([relaxed.copy(routing) for routing in limits[0][0].routings])
             added.goal = pyo.Objective(expr=added.overflow.total)
         else:
             added.extra = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
             added.rows = pyo.ConstraintList()
             for block, own in limits:
-                for slot in variant.copy(block).slots():
+                for slot in relaxed.copy(block).slots():
                     if (limit := own[(slot.period or 0) % len(own), slot.arc]) < math.inf:
                         added.rows.add(slot.load <= float(limit) + added.extra[slot.arc])
             added.goal = pyo.Objective(expr=sum(added.extra.values()))
-        if (solution := self._solve(variant)) is None or solution.objective is None:
+        if (solution := self._solve(relaxed)) is None or solution.objective is None:
             return
         extra, exceeded = self.found.extra_capacity, {}
         for block, own in limits:
@@ -169,13 +169,13 @@ class Inquiry:
 
     def _most_served(self, parts: Sequence[Any]) -> None:
         for kept in (parts, self._blocks)[: 1 + bool(self._own)]:
-            variant = Variant(self._problem, kept)
-            variant.make_optional()
-            variant.added.rejection = pyo.Block(range(len(variant.routings)))
-            for holder, routing in zip(variant.added.rejection.values(), variant.routings, strict=True):
+            relaxed = RelaxedModel(self._problem, kept)
+            relaxed.make_optional()
+            relaxed.added.rejection = pyo.Block(range(len(relaxed.routings)))
+            for holder, routing in zip(relaxed.added.rejection.values(), relaxed.routings, strict=True):
                 holder.own = Rejection(routing)
-            variant.added.goal = pyo.Objective(expr=sum(each.own.total for each in variant.added.rejection.values()))
-            solution = self._solve(variant, share=0.9)
+            relaxed.added.goal = pyo.Objective(expr=sum(each.own.total for each in relaxed.added.rejection.values()))
+            solution = self._solve(relaxed, share=0.9)
             if solution is None or solution.status != "infeasible" or self.found.conflict:
                 break
         if solution is None or solution.objective is None:
@@ -211,18 +211,18 @@ class Inquiry:
         if not self.clock.time_left or self.clock.stopped_by:
             self.undecided = True
             return None
-        variant = Variant(self._problem, parts)
-        if split and Problem(variant.model).keeping:  # changes are counted on whole paths
+        relaxed = RelaxedModel(self._problem, parts)
+        if split and Problem(relaxed.model).keeping:  # changes are counted on whole paths
             return None
         if split:
-            variant.split()
-        solution = self._solve(variant)
+            relaxed.split()
+        solution = self._solve(relaxed)
         return None if solution is None or solution.status == "unknown" else solution.status != "infeasible"
 
-    def _solve(self, variant: Variant, share: float = 0.25, gap: float = 1e-6) -> Solution | None:
+    def _solve(self, relaxed: RelaxedModel, share: float = 0.25, gap: float = 1e-6) -> Solution | None:
         seconds = min(share * self.clock.time_left, 1e9)
         try:
-            solution = solve(variant.model, solver=self._solver, time_limit=seconds, gap=gap) if seconds else None
+            solution = solve(relaxed.model, solver=self._solver, time_limit=seconds, gap=gap) if seconds else None
         except (Unsupported, SolverError):
             solution = None
         if solution is not None and solution.stopped_by == "interrupt":

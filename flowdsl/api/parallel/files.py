@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from flowdsl.examples import located
-from flowdsl.io.provenance import Reading
+from flowdsl.io.provenance import ReadOptions
 from flowdsl.io.text.disk import load_bytes
 
 
@@ -16,7 +16,7 @@ class Files:
     """The files of one network. Their `contents` travel with them, since a worker may be on another machine."""
 
     paths: tuple[str, ...]
-    reading: Reading = field(default_factory=Reading)
+    read_options: ReadOptions = field(default_factory=ReadOptions)
     contents: tuple[bytes, ...] = ()
 
     def loaded(self) -> Files:

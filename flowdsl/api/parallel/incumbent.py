@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from flowdsl._util.errors import CheckError
-from flowdsl.api.checkpoint import Saver
+from flowdsl.api.checkpoint import Checkpointer
 from flowdsl.api.report import load_values, make_solution
 from flowdsl.checking.checker import Verdict, check
 from flowdsl.network.usage import ROUNDING, SOLVER_PRECISION
@@ -17,7 +17,7 @@ from flowdsl.results.solution import Solution, Status
 from flowdsl.solvers.runtime.tracker import Tracker
 
 
-class Portable(NamedTuple):
+class DetachedSolution(NamedTuple):
     """A solution without its model. Routes and values go by position, since a label's copy need not equal it."""
 
     solution: Solution
@@ -25,11 +25,11 @@ class Portable(NamedTuple):
     values: list[float]
 
 
-def detached(solution: Solution) -> Solution:
+def without_model(solution: Solution) -> Solution:
     return dataclasses.replace(solution, _problem=None, _verdict=None, _master=None)  # type: ignore[arg-type]
 
 
-def portable(solution: Solution) -> Portable:
+def detach(solution: Solution) -> DetachedSolution:
     problem, verdict = solution._problem, solution._verdict
     routings, routes = {problem.names[id(each)]: each for each in problem.routings}, []
     for route in solution.routes:
@@ -37,17 +37,17 @@ def portable(solution: Solution) -> Portable:
         demand, arcs = own.demands.position(route.demand), tuple(map(own.arcs.position, route.arcs))
         routes.append(route._replace(demand=demand, arcs=arcs))
     values = [verdict.value(variable) for variable in problem.variables] if verdict else []
-    return Portable(dataclasses.replace(detached(solution), routes=[]), routes, values)
+    return DetachedSolution(dataclasses.replace(without_model(solution), routes=[]), routes, values)
 
 
-class Heard(NamedTuple):
+class RunResult(NamedTuple):
     name: str
     solution: Solution
     verdict: Verdict | None
     began: float  # on the caller's clock
 
 
-class Best:
+class Incumbent:
     """Trusts a run's bound, and checks its routes. `tracker` holds the best of each so far."""
 
     def __init__(self, model: Any, time_limit: float | None, settings: Mapping[str, Any], asked: dict) -> None:
@@ -63,30 +63,32 @@ class Best:
         self._run = Run(problem, None, SOLVERS["highs"], Settings(), {}, False, self.tracker)  # it runs no solver
         self.note = self._run.note
         self.status: Status = "unknown"
-        self._asked, self._heard = asked, dict[tuple[bool, int], Heard]()
-        self._winner: Heard | None = None
-        self._saver = settings["checkpoint"] and Saver(self._run, settings["checkpoint"], self._so_far)
+        self._asked, self._results = asked, dict[tuple[bool, int], RunResult]()
+        self._winner: RunResult | None = None
+        self._saver = settings["checkpoint"] and Checkpointer(self._run, settings["checkpoint"], self._so_far)
 
-    def checked(self, name: str, sent: Portable) -> Heard:
+    def checked(self, name: str, sent: DetachedSolution) -> RunResult:
         """Raise `CheckError` if it breaks the model here."""
-        return Heard(name, sent.solution, self._verdict(sent), max(0.0, self.tracker.seconds - sent.solution.seconds))
+        return RunResult(
+            name, sent.solution, self._verdict(sent), max(0.0, self.tracker.seconds - sent.solution.seconds)
+        )
 
-    def hear(self, rank: int, new: Heard, last: bool) -> None:
-        """Of equal solutions, a run's `last` word wins over one on the way, and then the lowest `rank`."""
-        old = self._heard.get((not last, rank))
+    def update(self, rank: int, new: RunResult, last: bool) -> None:
+        """Of equal solutions, a run's `last` result wins over an intermediate one, and then the lowest `rank`."""
+        old = self._results.get((not last, rank))
         if old is None or last or _order(new) <= _order(old):  # a run that lost its worker starts again
-            self._heard[not last, rank] = new
-        heard, tracker = [self._heard[each] for each in sorted(self._heard)], self.tracker
-        found = [each for each in heard if each.verdict]
+            self._results[not last, rank] = new
+        results, tracker = [self._results[each] for each in sorted(self._results)], self.tracker
+        found = [each for each in results if each.verdict]
         if len(self.problem.levels) > 1:  # a proof covers all levels only within its own run
             found = [each for each in found if each.solution.status == "optimal"] or found
         self._winner = min(found, key=_order, default=None)
         best = self._run.best = self._winner and self._winner.verdict
         before = tracker.objective
         tracker.objective, tracker.by = best.levels[-1] if best else math.inf, new.name
-        tracker.bound = max(self._bound(each, best) for each in heard)
+        tracker.bound = max(self._bound(each, best) for each in results)
 
-        statuses = {each.solution.status for each in heard}
+        statuses = {each.solution.status for each in results}
         if "unbounded" in statuses:
             self.status, self._winner, self._run.best = "unbounded", None, None
             tracker.restart()
@@ -123,9 +125,9 @@ class Best:
             self._saver.save(solution)
         return solution
 
-    def _chosen(self) -> Heard | None:
+    def _chosen(self) -> RunResult | None:
         return self._winner or next(
-            (each for each in self._heard.values() if each.solution.status == self.status), None
+            (each for each in self._results.values() if each.solution.status == self.status), None
         )
 
     def _made(self) -> Solution:
@@ -144,7 +146,7 @@ class Best:
     def _so_far(self) -> Solution:
         return dataclasses.replace(self._made(), stopped_by="checkpoint")
 
-    def _verdict(self, sent: Portable) -> Verdict | None:
+    def _verdict(self, sent: DetachedSolution) -> Verdict | None:
         if sent.solution.objective is None:
             return None
         problem, routes = self.problem, []
@@ -162,24 +164,24 @@ class Best:
             raise CheckError(verdict.violations)
         return verdict
 
-    def _bound(self, heard: Heard, best: Verdict | None) -> float:
+    def _bound(self, result: RunResult, best: Verdict | None) -> float:
         """What it proves of the last level, as a minimisation."""
-        given = heard.solution.bound
-        bound = math.inf if heard.solution.status == "infeasible" else -math.inf
+        given = result.solution.bound
+        bound = math.inf if result.solution.status == "infeasible" else -math.inf
         bound = bound if given is None else self.problem.sign * given
         if best is None:
             return bound
         if len(best.levels) > 1 and bound < math.inf:  # it holds only below that run's own earlier levels
-            pairs = zip(best.levels[:-1], heard.verdict.levels if heard.verdict else [-math.inf], strict=False)
+            pairs = zip(best.levels[:-1], result.verdict.levels if result.verdict else [-math.inf], strict=False)
             if any(ours > theirs + 0.1 * ROUNDING * abs(ours) for ours, theirs in pairs):
                 return -math.inf
         if bound > best.levels[-1] + 10 * SOLVER_PRECISION * abs(best.levels[-1]):
-            self.note(f"A checked solution contradicts the bound of {heard.name}, which is therefore left out.")
+            self.note(f"A checked solution contradicts the bound of {result.name}, which is therefore left out.")
             return -math.inf
         return bound
 
 
-def _order(heard: Heard) -> list[float]:
+def _order(result: RunResult) -> list[float]:
     """Levels that differ only by rounding are equal."""
-    assert heard.verdict is not None
-    return [float(f"{level:.12g}") for level in heard.verdict.levels]
+    assert result.verdict is not None
+    return [float(f"{level:.12g}") for level in result.verdict.levels]

@@ -17,7 +17,7 @@ from flowdsl._util.processes.packing import pack
 from flowdsl._util.processes.pool import Pool
 from flowdsl.api.choices import Choice, choices, seeds_of
 from flowdsl.api.parallel.files import Files
-from flowdsl.api.parallel.incumbent import Best, Portable, detached, portable
+from flowdsl.api.parallel.incumbent import DetachedSolution, Incumbent, detach, without_model
 from flowdsl.results.solution import Solution
 
 Solve = Callable[..., Solution]
@@ -48,7 +48,7 @@ def solve_in_parallel(
     """Call `solve` on each combination of formulations, methods, solvers and seeds, in a process of its own."""
     here = {name: settings.pop(name) for name in ("log", "callback", "checkpoint")} | {"gap": settings["gap"]}
     settings["threads"] = 1 if settings.get("threads") is None else settings["threads"]
-    start = _travelling(settings.pop("start", None))
+    start = _serialisable(settings.pop("start", None))
     ways, seeds = choices(formulation, method, solver, settings), seeds_of(seed)
     for way in ways:
         if way.settings.get("relax"):
@@ -59,33 +59,35 @@ def solve_in_parallel(
 
     limit = min((way.time_limit for way in ways if way.time_limit is not None), default=None)
     asked = {"time_limit": None, **ways[0].settings, **ways[0].names, "seed": seeds[0]}
-    best = Best(model, limit, here, asked)
-    race = Race(best, pack((solve, model, start), "the model"), [(way, each) for each in seeds for way in ways])
+    incumbent = Incumbent(model, limit, here, asked)
+    race = Race(incumbent, pack((solve, model, start), "the model"), [(way, each) for each in seeds for way in ways])
     try:
-        with best.tracker.interruptible(), open_pool(workers, scheduler, int(settings["threads"])) as pool:
+        with incumbent.tracker.interruptible(), open_pool(workers, scheduler, int(settings["threads"])) as pool:
             race.run(pool)
     except SolverError as error:  # the cluster is gone
-        best.tracker.stop("solver_error")
-        error.solution = best.solution(len(race.runs))
+        incumbent.tracker.stop("solver_error")
+        error.solution = incumbent.solution(len(race.runs))
         raise
-    race.tell()
-    solution = best.solution(len(race.runs))
+    race.report_failures()
+    solution = incumbent.solution(len(race.runs))
     if settings.get("time_limit") is None and limit is not None and solution.stopped_by == "time_limit":
-        best.note(f"With auto among them, the runs stop after {limit:g} s in all. Give a time_limit for longer.")
+        incumbent.note(f"With auto among them, the runs stop after {limit:g} s in all. Give a time_limit for longer.")
     return solution
 
 
-def _travelling(start: Any) -> Any:
+def _serialisable(start: Any) -> Any:
     if isinstance(start, str | os.PathLike):
         return Files((os.fspath(start),)).loaded()
-    return detached(start) if isinstance(start, Solution) else list(start) if isinstance(start, Iterator) else start
+    return (
+        without_model(start) if isinstance(start, Solution) else list(start) if isinstance(start, Iterator) else start
+    )
 
 
 class Race:
     """Runs that cannot all go at once share the time. The first proof ends the others."""
 
-    def __init__(self, best: Best, model: bytes, runs: list[tuple[Choice, int]]) -> None:
-        self.best, self.runs, self._model = best, runs, model
+    def __init__(self, incumbent: Incumbent, model: bytes, runs: list[tuple[Choice, int]]) -> None:
+        self.incumbent, self.runs, self._model = incumbent, runs, model
         self._started, self._ended, self._compiling = 0, set[int](), set[int]()
         self._failed: dict[int, FlowdslError] = {}
         # With a limit on iterations the answer must not depend on which run ends first.
@@ -93,10 +95,10 @@ class Race:
 
     @property
     def settled(self) -> bool:
-        return self.best.status not in ("feasible", "unknown")
+        return self.incumbent.status not in ("feasible", "unknown")
 
     def run(self, pool: Pool) -> None:
-        tracker = self.best.tracker
+        tracker = self.incumbent.tracker
         grace = GRACE + (0.05 * tracker.time_left if tracker.time_left < math.inf else 0.0)
         with tracker.interruptible():
             while (pool.running or self._started < len(self.runs)) and (self._to_the_end or not self.settled):
@@ -106,51 +108,51 @@ class Race:
                     break
                 while self._started < len(self.runs) and pool.room:
                     self._start(pool)
-                self._listen(pool)
+                self._poll(pool)
         pool.finish()
         late = tracker.stopped_by == "time_limit"
         end = tracker.seconds + (grace if late else 2 * GRACE)
         while pool.running and not self.settled:
             if tracker.seconds > end + COMPILING_SECONDS * bool(late and self._compiling - self._ended):
                 break
-            self._listen(pool)
+            self._poll(pool)
 
-    def tell(self) -> None:
+    def report_failures(self) -> None:
         """Note what became of the runs that gave nothing, and raise if all failed."""
         errors = [self._failed[rank] for rank in sorted(self._failed)]
-        if len(errors) == len(self.runs) and self.best.status == "unknown":
+        if len(errors) == len(self.runs) and self.incumbent.status == "unknown":
             raise errors[0]
         for rank, error in sorted(self._failed.items()):
             sentence = f"The run of {self._name(rank)} failed: {str(error).rstrip('.')}."
             warnings.warn(sentence, FlowdslWarning, stacklevel=4)
-            self.best.note(sentence)
+            self.incumbent.note(sentence)
         silent = [rank for rank in range(len(self.runs)) if rank not in self._ended]
         if silent and not self.settled:
-            self.best.note(f"These runs did not end in time: {listing(map(self._name, silent), 3, False, '; ')}.")
+            self.incumbent.note(f"These runs did not end in time: {listing(map(self._name, silent), 3, False, '; ')}.")
 
     def _start(self, pool: Pool) -> None:
-        rank, left = self._started, self.best.tracker.time_left
+        rank, left = self._started, self.incumbent.tracker.time_left
         way, seed = self.runs[rank]
         turn = min(left, max(LEAST, left / math.ceil((len(self.runs) - rank) / pool.slots)))
         call = pack(({**way.keywords, "seed": seed}, USED * turn), f"the settings of {way.label}")
         pool.start(rank, Job(_solve_copy, (self._model, call), timeout=math.inf if turn == left else 2 * turn))
         self._started += 1
 
-    def _listen(self, pool: Pool) -> None:
+    def _poll(self, pool: Pool) -> None:
         for rank, outcome in pool.wait(0.1):
             if outcome.value == COMPILING:
                 self._compiling.add(rank)
-                self.best.note("Kernels had to be compiled first, which the time limit does not stop.")
+                self.incumbent.note("Kernels had to be compiled first, which the time limit does not stop.")
                 continue
             if outcome.ended:
                 self._ended.add(rank)
             try:
-                heard = self.best.checked(self._name(rank), _opened(outcome))
+                result = self.incumbent.checked(self._name(rank), _unpickled(outcome))
             except (CheckError, InputError, SolverError) as error:
                 self._failed[rank] = error
             else:
-                self.best.hear(rank, heard, outcome.ended)
-        self.best.tick()
+                self.incumbent.update(rank, result, outcome.ended)
+        self.incumbent.tick()
 
     def _name(self, rank: int) -> str:
         way, seed = self.runs[rank]
@@ -158,7 +160,7 @@ class Race:
         return f"{way.label}{formulation} with {way.solver} and seed {seed}"
 
 
-def _opened(outcome: Outcome) -> Portable:
+def _unpickled(outcome: Outcome) -> DetachedSolution:
     if outcome.value is None:
         raise outcome.error or SolverError((outcome.failure or {})["note"])
     return pickle.loads(outcome.value)
@@ -166,13 +168,13 @@ def _opened(outcome: Outcome) -> Portable:
 
 def _solve_copy(
     context: Context, problem: tuple[Solve, pyo.ConcreteModel, object], call: tuple[Mapping[str, Any], float]
-) -> Portable:
+) -> DetachedSolution:
     (solve, model, start), (keywords, seconds) = problem, call
 
     def checkpoint(solution: Solution) -> None:
         if solution.stopped_by in ("checkpoint", "solver_error"):  # any other is the answer itself
-            context.tell(portable(solution))
+            context.send(detach(solution))
 
     own = {"time_limit": max(0.0, seconds - context.age), "callback": context.must_finish, "checkpoint": checkpoint}
     own["start"] = start.here(context.folder)[0] if isinstance(start, Files) else start
-    return portable(solve(model, **{**keywords, **own}))
+    return detach(solve(model, **{**keywords, **own}))

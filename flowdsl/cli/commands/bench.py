@@ -62,9 +62,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    reading = problem.reading(arguments)
+    read_options = problem.read_options(arguments)
     groups = [[each] if os.path.exists(each) else each.split("+") for each in arguments.files]
-    instances = [Files(tuple(group), reading) for group in groups]
+    instances = [Files(tuple(group), read_options) for group in groups]
     _check_outputs(arguments, [*(file for group in groups for file in group), arguments.baselines or ""])
 
     name = OBJECTIVES.find(arguments.objective).name

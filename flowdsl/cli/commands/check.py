@@ -13,9 +13,9 @@ from flowdsl.cli.flags import problem
 from flowdsl.cli.wording import complain, print_lines
 from flowdsl.io.native.fields import entries, field, inside
 from flowdsl.io.native.json_values import label_from_json
-from flowdsl.io.provenance import Reading
+from flowdsl.io.provenance import ReadOptions
 from flowdsl.io.solutions.audit import Audit, audit, audit_empty, holds_no_solution
-from flowdsl.io.solutions.problem_reader import Restored, problem_from_json
+from flowdsl.io.solutions.problem_reader import RestoredProblem, problem_from_json
 from flowdsl.io.solutions.recipes import from_recipe
 from flowdsl.io.solutions.solution_file import SolutionFile, read_solution, sizes
 from flowdsl.network.network import Network
@@ -35,10 +35,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     parameters = problem.objective_arguments(arguments)
     file = read_solution(arguments.solution, arguments.encoding)
-    reading = problem.reading(arguments, file.reading)
-    network = problem.read_network(arguments.files, reading)
-    _warn_of_another_network(file, network, reading)
-    lines = [("network", problem.describe_network(network, reading))]
+    read_options = problem.read_options(arguments, file.read_options)
+    network = problem.read_network(arguments.files, read_options)
+    _warn_of_another_network(file, network, read_options)
+    lines = [("network", problem.describe_network(network, read_options))]
     if holds_no_solution(file):
         result = audit_empty(file)
     else:
@@ -53,13 +53,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _restore(
     file: SolutionFile, network: Network, arguments: argparse.Namespace, parameters: dict[str, Any]
-) -> Restored:
+) -> RestoredProblem:
     flags = problem.routing_arguments(arguments)
     if file.problem is None:
         if arguments.objective is None:
             raise InputError("the file does not record its problem. Give --objective, and --paths if it is not 1.")
         routed = _without_idle_demands(network, file.routes)
-        return Restored(Problem(model(routed, arguments.objective, **flags, **parameters)), {})
+        return RestoredProblem(Problem(model(routed, arguments.objective, **flags, **parameters)), {})
     with inside("problem"):
         routings = entries(file.problem, "routings", dict)
         routings = [each | {"arguments": field(each, "arguments", dict, {}) | flags} for each in routings]
@@ -69,7 +69,7 @@ def _restore(
     if len(routings) > 1:
         raise InputError(f"--objective is for one routing, but the file records {len(routings)}. Leave it out.")
     kept = {name: getattr(recorded, name) for name in ("paths", "max_hops", "optional", "allowed", "forbidden")}
-    return Restored(Problem(model(network, arguments.objective, **kept, **parameters)), {})
+    return RestoredProblem(Problem(model(network, arguments.objective, **kept, **parameters)), {})
 
 
 def _without_idle_demands(network: Network, routes: list[Any]) -> Network:
@@ -83,7 +83,7 @@ def _without_idle_demands(network: Network, routes: list[Any]) -> Network:
     return Network(network.arcs.values(), demands, network.nodes.values(), name=network.name, periods=network.periods)
 
 
-def _warn_of_another_network(file: SolutionFile, network: Network, reading: Reading) -> None:
+def _warn_of_another_network(file: SolutionFile, network: Network, read_options: ReadOptions) -> None:
     here, there = sizes(network), file.sizes
     differing = [key for key in here if key in there and not math.isclose(here[key], there[key], rel_tol=ROUNDING)]
     if not differing:
@@ -91,7 +91,7 @@ def _warn_of_another_network(file: SolutionFile, network: Network, reading: Read
     figures = "; ".join(f"{key} {there[key]:.12g} there, {here[key]:.12g} here" for key in differing)
     advice = ""
     if differing == ["capacity"] and here["capacity"]:
-        scale = reading.capacity_scale * there["capacity"] / here["capacity"]
+        scale = read_options.capacity_scale * there["capacity"] / here["capacity"]
         advice = f" If its capacities were scaled, give --scale-capacity {scale:.15g}."
     complain("warning", f"the solution was found on another network (in total: {figures}).{advice}")
 

@@ -36,9 +36,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("a network file holds no problem. For a formulation, end --output in .lp or .mps.")
     formulation = None if arguments.formulation is None else find_formulation(arguments.formulation)
 
-    reading = problem.reading(arguments)
-    network = problem.read_network(arguments.files, reading, needs_demands=is_program)
-    lines = [("network", problem.describe_network(network, reading))]
+    read_options = problem.read_options(arguments)
+    network = problem.read_network(arguments.files, read_options, needs_demands=is_program)
+    lines = [("network", problem.describe_network(network, read_options))]
     if is_program:
         declared = model(network, arguments.objective, **keywords)
         chosen = settings.given(arguments, ["relax", "options"])

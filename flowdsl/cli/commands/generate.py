@@ -11,7 +11,7 @@ from flowdsl.cli import status
 from flowdsl.cli.flags import problem, values
 from flowdsl.cli.output import check_outputs
 from flowdsl.cli.wording import print_lines
-from flowdsl.io.provenance import Reading
+from flowdsl.io.provenance import ReadOptions
 from flowdsl.io.readers import read
 from flowdsl.io.writers import format_of
 from flowdsl.network.network import Network
@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
         keywords = generators.FORTZ_CLASSES[given["class"]]._asdict() | keywords
     network = function(**keywords)
     network.write(arguments.output)
-    print_lines([("network", problem.describe_network(network, Reading())), ("written", arguments.output)])
+    print_lines([("network", problem.describe_network(network, ReadOptions())), ("written", arguments.output)])
     return status.DONE
 
 

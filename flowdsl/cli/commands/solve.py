@@ -59,15 +59,15 @@ def run(arguments: argparse.Namespace) -> int:
     _check_names(arguments)
     keywords = problem.routing_arguments(arguments) | problem.objective_arguments(arguments)
     _check_outputs(arguments)
-    reading = problem.reading(arguments)
-    network = problem.read_network(arguments.files, reading)
+    read_options = problem.read_options(arguments)
+    network = problem.read_network(arguments.files, read_options)
     if arguments.above_least_congestion is not None:
-        reading = dataclasses.replace(reading, capacity_scale=_tight_scale(network, arguments))
-        network = network.scaled(capacity=reading.capacity_scale)
+        read_options = dataclasses.replace(read_options, capacity_scale=_tight_scale(network, arguments))
+        network = network.scaled(capacity=read_options.capacity_scale)
 
     def save(solution: Solution) -> None:
         if arguments.output is not None:
-            write_solution(solution, arguments.output, reading)
+            write_solution(solution, arguments.output, read_options)
 
     def checkpoint(solution: Solution) -> None:
         if solution.stopped_by == "checkpoint":
@@ -85,7 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.report is not None:
             solution.report(arguments.report)
     finally:  # a full disk must not lose the report too
-        print_lines([("network", problem.describe_network(network, reading))])
+        print_lines([("network", problem.describe_network(network, read_options))])
         print(with_flags(str(solution)))
     return EXIT_STATUS.get(solution.status, status.UNDECIDED)
 

@@ -10,7 +10,7 @@ from flowdsl._util.formatting.text import counted
 from flowdsl.api.ready_made import OBJECTIVES
 from flowdsl.cli.flags import values
 from flowdsl.examples import EXAMPLE, located
-from flowdsl.io.provenance import Reading
+from flowdsl.io.provenance import ReadOptions
 from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network
 
@@ -91,9 +91,9 @@ def objective_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: given[name] for name in own if name in given}
 
 
-def reading(arguments: argparse.Namespace, recorded: Reading | None = None) -> Reading:
+def read_options(arguments: argparse.Namespace, recorded: ReadOptions | None = None) -> ReadOptions:
     """How to read the network: as the flags say, and otherwise as was `recorded`."""
-    recorded = recorded or Reading()
+    recorded = recorded or ReadOptions()
     flags = vars(arguments) | {"capacity_scale": arguments.scale_capacity}
     flags["columns"] = (recorded.columns or {}) | dict(arguments.columns or ()) or None
     chosen = dataclasses.replace(recorded, **{name: flags[name] for name in vars(recorded) if flags[name] is not None})
@@ -102,17 +102,17 @@ def reading(arguments: argparse.Namespace, recorded: Reading | None = None) -> R
     return chosen
 
 
-def read_network(files: Sequence[str], reading: Reading, needs_demands: bool = True) -> Network:
-    network = reading.network(*map(located, files))
+def read_network(files: Sequence[str], read_options: ReadOptions, needs_demands: bool = True) -> Network:
+    network = read_options.network(*map(located, files))
     if needs_demands and not network.demands:
         warn("the network has no demands. Give a file of demands too, or make some with --gravity TOTAL.")
     return network
 
 
-def describe_network(network: Network, reading: Reading) -> str:
+def describe_network(network: Network, read_options: ReadOptions) -> str:
     parts = [counted(len(getattr(network, f"{kind}s")), kind) for kind in ("node", "arc", "demand")]
     parts += [counted(network.periods, "period")] if network.periods else []
-    parts += [f"{reading.links} links"] if reading.links else []
-    parts += [f"demands by gravity, {reading.gravity:.10g} in all"] if reading.gravity else []
-    parts += [f"capacities times {reading.capacity_scale:.10g}"] if reading.capacity_scale != 1 else []
+    parts += [f"{read_options.links} links"] if read_options.links else []
+    parts += [f"demands by gravity, {read_options.gravity:.10g} in all"] if read_options.gravity else []
+    parts += [f"capacities times {read_options.capacity_scale:.10g}"] if read_options.capacity_scale != 1 else []
     return f"{network.name}: " * bool(network.name) + ", ".join(parts)

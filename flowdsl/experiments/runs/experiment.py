@@ -145,7 +145,7 @@ def _given(instance: Instance) -> dict[str, Any]:
     if not isinstance(source, BlockData):
         given |= {"objective": instance.objective, "paths": instance.paths}
     if isinstance(source, Files):
-        given |= source.reading.to_json()
+        given |= source.read_options.to_json()
     return described({**given, "data": fingerprint(source)})
 
 

@@ -34,7 +34,7 @@ class Instance:
         paths = self.source.here(context.folder) if isinstance(self.source, Files) else None
         self._started = time.perf_counter()
         if paths is not None:
-            self.source = self.source.reading.network(*paths)
+            self.source = self.source.read_options.network(*paths)
         elif not isinstance(self.source, Network | BlockData):
             self.source = self.source()
         if not isinstance(self.source, Network | BlockData):

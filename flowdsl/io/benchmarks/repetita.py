@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 from flowdsl._util.errors import InputError, non_negative
-from flowdsl.io.dropped_demands import Idle
+from flowdsl.io.dropped_demands import DroppedDemands
 from flowdsl.io.text.source import TextFile, excerpt, only_file, parse_number, parse_whole_number
 from flowdsl.network.network import Network
 from flowdsl.network.periods import varying
@@ -53,17 +53,17 @@ def _add_demands(network: Network, files: Sequence[tuple[TextFile, list[Row]]]) 
     nodes = list(network.nodes)
     amounts: dict[tuple[Hashable, Hashable], list[float]] = {}
     for t, (file, rows) in enumerate(files):
-        idle = Idle()
+        dropped = DroppedDemands()
         for line, id, (source, target, word) in rows:
             with file.at(line):
                 ends = _node(source, nodes), _node(target, nodes)
-                if idle.drops(*ends, amount := non_negative(parse_number(word, "bw"), "bw")):
+                if dropped.drops(*ends, amount := non_negative(parse_number(word, "bw"), "bw")):
                     continue
                 if network.periods:
                     amounts.setdefault(ends, [0.0] * len(files))[t] += amount
                 else:
                     network.add_demand(*ends, amount, id=id)
-        idle.report(file.path)
+        dropped.report(file.path)
     for ends, own in amounts.items():
         network.add_demand(*ends, varying(own))
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from flowdsl._util.errors import InputError, non_negative
-from flowdsl.io.dropped_demands import Idle
+from flowdsl.io.dropped_demands import DroppedDemands
 from flowdsl.io.text.source import TextFile, excerpt, only_file, parse_number, parse_whole_number
 from flowdsl.network.network import Network
 
@@ -133,7 +133,7 @@ def _places(file: TextFile) -> dict[int, tuple[float, float]]:
 
 def _add_trips(network: Network, file: TextFile) -> None:
     tags, rows = _split(file)
-    origin, total, idle = None, 0.0, Idle()
+    origin, total, dropped = None, 0.0, DroppedDemands()
     for number, line in rows:
         with file.at(number):
             if start := re.match(r"origin\s*(\S*)", line, re.IGNORECASE):
@@ -142,9 +142,9 @@ def _add_trips(network: Network, file: TextFile) -> None:
                 raise InputError(f"expected 'Origin' and a zone, not {excerpt(line)!r}")
             for destination, amount in _trips(line):
                 total += amount
-                if not idle.drops(origin, destination, amount):
+                if not dropped.drops(origin, destination, amount):
                     network.add_demand(origin, destination, amount)
-    idle.report(file.path, "trips", "zone")
+    dropped.report(file.path, "trips", "zone")
     if "TOTAL OD FLOW" in tags:
         number, word = tags["TOTAL OD FLOW"]
         with file.at(number):

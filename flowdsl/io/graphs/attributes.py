@@ -21,7 +21,7 @@ _SERIAL = re.compile(r"n?\d+")
 
 
 @dataclass
-class Drawing:
+class AttributedGraph:
     """A node has an `id`, and an edge or a demand has a `source` and a `target`."""
 
     file: TextFile
@@ -40,25 +40,25 @@ class Drawing:
         return Sheet(str(self.file.path), "", header, list(rows), kind, counted_in, typed=True, by_hand=False)
 
 
-def tables_of(drawing: Drawing, options: Options) -> list[Sheet]:
-    if not drawing.edges:
-        raise drawing.file.error("the graph has no edges")
-    names = _names(drawing, options)
-    nodes = [(line, _node(data, names[data["id"]])) for line, data in drawing.nodes]
+def tables_of(graph: AttributedGraph, options: Options) -> list[Sheet]:
+    if not graph.edges:
+        raise graph.file.error("the graph has no edges")
+    names = _names(graph, options)
+    nodes = [(line, _node(data, names[data["id"]])) for line, data in graph.nodes]
     names = {str(id): name for id, name in names.items()} | names  # the keys of a JSON object are always text
-    edges = _with_ends(drawing, drawing.edges, "edge", ("tail", "head"), names)
+    edges = _with_ends(graph, graph.edges, "edge", ("tail", "head"), names)
     for _, data in edges:
-        if not drawing.directed and "directed" not in data:
+        if not graph.directed and "directed" not in data:
             data["directed"] = False
-    sheets = [drawing.sheet("nodes", "node", nodes), drawing.sheet("arcs", "edge", edges)]
-    demands = _with_ends(drawing, drawing.demands, "demand", ("source", "target"), names)
-    return sheets + [drawing.sheet("demands", "demand", demands)] * bool(demands)
+    sheets = [graph.sheet("nodes", "node", nodes), graph.sheet("arcs", "edge", edges)]
+    demands = _with_ends(graph, graph.demands, "demand", ("source", "target"), names)
+    return sheets + [graph.sheet("demands", "demand", demands)] * bool(demands)
 
 
-def _names(drawing: Drawing, options: Options) -> dict[Hashable, Hashable]:
+def _names(graph: AttributedGraph, options: Options) -> dict[Hashable, Hashable]:
     """Where ids are only serial numbers, nodes go by their label or name."""
-    place, ids = drawing.sheet("nodes", "node", []), {}
-    for line, data in drawing.nodes:
+    place, ids = graph.sheet("nodes", "node", []), {}
+    for line, data in graph.nodes:
         if not isinstance(id := data.get("id"), str | int | float | tuple):
             raise place.error("a node needs an id that is text or a number", line)
         if id in ids:
@@ -93,8 +93,8 @@ def _node(data: Mapping[str, Any], name: Hashable) -> dict[str, Any]:
     return {"id": name, **own} | ({} if name == data["id"] else {ATTRIBUTE + "id": data["id"]})
 
 
-def _with_ends(drawing: Drawing, items: Items, item: str, ends: Sequence[str], names: Mapping[Any, Any]) -> Items:
-    place, renamed = drawing.sheet("", item, []), []
+def _with_ends(graph: AttributedGraph, items: Items, item: str, ends: Sequence[str], names: Mapping[Any, Any]) -> Items:
+    place, renamed = graph.sheet("", item, []), []
     for line, data in items:
         own = {}
         with place.at(line):

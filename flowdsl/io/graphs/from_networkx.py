@@ -107,10 +107,10 @@ def _edge_keywords(edges: AttributesOf, keywords: Mapping[str, Any]) -> tuple[di
     for keyword, value in keywords.items():
         if value is IF_PRESENT:
             value = keyword if keyword in names else None
-            if value is None and (slip := misspelling(unclaimed, [keyword])):
+            if value is None and (typo := misspelling(unclaimed, [keyword])):
                 raise InputError(
-                    f"the edges have no attribute {keyword!r}, but they have {slip[0]!r}. "
-                    f"Pass {keyword}={slip[0]!r} to read it, or {keyword}=None to do without."
+                    f"the edges have no attribute {keyword!r}, but they have {typo[0]!r}. "
+                    f"Pass {keyword}={typo[0]!r} to read it, or {keyword}=None to do without."
                 )
         if isinstance(value, str):
             _check_exists(edges, "edge", keyword, value)

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from flowdsl.io.graphs.attributes import Drawing, Items
+from flowdsl.io.graphs.attributes import AttributedGraph, Items
 from flowdsl.io.tables.cells import read_flag
 from flowdsl.io.text.limits import check_nesting
 from flowdsl.io.text.source import TextFile, excerpt
@@ -18,13 +18,13 @@ def recognises(file: TextFile) -> bool:
     return "node" in file.text and bool(_START.search(file.text))
 
 
-def drawing(file: TextFile) -> Drawing:
+def read_graph(file: TextFile) -> AttributedGraph:
     graph = _parse(file).get("graph")
     if not isinstance(graph, dict):
         raise file.error("expected one graph [ ... ]")
     with file.at():
         directed = read_flag(graph.get("directed", 0), "'directed'")
-    return Drawing(file, directed, _items(file, graph, "node"), _items(file, graph, "edge"))
+    return AttributedGraph(file, directed, _items(file, graph, "node"), _items(file, graph, "edge"))
 
 
 def _parse(file: TextFile) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from flowdsl._util.errors import InputError
-from flowdsl.io.graphs.attributes import Drawing
+from flowdsl.io.graphs.attributes import AttributedGraph
 from flowdsl.io.tables.cells import read_flag, read_label
 from flowdsl.io.text.source import TextFile, excerpt
 from flowdsl.io.text.xml_tree import Element, parse
@@ -22,7 +22,7 @@ def recognises(file: TextFile) -> bool:
     return file.text.lstrip().startswith("<") and bool(re.search(r"<(\w+:)?graphml\b", file.text))
 
 
-def drawing(file: TextFile) -> Drawing:
+def read_graph(file: TextFile) -> AttributedGraph:
     root, keys = parse(file), {}
     for key in root.all("key"):
         with file.at(key.line):
@@ -34,7 +34,7 @@ def drawing(file: TextFile) -> Drawing:
     direction = graphs[0].attributes.get("edgedefault", "undirected").strip().lower()
     if direction not in ("directed", "undirected"):
         raise file.error(f"edgedefault must be 'directed' or 'undirected', not {direction!r}", graphs[0].line)
-    found = Drawing(file, direction == "directed", [], [], has_lines=True)
+    found = AttributedGraph(file, direction == "directed", [], [], has_lines=True)
     for element in _members(graphs[0]):
         with file.at(element.line):
             if element.tag == "hyperedge":

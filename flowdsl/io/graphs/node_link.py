@@ -3,7 +3,7 @@
 from typing import Any
 
 from flowdsl._util.errors import InputError
-from flowdsl.io.graphs.attributes import Drawing, Items
+from flowdsl.io.graphs.attributes import AttributedGraph, Items
 from flowdsl.io.native.fields import field, typed
 from flowdsl.io.native.json_values import parse_json
 from flowdsl.io.text.source import TextFile
@@ -18,7 +18,7 @@ def recognises(file: TextFile) -> bool:
     return "nodes" in keys and bool(keys & _EDGES) and not keys & {"arcs", "format"}
 
 
-def drawing(file: TextFile) -> Drawing:
+def read_graph(file: TextFile) -> AttributedGraph:
     document = parse_json(file)
     with file.at():
         if all(key in document for key in _EDGES):
@@ -29,7 +29,7 @@ def drawing(file: TextFile) -> Drawing:
             nodes = [(position, data | {"id": position - 1}) for position, data in nodes]
         graph = document.get("graph")
         demands = document.get("demands") or (graph.get("demands") if isinstance(graph, dict) else None)
-        return Drawing(file, field(document, "directed", bool, False), nodes, edges, _demands(demands or []))
+        return AttributedGraph(file, field(document, "directed", bool, False), nodes, edges, _demands(demands or []))
 
 
 def _demands(demands: Any) -> Items:

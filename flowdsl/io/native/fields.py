@@ -56,8 +56,8 @@ def numbers_by_name(record: dict[str, Any], key: str) -> dict[str, float]:
 
 def refuse_misspellings(record: dict[str, Any], known: Sequence[str]) -> None:
     """Formats may gain keys, but an `Objective` that is passed over would be a claim left unchecked."""
-    if slip := misspelling(record, known):
-        raise InputError(f"the key {slip[0]!r} is unknown. Did you mean {slip[1]!r}?")
+    if typo := misspelling(record, known):
+        raise InputError(f"the key {typo[0]!r} is unknown. Did you mean {typo[1]!r}?")
 
 
 def finite(number: float | None) -> float | None:

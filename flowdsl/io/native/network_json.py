@@ -107,10 +107,10 @@ def _add_records(document: dict[str, Any], section: str, add: Callable[..., Any]
 
 
 def _extra_keys(keys: Sequence[str], kind: _Kind) -> list[str]:
-    if slip := misspelling(keys, kind.keys):
+    if typo := misspelling(keys, kind.keys):
         raise InputError(
-            f"the key {slip[0]!r} is unknown. Did you mean {slip[1]!r}? "
-            f'To keep it as an attribute, write "attributes": {{"{slip[0]}": ...}}.'
+            f"the key {typo[0]!r} is unknown. Did you mean {typo[1]!r}? "
+            f'To keep it as an attribute, write "attributes": {{"{typo[0]}": ...}}.'
         )
     for key in kind.required:
         if key not in keys:

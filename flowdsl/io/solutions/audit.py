@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from flowdsl.checking.checker import FLOAT_ERROR, Verdict, check
-from flowdsl.io.solutions.problem_reader import Restored
+from flowdsl.io.solutions.problem_reader import RestoredProblem
 from flowdsl.io.solutions.routes import routes_from_json
 from flowdsl.io.solutions.solution_file import SolutionFile
 from flowdsl.network.usage import SOLVER_PRECISION
@@ -31,7 +31,7 @@ def audit_empty(file: SolutionFile) -> Audit:
     return Audit(faults, [f"the status {file.status}: the file has no routes"])
 
 
-def audit(file: SolutionFile, restored: Restored) -> Audit:
+def audit(file: SolutionFile, restored: RestoredProblem) -> Audit:
     problem = restored.problem
     networks = {problem.names[id(routing)]: routing.network for routing in problem.routings}
     only = next(iter(networks)) if len(networks) == 1 and not restored.other_routings else None

@@ -20,7 +20,7 @@ from flowdsl.problem.problem import Problem
 
 
 @dataclass(frozen=True)
-class Restored:
+class RestoredProblem:
     """A problem, and how it falls short of the one that was solved."""
 
     problem: Problem
@@ -32,7 +32,7 @@ class Restored:
 
 def problem_from_json(
     record: dict[str, Any], network: Network, values: Mapping[str, float], totals: Mapping[str, float]
-) -> Restored:
+) -> RestoredProblem:
     """`values` and `totals` are the file's. The total of an unrecorded block is taken as stated."""
     return _Reader(network, values, totals).restore(record)
 
@@ -45,7 +45,7 @@ class _Reader:
         self.stated = {**values, **{f"{name}.total": total for name, total in totals.items()}}
         self.left_out: set[tuple[str, str]] = set()
 
-    def restore(self, record: dict[str, Any]) -> Restored:
+    def restore(self, record: dict[str, Any]) -> RestoredProblem:
         unchecked = []
         for entry in entries(record, "unrecorded", dict):
             part, name, why = (field(entry, key, str) for key in ("part", "name", "why"))
@@ -70,7 +70,7 @@ class _Reader:
         problem.names = {id(member): name for name, member in self.members.items()}  # Pyomo would quote "a.b"
         values = {id(variable): self.stated[name] for name, variable in self.variables.items() if name in self.stated}
         others = frozenset(name for part, name in self.left_out if part == "routing")
-        return Restored(problem, values, tuple(unchecked), others, has_objective)
+        return RestoredProblem(problem, values, tuple(unchecked), others, has_objective)
 
     def _add(self, name: str, component: Any) -> Any:
         if not name or hasattr(self.model, name):

@@ -12,7 +12,7 @@ from flowdsl._util.version import __version__
 from flowdsl.io.native.fields import entries, field, finite, inside, numbers_by_name, refuse_misspellings, typed
 from flowdsl.io.native.json_values import encode, encode_by_line, read_json, value_to_json
 from flowdsl.io.native.versions import Format
-from flowdsl.io.provenance import Reading
+from flowdsl.io.provenance import ReadOptions
 from flowdsl.io.solutions.problem_writer import problem_to_json
 from flowdsl.io.solutions.routes import routes_to_json
 from flowdsl.io.text.disk import FilePath, suffix_of, write_atomically
@@ -36,13 +36,13 @@ class SolutionFile:
     levels: list[float]
     totals: dict[str, float]
     values: dict[str, float]
-    reading: Reading
+    read_options: ReadOptions
     sizes: dict[str, float]
     problem: dict[str, Any] | None
     routes: list[Any]
 
 
-def write_solution(solution: Solution, path: FilePath, reading: Reading | None = None) -> None:
+def write_solution(solution: Solution, path: FilePath, read_options: ReadOptions | None = None) -> None:
     """Write tables if the name asks for them, and otherwise JSON with the problem solved, one route a line."""
     if format_of(path) in TABLES:
         write_solution_tables(solution, path)
@@ -66,7 +66,7 @@ def write_solution(solution: Solution, path: FilePath, reading: Reading | None =
         "notes": solution.notes,
         "flowdsl": __version__,
         "settings": _loosely(solution.settings),
-        "network": {"name": str(network.name), "sizes": sizes(network), **(reading or Reading()).to_json()},
+        "network": {"name": str(network.name), "sizes": sizes(network), **(read_options or ReadOptions()).to_json()},
         "problem": problem_to_json(problem),
     }
     lines = [f"{encode(key)}: {encode(value)}" for key, value in document.items()]
@@ -99,7 +99,7 @@ def read_solution(path: FilePath, encoding: str | None = None) -> SolutionFile:
             levels=entries(document, "levels", float),
             totals=numbers_by_name(document, "totals"),
             values=numbers_by_name(document, "values"),
-            reading=Reading.from_json(network),
+            read_options=ReadOptions.from_json(network),
             sizes=numbers_by_name(network, "sizes"),
             problem=field(document, "problem", dict, None),
             routes=field(document, "routes", list, []),

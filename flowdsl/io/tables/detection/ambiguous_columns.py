@@ -11,7 +11,7 @@ from flowdsl.io.tables.sheet import Row, Sheet, cell_at, filled
 from flowdsl.io.tables.tabulate import ATTRIBUTE
 
 _LIKE_COSTS = ("weight", "length", "distance", "dist", "km", "metric")
-_TELLING = {
+_SUGGESTIVE = {
     "transit": ("time", "duration", "leadtime", "days", "hours", "minutes"),
     "period": ("year", "quarter", "month", "week", "day", "date", "hour", "time", "timestamp", "season", "scenario"),
     "directed": ("oneway", "direction", "dir"),
@@ -22,12 +22,12 @@ _BACKWARDS = {"reverse", "rev", "backward", "backwards", "return", "opposite", "
 _SERIALS = ("id", "no", "nr", "number", "code", "index", "row", "unnamed")
 
 
-def is_telling(header: Any) -> bool:
+def is_suggestive(header: Any) -> bool:
     """Whether a column with this header would be read or remarked on."""
-    return _is_backwards(header) or any(plain(header) in words for words in _TELLING.values())
+    return _is_backwards(header) or any(plain(header) in words for words in _SUGGESTIVE.values())
 
 
-class Unread:
+class UnusedColumns:
     """The columns of a table of arcs or demands that give no field."""
 
     def __init__(self, sheet: Sheet, rows: list[Row], columns: Mapping[str, int], headers: Headers) -> None:
@@ -47,7 +47,7 @@ class Unread:
             return {}
         for name in ("active", "directed"):
             settled = name == "directed" and (links or self.columns.keys() & {"duplex", "undirected"})
-            for i in self._telling(name):
+            for i in self._suggesting(name):
                 known = FLAG_WORDS[name] | (FLAGS if plain(self.sheet.header[i]) in ("oneway", "open") else {})
                 clear = known.keys() >= set(map(flag_word, self.cells[i]))
                 if settled or (clear and name == "directed" and self._lists_both_ways(i, known)):
@@ -60,7 +60,7 @@ class Unread:
 
     def unit(self) -> str:
         """What a column of units says, if it says one thing."""
-        for i in self._telling("unit") if self.sheet.by_hand else ():
+        for i in self._suggesting("unit") if self.sheet.by_hand else ():
             units = list(dict.fromkeys(str(cell) for cell in self.cells[i] if not is_number(cell)))
             if not all(same_unit(unit, units[0]) for unit in units):
                 self.sheet.warn(f"column {self.sheet.header[i]!r} mixes {listing(units)}. Nothing is converted.")
@@ -69,28 +69,28 @@ class Unread:
         return ""
 
     def report(self, default_capacity: float | None) -> None:
-        """One warning, which says for each doubt how to settle it."""
+        """One warning, which says for each ambiguity how to settle it."""
         # Where every arc is left unlimited, the warning of that lists the other columns already.
         unlimited = "capacity" not in self.columns and default_capacity is None and not self.headers.names("capacity")
-        doubts = [*self._costs(self._numeric() if self.sheet.by_hand and not unlimited else [])]
+        ambiguities = [*self._costs(self._numeric() if self.sheet.by_hand and not unlimited else [])]
         if self.sheet.by_hand:
-            doubts = [*self._rivals(), *doubts, *self._defaults()]
-        if doubts:
-            self.sheet.warn(" ".join([doubts[0], *(doubt[0].upper() + doubt[1:] for doubt in doubts[1:])]))
+            ambiguities = [*self._alternatives(), *ambiguities, *self._defaults()]
+        if ambiguities:
+            self.sheet.warn(" ".join([ambiguities[0], *(each[0].upper() + each[1:] for each in ambiguities[1:])]))
 
-    def _rivals(self) -> Iterator[str]:
+    def _alternatives(self) -> Iterator[str]:
         header, fitting = self.sheet.header, self.headers.ranked(self.sheet.header, str(self.sheet.kind))
-        rivals = {name: [i for rank in ranks for i in rank if i in self.cells] for name, ranks in fitting.items()}
+        alternatives = {name: [i for rank in ranks for i in rank if i in self.cells] for name, ranks in fitting.items()}
         ends = [name for name in ("tail", "head", "source", "target") if name in self.columns]
         settled = any(map(self.headers.names, ends)) or plain(header[self.columns[ends[0]]]) == "tail"
-        if not settled and all(rivals[end] for end in ends):
-            other = {end: header[rivals[end][0]] for end in ends}
+        if not settled and all(alternatives[end] for end in ends):
+            other = {end: header[alternatives[end][0]] for end in ends}
             taken = listing((header[self.columns[end]] for end in ends), joint=" and ")
             yield f"the ends are read from {taken}. For the other pair, pass columns={other}."
         for name in ("capacity", "cost", "amount"):
             if name in self.columns and not self.headers.names(name):
                 taken, numeric = header[self.columns[name]], self._numeric()
-                if others := [i for i in rivals[name] if i in numeric] or (numeric if is_vague(taken) else []):
+                if others := [i for i in alternatives[name] if i in numeric] or (numeric if is_vague(taken) else []):
                     yield self._offer(f"the {name} is read from {taken!r}", name, others)
 
     def _costs(self, numeric: list[int]) -> Iterator[str]:
@@ -101,16 +101,16 @@ class Unread:
 
     def _defaults(self) -> Iterator[str]:
         header, of_arcs = self.sheet.header, self.sheet.kind == "arcs"
-        times = [i for i in self._telling("transit") if of_arcs and all(map(is_number, self.cells[i]))]
+        times = [i for i in self._suggesting("transit") if of_arcs and all(map(is_number, self.cells[i]))]
         if times:
             yield self._offer("every transit time is 1", "transit", times)
-        changing = [i for i in self._telling("period") if len(set(map(str, self.cells[i]))) > 1]
+        changing = [i for i in self._suggesting("period") if len(set(map(str, self.cells[i]))) > 1]
         if changing and (not of_arcs or len(set(self._ends())) < len(self.rows)):  # or it is the year of building
             yield self._offer("all rows hold at once, with no periods", "period", changing)
         if not of_arcs:
             return
         for name, default in (("active", "every arc is active"), ("directed", "each row is one arc")):
-            for i in self._telling(name):
+            for i in self._suggesting(name):
                 held = listing(dict.fromkeys(map(str, self.cells[i])), most=4)
                 if plain(header[i]) != "state":  # which is more often a place
                     yield (
@@ -124,16 +124,16 @@ class Unread:
         names = [self.sheet.header[i] for i in dict.fromkeys(others)]
         return f"{done}. To use {listing(names, joint=' or ')} instead, pass columns={{{name!r}: {names[0]!r}}}."
 
-    def _telling(self, name: str) -> list[int]:
+    def _suggesting(self, name: str) -> list[int]:
         if name in self.columns or self.headers.names(name):
             return []
-        return [i for i in self.cells if plain(self.sheet.header[i]) in _TELLING[name]]
+        return [i for i in self.cells if plain(self.sheet.header[i]) in _SUGGESTIVE[name]]
 
     def _numeric(self) -> list[int]:
         """Without those that number the rows, or that tell of another field."""
 
         def is_measure(header: Any) -> bool:
-            other = is_telling(header) and plain(header) not in (*_TELLING["transit"], "units")
+            other = is_suggestive(header) and plain(header) not in (*_SUGGESTIVE["transit"], "units")
             return not other and bool(words := words_of(str(header))) and not {words[0], words[-1]} & set(_SERIALS)
 
         return [

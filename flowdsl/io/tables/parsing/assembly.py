@@ -5,13 +5,13 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from flowdsl._util.errors import listing, non_negative
-from flowdsl.io.dropped_demands import Idle
+from flowdsl.io.dropped_demands import DroppedDemands
 from flowdsl.io.tables.detection.kinds import sort_tables
 from flowdsl.io.tables.headers import same_unit
 from flowdsl.io.tables.parsing.long_form import folded, periods_of
 from flowdsl.io.tables.parsing.matrix import read_matrix
 from flowdsl.io.tables.parsing.node_names import implied_nodes, match_nodes
-from flowdsl.io.tables.parsing.records import Listed, Options, read_records
+from flowdsl.io.tables.parsing.records import Options, ParsedTable, read_records
 from flowdsl.io.tables.sheet import Sheet
 from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network
@@ -65,18 +65,18 @@ def with_demands(base: Network, sheets: Sequence[Sheet], options: Options) -> Ne
     return network
 
 
-def _read_demands(kinds: dict[str, list[Sheet]], nodes: Sequence[Hashable], options: Options) -> list[Listed]:
+def _read_demands(kinds: dict[str, list[Sheet]], nodes: Sequence[Hashable], options: Options) -> list[ParsedTable]:
     """At most one table. Several matrices are periods, in the order given."""
     tables = [read_records(sheet, options) for sheet in kinds["demands"]]
     for table in tables:
         if not table.records and not table.sheet.typed:
             table.sheet.warn("the table of demands has no rows")
-        idle = Idle()
+        dropped = DroppedDemands()
         for line, fields in table.records:
             with table.sheet.at(line):
                 non_negative(fields["amount"], "the amount")
-        table.records[:] = [record for record in table.records if _is_kept(record.fields, idle)]
-        idle.report(table.sheet.place)
+        table.records[:] = [record for record in table.records if _is_kept(record.fields, dropped)]
+        dropped.report(table.sheet.place)
     tables += [read_matrix(sheet, nodes, options) for sheet in kinds["matrix"]]
     match_nodes(tables, nodes)
     if len(tables) < 2:
@@ -88,15 +88,17 @@ def _read_demands(kinds: dict[str, list[Sheet]], nodes: Sequence[Hashable], opti
     for t, table in enumerate(tables):
         for record in table.records:
             record.fields["period"] = t
-    return [Listed(tables[0].sheet, [record for table in tables for record in table.records], periods=len(tables))]
+    return [ParsedTable(tables[0].sheet, [record for table in tables for record in table.records], periods=len(tables))]
 
 
-def _is_kept(fields: dict[str, Any], idle: Idle) -> bool:
+def _is_kept(fields: dict[str, Any], dropped: DroppedDemands) -> bool:
     """A row with an id may be referred to, and one with a period may be all that there is of that period."""
-    return "id" in fields or "period" in fields or not idle.drops(fields["source"], fields["target"], fields["amount"])
+    return (
+        "id" in fields or "period" in fields or not dropped.drops(fields["source"], fields["target"], fields["amount"])
+    )
 
 
-def _add_arcs(network: Network, table: Listed, periods: Sequence[Hashable], links: str | None) -> None:
+def _add_arcs(network: Network, table: ParsedTable, periods: Sequence[Hashable], links: str | None) -> None:
     for position, (line, fields) in enumerate(folded(table, "arcs", periods)):
         duplex = fields.pop("duplex", False) | (not fields.pop("directed", True))
         kind = links or ("shared" if fields.get("undirected") else "duplex" if duplex else "directed")
@@ -108,7 +110,7 @@ def _add_arcs(network: Network, table: Listed, periods: Sequence[Hashable], link
                 network.add_arc(**fields)
 
 
-def _add_demands(network: Network, tables: Sequence[Listed], periods: Sequence[Hashable]) -> None:
+def _add_demands(network: Network, tables: Sequence[ParsedTable], periods: Sequence[Hashable]) -> None:
     by_text = {str(a): a for a in network.arcs} | {a: a for a in network.arcs}
     for table in tables:
         for line, fields in folded(table, "demands", periods):

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from flowdsl._util.errors import listing
-from flowdsl.io.tables.parsing.records import ENDS, Listed, Record
+from flowdsl.io.tables.parsing.records import ENDS, ParsedTable, Record
 from flowdsl.io.text.limits import check_records
 from flowdsl.network.periods import varying
 
@@ -14,7 +14,7 @@ _CHANGING = {"arcs": ("capacity", "active"), "demands": ("source", "target", "am
 _WHERE_ABSENT: dict[str, dict[str, Any]] = {"arcs": {"active": False}, "demands": {"amount": 0.0}}
 
 
-def periods_of(tables: Sequence[Listed]) -> list[Hashable]:
+def periods_of(tables: Sequence[ParsedTable]) -> list[Hashable]:
     """Numbers are sorted. Names come in the order in which they first appear."""
     own = [table for table in tables if table.periods or any("period" in record.fields for record in table.records)]
     named = (record.fields["period"] for table in own for record in table.records if "period" in record.fields)
@@ -26,7 +26,7 @@ def periods_of(tables: Sequence[Listed]) -> list[Hashable]:
     return labels
 
 
-def folded(table: Listed, kind: str, periods: Sequence[Hashable]) -> list[Record]:
+def folded(table: ParsedTable, kind: str, periods: Sequence[Hashable]) -> list[Record]:
     """One record for each arc or demand. Rows are matched by id, else by ends. One with no period is for all."""
     position = {label: t for t, label in enumerate(periods)}
     groups: dict[Any, dict[int | None, Record]] = {}
@@ -49,7 +49,7 @@ def folded(table: Listed, kind: str, periods: Sequence[Hashable]) -> list[Record
     return [_joined(table, kind, group, len(periods)) for group in groups.values()]
 
 
-def _joined(table: Listed, kind: str, group: dict[int | None, Record], count: int) -> Record:
+def _joined(table: ParsedTable, kind: str, group: dict[int | None, Record], count: int) -> Record:
     first = next(iter(group.values()))
     if list(group) == [None]:
         return first

@@ -5,22 +5,22 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, non_negative
-from flowdsl.io.dropped_demands import Idle
+from flowdsl.io.dropped_demands import DroppedDemands
 from flowdsl.io.tables.cells import read_name
 from flowdsl.io.tables.decimals import Decimals, is_number
 from flowdsl.io.tables.detection.captions import rows_are_targets
 from flowdsl.io.tables.detection.totals import is_total
-from flowdsl.io.tables.parsing.records import Listed, Options, Record
+from flowdsl.io.tables.parsing.records import Options, ParsedTable, Record
 from flowdsl.io.tables.sheet import Row, Sheet, cell_at, filled
 
 _NOTHING = (None, "-", "–", "—")
 
 
-def read_matrix(sheet: Sheet, nodes: Sequence[Hashable], options: Options) -> Listed:
+def read_matrix(sheet: Sheet, nodes: Sequence[Hashable], options: Options) -> ParsedTable:
     """An empty cell or a dash is no demand. A matrix without names follows the order of `nodes`."""
     lefts, tops, rows = _named(sheet, set(nodes)) if sheet.header else _unnamed(sheet, nodes)
     decimals = Decimals(sheet, ((line, cell) for line, cells in rows for cell in cells), options.decimal)
-    records, idle, transposed = [], Idle(), rows_are_targets(sheet)
+    records, dropped, transposed = [], DroppedDemands(), rows_are_targets(sheet)
     for left, (line, cells) in zip(lefts, rows, strict=True):
         with sheet.at(line):
             for column, cell in enumerate(cells):
@@ -30,10 +30,10 @@ def read_matrix(sheet: Sheet, nodes: Sequence[Hashable], options: Options) -> Li
                     raise InputError(f"{cell!r} has no node at the start of its row, or at the top of its column")
                 source, target = (top, left) if transposed else (left, top)
                 what = f"the amount from {source!r} to {target!r}"
-                if not idle.drops(source, target, amount := non_negative(decimals.number(cell, what), what)):
+                if not dropped.drops(source, target, amount := non_negative(decimals.number(cell, what), what)):
                     records.append(Record(line, {"source": source, "target": target, "amount": amount}))
-    idle.report(sheet.place)
-    return Listed(sheet, records)
+    dropped.report(sheet.place)
+    return ParsedTable(sheet, records)
 
 
 def _named(sheet: Sheet, nodes: set[Hashable]) -> tuple[list[Any], list[Any], list[Row]]:

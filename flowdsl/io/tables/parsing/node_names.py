@@ -4,27 +4,27 @@ import unicodedata
 from collections.abc import Hashable, Sequence
 
 from flowdsl._util.errors import listing, suggestion
-from flowdsl.io.tables.parsing.records import Listed
+from flowdsl.io.tables.parsing.records import ParsedTable
 
 
-def implied_nodes(arcs: Listed) -> list[Hashable]:
-    """With no list of nodes, a slip in a name would pass for a new node."""
+def implied_nodes(arcs: ParsedTable) -> list[Hashable]:
+    """With no list of nodes, a typo in a name would pass for a new node."""
     nodes = list(dict.fromkeys(record.fields[end] for record in arcs.records for end in ("tail", "head")))
-    if groups := [" and ".join(map(repr, group)) for group in _by_looks(nodes).values() if len(group) > 1]:
+    if groups := [" and ".join(map(repr, group)) for group in _by_normal_form(nodes).values() if len(group) > 1]:
         arcs.sheet.warn(f"names that look alike are different nodes: {listing(groups, quote=False, joint='; ')}")
     return sorted(nodes) if all(type(node) is int for node in nodes) else nodes
 
 
-def match_nodes(tables: Sequence[Listed], nodes: Sequence[Hashable]) -> None:
+def match_nodes(tables: Sequence[ParsedTable], nodes: Sequence[Hashable]) -> None:
     """A cell cannot say whether 7 is a number or text, so it names whichever the network has."""
-    known, alike = {str(node): node for node in nodes} | {node: node for node in nodes}, _by_looks(nodes)
+    known, alike = {str(node): node for node in nodes} | {node: node for node in nodes}, _by_normal_form(nodes)
     for table in tables:
         guesses = {}
         for line, fields in table.records:
             for end in ("source", "target"):
                 if (name := fields[end]) in known or str(name) in known:
                     fields[end] = known[name if name in known else str(name)]
-                elif len(meant := alike.get(_looks(name), [])) == 1:
+                elif len(meant := alike.get(_normalised(name), [])) == 1:
                     fields[end] = guesses[name] = meant[0]
                 else:
                     cause = f"the {end} is {name!r}, which is not a node of the network.{suggestion(name, nodes)}"
@@ -34,14 +34,14 @@ def match_nodes(tables: Sequence[Listed], nodes: Sequence[Hashable]) -> None:
             table.sheet.warn(f"names are taken for the nodes that they resemble: {listing(pairs, quote=False)}")
 
 
-def _by_looks(nodes: Sequence[Hashable]) -> dict[str, list[Hashable]]:
+def _by_normal_form(nodes: Sequence[Hashable]) -> dict[str, list[Hashable]]:
     alike: dict[str, list[Hashable]] = {}
     for node in nodes:
-        alike.setdefault(_looks(node), []).append(node)
+        alike.setdefault(_normalised(node), []).append(node)
     return alike
 
 
-def _looks(node: Hashable) -> str:
+def _normalised(node: Hashable) -> str:
     """Without case, spacing, invisible characters, or the leading zeros that a spreadsheet drops."""
     text = "".join(unicodedata.normalize("NFKC", str(node)).casefold().split())
     return "".join(filter(str.isprintable, text)).rstrip(".").lstrip("0")

@@ -10,7 +10,7 @@ from flowdsl._util.spelling import misspelling
 from flowdsl.io.sndlib.links import check_links
 from flowdsl.io.tables.cells import is_error, read_flag, read_name, read_path, read_value
 from flowdsl.io.tables.decimals import Decimals, is_number
-from flowdsl.io.tables.detection.ambiguous_columns import Unread
+from flowdsl.io.tables.detection.ambiguous_columns import UnusedColumns
 from flowdsl.io.tables.detection.totals import is_total, warn_of_totals, without_totals
 from flowdsl.io.tables.headers import Headers, plain, unit_of
 from flowdsl.io.tables.sheet import Row, Sheet, cell_at, filled
@@ -46,7 +46,7 @@ class Record(NamedTuple):
     fields: dict[str, Any]  # those that are not empty
 
 
-class Listed(NamedTuple):
+class ParsedTable(NamedTuple):
     """A table that has been read. `unit` is that of its capacities or amounts, if it says."""
 
     sheet: Sheet
@@ -55,7 +55,7 @@ class Listed(NamedTuple):
     periods: int = 0  # how many it stands for, even if some have no record
 
 
-def read_records(sheet: Sheet, options: Options) -> Listed:
+def read_records(sheet: Sheet, options: Options) -> ParsedTable:
     kind, header = str(sheet.kind), sheet.header
     with sheet.at():
         check_cells(len(sheet.rows), len(header))
@@ -69,10 +69,10 @@ def read_records(sheet: Sheet, options: Options) -> Listed:
         del columns["id"]
     unit = ""
     if kind != "nodes":
-        unread = Unread(sheet, rows, columns, options.headers)
-        columns |= unread.take_flags(options.links)
-        unit = unread.unit()
-        unread.report(options.default_capacity)
+        unused = UnusedColumns(sheet, rows, columns, options.headers)
+        columns |= unused.take_flags(options.links)
+        unit = unused.unit()
+        unused.report(options.default_capacity)
     extras = _attribute_columns(sheet, rows, columns.values())
     records = []
     for line, cells in rows:
@@ -91,7 +91,9 @@ def read_records(sheet: Sheet, options: Options) -> Listed:
     if kind == "arcs":
         _fill_capacities(sheet, records, "capacity" in columns, list(extras), options)
     measured = columns.get("capacity", columns.get("amount"))
-    return Listed(sheet, records, "" if measured is None else units.get(measured) or unit_of(header[measured]) or unit)
+    return ParsedTable(
+        sheet, records, "" if measured is None else units.get(measured) or unit_of(header[measured]) or unit
+    )
 
 
 def _field(name: str, cell: Any, typed: bool, decimals: Decimals) -> Any:
@@ -115,10 +117,10 @@ def _check_columns(sheet: Sheet, columns: Mapping[str, int], options: Options) -
     others = [cell for i, cell in enumerate(sheet.header) if cell is not None and i not in columns.values()]
     wanted = {"nodes": [], "arcs": ["capacity", "cost"], "demands": ["amount"]}[kind]
     absent = [name for name in wanted if name not in columns and name not in options.headers.given]
-    if slip := misspelling(others, absent):
+    if typo := misspelling(others, absent):
         raise InputError(
-            f"there is no column {slip[1]!r}, but there is {slip[0]!r}. Pass columns={{{slip[1]!r}: {slip[0]!r}}} "
-            f"to read it, or columns={{{slip[1]!r}: None}} to do without."
+            f"there is no column {typo[1]!r}, but there is {typo[0]!r}. Pass columns={{{typo[1]!r}: {typo[0]!r}}} "
+            f"to read it, or columns={{{typo[1]!r}: None}} to do without."
         )
     for name in (*ENDS[kind], *(["amount"] if kind == "demands" else [])):
         if name not in columns:

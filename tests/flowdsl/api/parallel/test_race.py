@@ -11,7 +11,7 @@ import flowdsl as fd
 from flowdsl._util.processes.packing import pack
 from flowdsl.api.choices import SETTINGS
 from flowdsl.api.parallel import race
-from flowdsl.api.parallel.incumbent import Best, portable
+from flowdsl.api.parallel.incumbent import Incumbent, detach
 from flowdsl.models.catalogue import FORMULATIONS
 from tests.flowdsl.experiments.helpers import leased
 from tests.flowdsl.small import cheapest, diamond, direct, priced
@@ -73,9 +73,9 @@ def travelled(thing):
 
 def merged(model, *solutions):
     settings = {"gap": 1e-4, "log": False, "callback": None, "checkpoint": None}
-    best = Best(model, None, settings, {"method": "auto", "solver": "highs", "time_limit": None})
+    best = Incumbent(model, None, settings, {"method": "auto", "solver": "highs", "time_limit": None})
     for rank, solution in enumerate(solutions):
-        best.hear(rank, best.checked(f"run {rank}", travelled(portable(solution))), last=True)
+        best.update(rank, best.checked(f"run {rank}", travelled(detach(solution))), last=True)
     return best.solution(len(solutions))
 
 

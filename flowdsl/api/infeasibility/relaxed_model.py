@@ -24,7 +24,7 @@ def limiting_blocks(problem: Problem) -> list[Any]:
     return [block for block in problem.blocks if type(block) not in MEASURES or limits_of(block) is not None]
 
 
-class Variant:
+class RelaxedModel:
     """Of the user's own parts and the limiting blocks it has only `kept`, and the blocks whose totals those use."""
 
     def __init__(self, problem: Problem, kept: Collection[Any]) -> None:
