@@ -3,7 +3,8 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -73,3 +74,12 @@ def whole_number(value: Any, what: str, least: int = 0) -> int:
     if isinstance(value, bool) or not whole or value < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+@contextmanager
+def inside(place: str) -> Iterator[None]:
+    """Add `place` to any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -7,9 +7,8 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from flowdsl._util.errors import FlowdslWarning, InputError, listing
+from flowdsl._util.errors import FlowdslWarning, InputError, inside, listing
 from flowdsl.checking.checker import walk
-from flowdsl.io.native.fields import inside
 from flowdsl.io.solutions.routes import routes_from_json
 from flowdsl.io.solutions.solution_file import read_solution
 from flowdsl.network.graph import darts_along

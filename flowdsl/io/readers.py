@@ -5,12 +5,11 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from flowdsl._util.collector import collector_paused
-from flowdsl._util.errors import InputError, listing, suggestion
+from flowdsl._util.errors import InputError, inside, listing, suggestion
 from flowdsl.io.benchmarks import planar_grid, repetita, tntp
 from flowdsl.io.graphs import gml, graphml, node_link
 from flowdsl.io.graphs.attributes import AttributedGraph, tables_of
 from flowdsl.io.native import network_json
-from flowdsl.io.native.fields import inside
 from flowdsl.io.sndlib import file_set as sndlib_set
 from flowdsl.io.tables.detection.captions import without_other_matrices
 from flowdsl.io.tables.formats import delimited, workbook

@@ -223,12 +223,9 @@ class Network:
         if non_negative(capacity, "the capacity factor") == 0:
             raise InputError("the capacity factor must be above zero")
         non_negative(amount, "the amount factor")
-        twin = self.copy()
-        for a, arc in self._arcs.items():
-            twin._arcs[a] = dataclasses.replace(arc, capacity=_times(arc.capacity, capacity))
-        for k, demand in self._demands.items():
-            twin._demands[k] = dataclasses.replace(demand, amount=_times(demand.amount, amount))
-        return twin
+        arcs = (dataclasses.replace(arc, capacity=_times(arc.capacity, capacity)) for arc in self._arcs.values())
+        demands = (dataclasses.replace(each, amount=_times(each.amount, amount)) for each in self._demands.values())
+        return self._with_records(arcs, demands, self._periods)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-network JSON. `.gz` gzips it."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from flowdsl._util.grouping import grouped
 from flowdsl.network.network import Network
 from flowdsl.network.records import Route, in_period
 
@@ -54,10 +55,7 @@ class Traffic:
 
     @cached_property
     def _by_demand(self) -> dict[tuple[Hashable, int | None], list[Route]]:
-        grouped: dict[tuple[Hashable, int | None], list[Route]] = {}
-        for route in self.routes:
-            grouped.setdefault((route.demand, route.period), []).append(route)
-        return grouped
+        return grouped(self.routes, lambda route: (route.demand, route.period))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Traffic:
         return self

@@ -205,11 +205,9 @@ def _named(values: Mapping[str, float]) -> str:
 def _describe_routes(traffics: Sequence[Traffic]) -> str:
     shares = [share for traffic in traffics for share in traffic.served.values()]
     short = sum(share < 1 for share in shares)
-    routes, demands = (
-        sum(len(part) for part in each) for each in zip(*((t.routes, t.network.demands) for t in traffics), strict=True)
-    )
+    routes, demands = str(sum(len(t.routes) for t in traffics)), sum(len(t.network.demands) for t in traffics)
     periods = f" in {count} period{'s' * (count > 1)}" if (count := traffics[0].network.periods) else ""
     if isinstance(traffics[0].loads, Sparse):
         paths = sum(len({route[:2] for route in traffic.routes}) for traffic in traffics)
-        routes = f"{routes} departures on {paths} paths"  # type: ignore[assignment]
+        routes += f" departures on {paths} paths"
     return f"{routes} for {demands} demands{periods}, checked" + (f"; {short} not sent in full" if short else "")

@@ -4,14 +4,14 @@ import argparse
 import math
 from typing import Any
 
-from flowdsl._util.errors import InputError
+from flowdsl._util.errors import InputError, inside
 from flowdsl._util.formatting.text import counted
 from flowdsl.api.ready_made import model
 from flowdsl.blocks import Routing
 from flowdsl.cli import status
 from flowdsl.cli.flags import problem
 from flowdsl.cli.wording import complain, print_lines
-from flowdsl.io.native.fields import entries, field, inside
+from flowdsl.io.native.fields import entries, field
 from flowdsl.io.native.json_values import label_from_json
 from flowdsl.io.provenance import ReadOptions
 from flowdsl.io.solutions.audit import Audit, audit, audit_empty, holds_no_solution

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,37 +19,30 @@ from flowdsl.network.network import Network
 def declare(parser: argparse.ArgumentParser, objective_required: bool) -> Any:
     """Add the flags, and return the group of those that scale capacities, of which only one may be given."""
     parser.add_argument("files", nargs="+", metavar="FILE", help=f"the network's files, or {EXAMPLE}NAME")
-    add = parser.add_argument_group("the problem").add_argument
+    group = functools.partial(parser.add_argument_group, argument_default=argparse.SUPPRESS)
+    add = group("the problem").add_argument
     names = ", ".join(objective.name for objective in OBJECTIVES)
-    add("--objective", metavar="NAME", required=objective_required, help=f"what to minimise: {names}")
-    unset = argparse.SUPPRESS
-    add("--paths", metavar="N|any", type=values.paths, default=unset, help="the most paths for each demand (1)")
-    add("--max-hops", metavar="N", type=values.whole, default=unset, help="the most arcs on a path")
+    add("--objective", metavar="NAME", required=objective_required, default=None, help=f"what to minimise: {names}")
+    add("--paths", metavar="N|any", type=values.paths, help="the most paths for each demand (1)")
+    add("--max-hops", metavar="N", type=values.whole, help="the most arcs on a path")
 
-    add = parser.add_argument_group("objective bpr").add_argument
-    add(
-        "--toll-weight",
-        metavar="W",
-        type=values.weight,
-        default=unset,
-        help="the time that a unit of toll is worth (0)",
-    )
-    add("--distance-weight", metavar="W", type=values.weight, default=unset, help="the same for a unit of length (0)")
-    add("--system-optimum", action="store_true", default=unset, help="minimise the total travel time instead")
+    add = group("objective bpr").add_argument
+    add("--toll-weight", metavar="W", type=values.weight, help="the time that a unit of toll is worth (0)")
+    add("--distance-weight", metavar="W", type=values.weight, help="the same for a unit of length (0)")
+    add("--system-optimum", action="store_true", help="minimise the total travel time instead")
 
-    add = parser.add_argument_group("objective path-changes").add_argument
-    add("--penalty", metavar="W", type=values.weight, default=unset, help="the cost of a change, in units of load (1)")
+    add = group("objective path-changes").add_argument
+    add("--penalty", metavar="W", type=values.weight, help="the cost of a change, in units of load (1)")
     add(
         "--allowed",
         dest="allowed_share",
         metavar="SHARE",
         type=values.share,
-        default=unset,
         help="the share of a period's demand that may overflow for free (0.01)",
     )
 
-    add = parser.add_argument_group("objective makespan").add_argument
-    add("--horizon", metavar="T", type=values.whole, default=unset, help="the last step at which flow may arrive")
+    add = group("objective makespan").add_argument
+    add("--horizon", metavar="T", type=values.whole, help="the last step at which flow may arrive")
 
     network = parser.add_argument_group("the network")
     add = network.add_argument

@@ -19,27 +19,19 @@ def paths(text: str) -> int | None:
 
 
 def seconds(text: str) -> float:
-    if not _number(text) >= 0:
-        raise ArgumentTypeError(f"expected a number of seconds, not {text!r}")
-    return float(text)
+    return _checked(text, _number(text) >= 0, "a number of seconds")
 
 
 def factor(text: str) -> float:
-    if not 0 < _number(text) < math.inf:
-        raise ArgumentTypeError(f"expected a number above 0, not {text!r}")
-    return float(text)
+    return _checked(text, 0 < _number(text) < math.inf, "a number above 0")
 
 
 def weight(text: str) -> float:
-    if not 0 <= _number(text) < math.inf:
-        raise ArgumentTypeError(f"expected a number of 0 or more, not {text!r}")
-    return float(text)
+    return _checked(text, 0 <= _number(text) < math.inf, "a number of 0 or more")
 
 
 def capacity(text: str) -> float:
-    if not _number(text) >= 0:
-        raise ArgumentTypeError(f"expected a number of 0 or more, or inf, not {text!r}")
-    return float(text)
+    return _checked(text, _number(text) >= 0, "a number of 0 or more, or inf")
 
 
 def number(text: str) -> float:
@@ -82,6 +74,12 @@ def _number(text: str) -> float:
         return float(text)
     except ValueError:
         return math.nan
+
+
+def _checked(text: str, valid: bool, expected: str) -> float:
+    if not valid:
+        raise ArgumentTypeError(f"expected {expected}, not {text!r}")
+    return float(text)
 
 
 def _whole(text: str, least: int, expected: str) -> int:

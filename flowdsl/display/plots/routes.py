@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from flowdsl._util.formatting.text import counted, number, path_text
+from flowdsl._util.grouping import grouped
 from flowdsl.blocks.labelled import Axis
 from flowdsl.display.layout import extent
 from flowdsl.display.loads import IDLE, Loads
@@ -22,10 +23,9 @@ def plot_routes(
     """Each path has a colour, and paths that share an arc run side by side on it."""
     records = {k: record for traffic in loads.traffics[::-1] for k, record in traffic.network.demands.items()}
     Axis("demand", records).position(demand)
-    paths: dict[Any, list[Route]] = {}
-    for route in (route for traffic in loads.traffics for route in traffic.routes if route.demand == demand):
-        if moment in (None, route.period, route.departure):
-            paths.setdefault((route.routing, tuple(solution.nodes(route)), tuple(route.arcs)), []).append(route)
+    routes = (route for traffic in loads.traffics for route in traffic.routes if route.demand == demand)
+    shown = (route for route in routes if moment in (None, route.period, route.departure))
+    paths = grouped(shown, lambda route: (route.routing, tuple(solution.nodes(route)), tuple(route.arcs)))
     sent = {
         path: sum(r.amount for r in own) / (len(own) if loads.unit == "period" else 1) for path, own in paths.items()
     }
@@ -55,12 +55,12 @@ def plot_routes(
         entries[len(PALETTE) - 1 :] = [(stroke(PALETTE[-1]), f"{len(entries) - len(PALETTE) + 1} more paths")]
 
     periods = range(loads.count) if loads.unit == "period" and moment is None else [moment]
-    named = []
+    named: list[Hashable] = []
     for end, marker in (("source", "s"), ("target", "D")):
-        own = list(dict.fromkeys(in_period(getattr(records[demand], end), t) for t in periods))
-        places = canvas.places[[nodes[node] for node in own]]
+        ends = list(dict.fromkeys(in_period(getattr(records[demand], end), t) for t in periods))
+        places = canvas.places[[nodes[node] for node in ends]]
         entries.append((canvas.ax.scatter(*places.T, marker=marker, s=60, c=INK, zorder=4), end))
-        named += own
+        named += ends
     canvas.nodes(labels, named)
     when = "" if moment is None else f"{'leaving at step' if loads.unit == 'step' else 'period'} {moment}"
     canvas.title(f"demand {demand}", when, "" if paths else "nothing sent")

@@ -10,11 +10,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from flowdsl._util.errors import InputError
+from flowdsl._util.errors import InputError, inside
 from flowdsl._util.version import __version__
 from flowdsl.experiments.tables.columns import KEY
-from flowdsl.io.native.fields import inside
 from flowdsl.io.native.versions import Format
+from flowdsl.io.text.disk import write_error
 
 FORMAT = Format("flowdsl-bench", 1)
 _START = json.dumps({"format": FORMAT.name})[:-1].encode()
@@ -60,8 +60,7 @@ class Journal:
                 stream.flush()
                 os.fsync(stream.fileno())
         except OSError as error:
-            cause = error.strerror if self.path.parent.is_dir() else f"there is no directory {self.path.parent}"
-            raise InputError(f"{self.path}: cannot write the file: {cause}") from None
+            raise write_error(self.path, error) from None
 
     def _read(self, data: bytes) -> None:
         lines = data.splitlines(keepends=True)

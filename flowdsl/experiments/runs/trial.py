@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from flowdsl._util.errors import FlowdslWarning, InputError
@@ -16,7 +17,6 @@ from flowdsl._util.processes.child import Context, failure
 from flowdsl.api.parallel.files import Files
 from flowdsl.api.ready_made import model as ready_made
 from flowdsl.api.solve import solve
-from flowdsl.experiments.runs.plain_model import solve_plain
 from flowdsl.experiments.tables.columns import figures, own_cells, reported
 from flowdsl.network.network import Network
 from flowdsl.problem.problem import Problem
@@ -85,7 +85,7 @@ def run_baseline(context: Context, instance: Instance, call: tuple[Any, dict[str
     found = function(network, **wanted)
     if isinstance(found, BlockData):
         limit = math.inf if settings["time_limit"] is None else settings["time_limit"] - (instance.seconds - read)
-        found = solve_plain(found, settings["solver"], limit, settings["gap"], settings["seed"], settings["threads"])
+        found = _solve_plain(found, settings["solver"], limit, settings["gap"], settings["seed"], settings["threads"])
     elif not isinstance(found, Mapping | int | float):
         raise InputError(f"a baseline must return a Pyomo model, an objective or a dict of figures, not {found!r}")
     return {"seconds": instance.seconds} | reported(found, settings["gap"], "the baseline")
@@ -101,3 +101,19 @@ def asked_by(baseline: Callable[..., Any]) -> list[str]:
     except TypeError as error:
         raise InputError(f"a baseline takes a network, and then any of {', '.join(offered)}: {error}") from None
     return names
+
+
+def _solve_plain(model: Any, solver: str, time_limit: float, gap: float, seed: int, threads: int) -> dict[str, Any]:
+    """Solve a model that has none of flowdsl's blocks. The `status` is given only if the solver proves one."""
+    from flowdsl.solvers.backends import Settings, find_solver
+
+    sign = 1
+    for goal in model.component_data_objects(pyo.Objective, active=True):
+        sign = int(goal.sense)
+        goal.expr, goal.sense = sign * goal.expr, pyo.minimize
+    answer = find_solver(solver).solve_model(model, Settings(threads, seed), time_limit, gap)
+    found = {"objective": answer.objective, "bound": answer.bound}
+    figures: dict[str, Any] = {name: sign * value for name, value in found.items() if math.isfinite(value)}
+    if answer.ending in ("optimal", "infeasible", "unbounded"):
+        figures["status"] = answer.ending
+    return figures | {"used": solver, "sense": "min" if sign == 1 else "max"}

@@ -8,10 +8,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, non_negative, suggestion
+from flowdsl._util.grouping import grouped
 from flowdsl.display.plots.profiles import plot_profile
 from flowdsl.experiments.tables.columns import COLUMNS, FAILED, PROVEN
 from flowdsl.experiments.tables.rows import Row, Rows
-from flowdsl.experiments.tables.statistics import geometric, grouped, interval, ratios_to_best, steps
+from flowdsl.experiments.tables.statistics import geometric, interval, ratios_to_best, steps
 
 SAME = 1e-6  # relative; an objective this near the best counts as the best
 

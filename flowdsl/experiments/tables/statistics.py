@@ -2,21 +2,11 @@
 
 import math
 import statistics
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
 
 from flowdsl._util.errors import InputError, non_negative
 
-T = TypeVar("T")
 TIE = 1e-9  # relative; objectives that differ only by rounding
-
-
-def grouped(rows: Iterable[T], by: Callable[[T], Any]) -> dict[Any, list[T]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[by(row)].append(row)
-    return dict(groups)
 
 
 def interval(values: Sequence[float], confidence: float) -> dict[str, float | None]:

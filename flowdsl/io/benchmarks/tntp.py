@@ -5,16 +5,15 @@ import re
 from collections.abc import Iterator, Sequence
 
 from flowdsl._util.errors import InputError, non_negative
+from flowdsl._util.grouping import grouped
 from flowdsl.io.dropped_demands import DroppedDemands
-from flowdsl.io.text.source import TextFile, excerpt, only_file, parse_number, parse_whole_number
+from flowdsl.io.text.source import Lines, TextFile, excerpt, only_file, parse_number, parse_whole_number
 from flowdsl.network.network import Network
 
 _TAG = re.compile(r"<([^<>]+)>(.*)")
 _COLUMNS = ("tail", "head", "capacity", "length", "free-flow time", "b", "power", "speed", "toll", "link_type")
 _REQUIRED = 7  # columns
 _TOTAL_PRECISION = 1e-4  # relative; totals were often summed before the trips were rounded
-
-Lines = list[tuple[int, str]]
 
 
 def recognises(file: TextFile) -> bool:
@@ -27,9 +26,7 @@ def is_plain_table(file: TextFile) -> bool:
 
 
 def read(files: Sequence[TextFile]) -> Network:
-    by_kind: dict[str | None, list[TextFile]] = {}
-    for file in files:
-        by_kind.setdefault(_kind(file), []).append(file)
+    by_kind = grouped(files, _kind)
     if "flow" in by_kind:
         raise by_kind["flow"][0].error("this TNTP file holds a solution's flows. Give only the net, trips and nodes.")
     if "net" not in by_kind:

@@ -7,7 +7,7 @@ import numbers
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from flowdsl._util.errors import InputError, listing, suggestion
+from flowdsl._util.errors import InputError, inside, listing, suggestion
 from flowdsl._util.spelling import misspelling
 from flowdsl.network.network import Network
 from flowdsl.network.records import Arc
@@ -80,10 +80,8 @@ def convert_periods(graphs: Sequence[Any], demands: Iterable[Any] = (), **keywor
         raise InputError(f"{len(graphs)} graphs make {len(graphs)} periods: leave out periods")
     networks, turned = [], dict[Hashable, Arc]()
     for t, graph in enumerate(graphs):
-        try:
+        with inside(f"the graph of period {t}"):
             network = convert(graph, **keywords)
-        except InputError as error:
-            raise InputError(f"the graph of period {t}: {error}") from None
         arcs = list(network.arcs.values())
         if not graph.is_directed():  # an edge keeps the direction in which it was first listed
             arcs = [_as_before(arc, turned, by_ends=keywords.get("id") is None) for arc in arcs]

@@ -3,8 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing
@@ -38,9 +37,13 @@ def field(record: dict[str, Any], key: str, kind: type, default: Any = REQUIRED)
     """`record[key]`, as a `kind`. With a default, it may be absent or null."""
     if default is not REQUIRED and record.get(key) is None:
         return default
-    if key not in record:
-        raise InputError(f"the key {key!r} is missing. The record has {listing(record) or 'no keys'}.")
+    require_key(record, key)
     return typed(record[key], kind, repr(key))
+
+
+def require_key(keys: Collection[str], key: str, holder: str = "record") -> None:
+    if key not in keys:
+        raise InputError(f"the key {key!r} is missing. The {holder} has {listing(keys) or 'no keys'}.")
 
 
 def entries(record: dict[str, Any], key: str, kind: type) -> list[Any]:
@@ -63,12 +66,3 @@ def refuse_misspellings(record: dict[str, Any], known: Sequence[str]) -> None:
 def finite(number: float | None) -> float | None:
     """Strict JSON has no infinity, so an absent limit is null."""
     return float(number) if number is not None and math.isfinite(number) else None
-
-
-@contextmanager
-def inside(place: str) -> Iterator[None]:
-    """Add `place` to any InputError raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

@@ -8,7 +8,7 @@ from typing import Any
 
 from flowdsl._util.errors import InputError, listing
 from flowdsl._util.spelling import misspelling
-from flowdsl.io.native.fields import refuse_misspellings
+from flowdsl.io.native.fields import refuse_misspellings, require_key
 from flowdsl.io.native.json_values import (
     encode,
     encode_by_line,
@@ -80,8 +80,7 @@ def _check_header(document: Any) -> None:
         raise InputError(f'expected an object such as {{"format": "{FORMAT.name}", "arcs": [...]}}, not a list')
     FORMAT.check(document)
     refuse_misspellings(document, ("format", "version", "periods", *_KINDS))
-    if "arcs" not in document:
-        raise InputError(f"the key 'arcs' is missing. The file has {listing(document) or 'no keys'}.")
+    require_key(document, "arcs", "file")
 
 
 def _add_records(document: dict[str, Any], section: str, add: Callable[..., Any]) -> None:
@@ -113,8 +112,7 @@ def _extra_keys(keys: Sequence[str], kind: _Kind) -> list[str]:
             f'To keep it as an attribute, write "attributes": {{"{typo[0]}": ...}}.'
         )
     for key in kind.required:
-        if key not in keys:
-            raise InputError(f"the key {key!r} is missing. The record has {listing(keys) or 'no keys'}.")
+        require_key(keys, key)
     return [key for key in keys if key not in kind.keys and key != "attributes"]
 
 

@@ -4,10 +4,9 @@ import re
 
 from flowdsl._util.errors import InputError, listing, suggestion
 from flowdsl.io.sndlib.links import LINK_MODELS, Demand, Link, add_links
-from flowdsl.io.text.source import TextFile, excerpt, parse_number
+from flowdsl.io.text.source import Lines, TextFile, excerpt, parse_number
 from flowdsl.network.network import Network
 
-Lines = list[tuple[int, str]]
 AdmissiblePaths = dict[str, dict[str, tuple[str, ...]]]
 
 _HEADER = re.compile(r"\s*\?\s*SNDlib native format;\s*type:\s*(\w+)", re.IGNORECASE)

@@ -7,10 +7,10 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from flowdsl._util.errors import InputError
+from flowdsl._util.errors import InputError, inside
 from flowdsl.blocks import Block, Ranked, Routing
 from flowdsl.blocks.labelled import LabelledVar
-from flowdsl.io.native.fields import entries, field, inside, typed
+from flowdsl.io.native.fields import entries, field, typed
 from flowdsl.io.native.json_values import label_from_json
 from flowdsl.io.native.network_json import network_from_json
 from flowdsl.io.solutions.recipes import from_recipe

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
-from flowdsl._util.errors import InputError, listing
+from flowdsl._util.errors import InputError, inside, listing
 from flowdsl._util.version import __version__
-from flowdsl.io.native.fields import entries, field, finite, inside, numbers_by_name, refuse_misspellings, typed
+from flowdsl.io.native.fields import entries, field, finite, numbers_by_name, refuse_misspellings, require_key, typed
 from flowdsl.io.native.json_values import encode, encode_by_line, read_json, value_to_json
 from flowdsl.io.native.versions import Format
 from flowdsl.io.provenance import ReadOptions
@@ -123,8 +123,8 @@ def sizes(network: Network) -> dict[str, float]:
 def _check_header(document: dict[str, Any]) -> None:
     FORMAT.check(document)
     refuse_misspellings(document, ("format", "version", "status", "objective", "bound", "problem", "routes"))
-    if document.get("status") is None and "routes" not in document:
-        raise InputError(f"the key 'routes' is missing. The file has {listing(document) or 'no keys'}.")
+    if document.get("status") is None:
+        require_key(document, "routes", "file")
 
 
 def _status(document: dict[str, Any]) -> str | None:

@@ -46,8 +46,12 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
         else:
             _replace(file.resolve(), data)
     except OSError as error:
-        cause = error.strerror if os.path.isdir(file.parent) else f"there is no directory {file.parent}"
-        raise InputError(f"{file}: cannot write the file: {cause}") from None
+        raise write_error(file, error) from None
+
+
+def write_error(file: Path, error: OSError) -> InputError:
+    cause = error.strerror if os.path.isdir(file.parent) else f"there is no directory {file.parent}"
+    return InputError(f"{file}: cannot write the file: {cause}")
 
 
 def check_writable(path: FilePath, inputs: Sequence[str] = ()) -> None:

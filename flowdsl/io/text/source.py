@@ -4,11 +4,13 @@ import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from flowdsl._util.errors import FlowdslWarning, InputError, listing
+from flowdsl._util.errors import FlowdslWarning, InputError, inside, listing
+
+Lines = list[tuple[int, str]]  # each with its number
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
@@ -25,13 +27,9 @@ class Located(ABC):
     def warn(self, cause: str, line: int | None = None) -> None:
         warn(f"{self.where(line)}: {cause}")
 
-    @contextmanager
-    def at(self, line: int | None = None) -> Iterator[None]:
+    def at(self, line: int | None = None) -> AbstractContextManager[None]:
         """Add this place to any InputError raised inside."""
-        try:
-            yield
-        except InputError as error:
-            raise self.error(str(error), line) from None
+        return inside(self.where(line))
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,21 @@ import unicodedata
 from collections.abc import Hashable, Sequence
 
 from flowdsl._util.errors import listing, suggestion
+from flowdsl._util.grouping import grouped
 from flowdsl.io.tables.parsing.records import ParsedTable
 
 
 def implied_nodes(arcs: ParsedTable) -> list[Hashable]:
     """With no list of nodes, a typo in a name would pass for a new node."""
     nodes = list(dict.fromkeys(record.fields[end] for record in arcs.records for end in ("tail", "head")))
-    if groups := [" and ".join(map(repr, group)) for group in _by_normal_form(nodes).values() if len(group) > 1]:
+    if groups := [" and ".join(map(repr, group)) for group in grouped(nodes, _normalised).values() if len(group) > 1]:
         arcs.sheet.warn(f"names that look alike are different nodes: {listing(groups, quote=False, joint='; ')}")
     return sorted(nodes) if all(type(node) is int for node in nodes) else nodes
 
 
 def match_nodes(tables: Sequence[ParsedTable], nodes: Sequence[Hashable]) -> None:
     """A cell cannot say whether 7 is a number or text, so it names whichever the network has."""
-    known, alike = {str(node): node for node in nodes} | {node: node for node in nodes}, _by_normal_form(nodes)
+    known, alike = {str(node): node for node in nodes} | {node: node for node in nodes}, grouped(nodes, _normalised)
     for table in tables:
         guesses = {}
         for line, fields in table.records:
@@ -32,13 +33,6 @@ def match_nodes(tables: Sequence[ParsedTable], nodes: Sequence[Hashable]) -> Non
         if guesses:
             pairs = (f"{name!r} for {node!r}" for name, node in guesses.items())
             table.sheet.warn(f"names are taken for the nodes that they resemble: {listing(pairs, quote=False)}")
-
-
-def _by_normal_form(nodes: Sequence[Hashable]) -> dict[str, list[Hashable]]:
-    alike: dict[str, list[Hashable]] = {}
-    for node in nodes:
-        alike.setdefault(_normalised(node), []).append(node)
-    return alike
 
 
 def _normalised(node: Hashable) -> str:
