@@ -1,11 +1,18 @@
-"""NumPy and SciPy, loaded at their first use, which keeps `import flowdsl` near the cost of importing Pyomo."""
+"""NumPy and SciPy, loaded at their first use, which keeps `import flowdsl` near the cost of importing Pyomo.
+
+The types of heavy and optional libraries are named here too. Only a type checker imports them.
+"""
 
 import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import numpy as np
+    from distributed import Client
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
     from numpy.typing import NDArray
+    from pandas import DataFrame
 
     Ints = NDArray[np.int64]
     Floats = NDArray[np.float64]
@@ -13,9 +20,9 @@ if TYPE_CHECKING:
 else:
     from pyomo.common.dependencies import numpy as np
 
-    Ints = Floats = Bools = Any
+    Ints = Floats = Bools = Artist = Axes = Client = DataFrame = Any
 
-__all__ = ["Bools", "Floats", "Ints", "load_scipy", "np"]
+__all__ = ["Artist", "Axes", "Bools", "Client", "DataFrame", "Floats", "Ints", "load_scipy", "np"]
 
 
 def load_scipy() -> None:

@@ -33,7 +33,7 @@ class CheckError(FlowdslError):
         self.violations = list(violations)
         super().__init__("the solution is not valid: " + listing(self.violations, quote=False, joint="; "))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.violations,)
 
 
@@ -41,14 +41,14 @@ class FlowdslWarning(UserWarning):
     """Something is allowed, but probably not what was meant."""
 
 
-def listing(items: Iterable[Any], most: int = 8, quote: bool = True, joint: str = ", ") -> str:
+def listing(items: Iterable[object], most: int = 8, quote: bool = True, joint: str = ", ") -> str:
     """Name the first few items, and count the rest."""
     names = [repr(item) if quote else str(item) for item in items]
     rest = f"{joint}and {len(names) - most} more" if len(names) > most else ""
     return joint.join(names[:most]) + rest
 
 
-def suggestion(wrong: Any, known: Iterable[Any]) -> str:
+def suggestion(wrong: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or nothing."""
     by_text = {str(name): name for name in known}
     near = difflib.get_close_matches(str(wrong), by_text, n=1, cutoff=0.7)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from flowdsl._util.errors import InputError, suggestion
 
@@ -34,7 +34,7 @@ class Registry(Generic[T]):
                 raise InputError(f"there is already a {self.kind} named {name!r}")
         self._entries |= dict.fromkeys(names, entry)
 
-    def find(self, name: Any) -> T:
+    def find(self, name: object) -> T:
         entry = self._entries.get(_plain(name)) if isinstance(name, str) else None
         if entry is None:
             names = [each.name for each in self]

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from flowdsl._util.errors import FlowdslWarning, InputError
+from flowdsl._util.types import FilePath
+from flowdsl.checking.checker import Verdict
 from flowdsl.io.text.disk import check_writable
 from flowdsl.results.solution import Solution
 
 if TYPE_CHECKING:
     from flowdsl.solvers.run import Run
 
-Checkpoint = str | os.PathLike[str] | Callable[[Solution], Any]
+Checkpoint = FilePath | Callable[[Solution], object]
 
 INTERVAL = 2.0  # seconds between saves, at least
 SHARE = 0.05  # of the time, that saving may take
@@ -28,7 +29,7 @@ class Checkpointer:
             check_writable(checkpoint)
         self._run, self._snapshot = run, snapshot
         self._write = checkpoint if callable(checkpoint) else lambda solution: solution.write(checkpoint)
-        self._saved: Any = None
+        self._saved: Verdict | None = None
         self._due = INTERVAL
 
     @property

@@ -17,6 +17,11 @@ SETTINGS = (  # the keywords of `fd.solve` that apply to one run
 )
 
 
+Formulations = str | Formulation | Iterable[str | Formulation | None] | None
+Methods = str | Iterable[str] | Mapping[str, str | Mapping[str, object]]  # a dict gives labelled variants
+Solvers = str | Iterable[str]
+
+
 @dataclass(frozen=True)
 class Choice:
     """One way to solve. `label` is the method's name, or the user's own for a variant of it."""
@@ -28,8 +33,9 @@ class Choice:
     settings: Mapping[str, Any]
 
     @property
-    def names(self) -> dict[str, Any]:
-        return {"formulation": self.formulation and self.formulation.name, "method": self.label, "solver": self.solver}
+    def names(self) -> dict[str, str | None]:
+        formulation = self.formulation.name if self.formulation else None
+        return {"formulation": formulation, "method": self.label, "solver": self.solver}
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -42,7 +48,9 @@ class Choice:
         return AUTO_SECONDS if given is None and self.method == "auto" else given
 
 
-def choices(formulations: Any, methods: Any, solvers: Any, settings: Mapping[str, Any]) -> list[Choice]:
+def choices(
+    formulations: Formulations, methods: Methods, solvers: Solvers, settings: Mapping[str, Any]
+) -> list[Choice]:
     """Each argument is one name or several. `methods` may also map labels to dicts of a `method` and its own settings.
 
     An option goes to the methods and formulations that take it. One that none takes is refused.
@@ -70,13 +78,13 @@ def choices(formulations: Any, methods: Any, solvers: Any, settings: Mapping[str
     return made
 
 
-def seeds_of(given: Any) -> list[int]:
+def seeds_of(given: object) -> list[int]:
     seeds = [whole_number(seed, "seed") for seed in several(given, "seeds")]
     distinct(seeds, "seed")
     return seeds
 
 
-def several(given: Any, what: str) -> list[Any]:
+def several(given: object, what: str) -> list[Any]:
     """A list, from one thing or from many."""
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         return [given]
@@ -96,7 +104,7 @@ def distinct(names: Iterable[Hashable], what: str) -> None:
         seen.add(name)
 
 
-def _variants(methods: Any) -> list[tuple[str, str, dict[str, Any]]]:
+def _variants(methods: object) -> list[tuple[str, str, dict[str, Any]]]:
     """The label, the method and the own settings of each."""
     if not isinstance(methods, Mapping):
         return [(name, name, {}) for name in (METHODS.find(each).name for each in several(methods, "methods"))]
@@ -125,13 +133,13 @@ def _check_settings(settings: Mapping[str, Any]) -> None:
         raise InputError(f"solver_options must be a dict, not {settings['solver_options']!r}")
 
 
-def _solver_name(name: Any) -> str:
+def _solver_name(name: str) -> str:
     """A solver of the table need not be installed yet: its runs say so, and may be on another machine."""
     from flowdsl.solvers.backends.registry import SOLVERS, find_solver
 
     return name.strip().lower() if isinstance(name, str) and name.strip().lower() in SOLVERS else find_solver(name).name
 
 
-def options_taken(options: Mapping[str, Any] | None, formulation: Formulation | None, method: str) -> dict[str, Any]:
+def options_taken(options: Mapping[str, object] | None, formulation: Formulation | None, method: str) -> dict[str, Any]:
     known = {*METHODS.find(method).options, *(formulation.options if formulation else ())}
     return {name: value for name, value in (options or {}).items() if name in known}

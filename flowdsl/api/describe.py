@@ -1,7 +1,6 @@
 """Show the mathematics of a formulation, a block, a cost or a whole model."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
@@ -22,7 +21,10 @@ MOST_VARIABLES = 2_000_000  # of a formulation that is built only to be counted
 
 
 def describe(
-    what: Any, model: pyo.ConcreteModel | None = None, *, options: Mapping[str, Any] | None = None
+    what: str | Formulation | Shown | BlockData,
+    model: pyo.ConcreteModel | None = None,
+    *,
+    options: Mapping[str, object] | None = None,
 ) -> Description:
     """The mathematics of a formulation, a block, a cost or a model, to print or to show in Jupyter.
 
@@ -38,7 +40,9 @@ def describe(
     return what._description() if isinstance(what, Shown) else _model(Problem(what))
 
 
-def _formulation(formulation: Formulation, model: Any, options: Mapping[str, Any] | None) -> Description:
+def _formulation(
+    formulation: Formulation, model: pyo.ConcreteModel | None, options: Mapping[str, object] | None
+) -> Description:
     check_options(options, {f"formulation {formulation.name}": formulation.options})
     options = options or {}
     facts = {
@@ -58,7 +62,7 @@ def _formulation(formulation: Formulation, model: Any, options: Mapping[str, Any
 
 
 def _count(
-    formulation: Formulation, problem: Problem, options: Mapping[str, Any]
+    formulation: Formulation, problem: Problem, options: Mapping[str, object]
 ) -> tuple[dict[str, int] | None, list[Part]]:
     """The counts and how they are shown, or the reason why there are none."""
     from flowdsl.solvers.compiled.sizes import variables
@@ -94,7 +98,7 @@ def _model(problem: Problem) -> Description:
     return Description("Model" + f" {problem.model.name!r}" * (problem.model.name != "unknown"), parts)
 
 
-def _rows(constraint: Any) -> str:
+def _rows(constraint: pyo.Constraint) -> str:
     rows = [row for row in constraint.values() if row.active]
     first = printable(rows[0].expr, 300) if rows else "none"
     return first + f", and {len(rows) - 1:,} more" * (len(rows) > 1)

@@ -1,14 +1,13 @@
 """Turn a model into plain Pyomo."""
 
-import os
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
 
 import pyomo.environ as pyo
 
 from flowdsl._util.collector import collector_paused
 from flowdsl._util.errors import FlowdslWarning, InputError, Unsupported, listing, suggestion
+from flowdsl._util.types import FilePath
 from flowdsl.io.programs import check_suffix, write_program
 from flowdsl.io.text.disk import check_writable
 from flowdsl.models.builder import Builder
@@ -22,8 +21,8 @@ def formulate(
     formulation: str | Formulation | None = None,
     *,
     relax: bool = False,
-    options: Mapping[str, Any] | None = None,
-    output: str | os.PathLike[str] | None = None,
+    options: Mapping[str, object] | None = None,
+    output: FilePath | None = None,
 ) -> pyo.ConcreteModel:
     """A copy of `model` with the formulation's variables and rows added, for `pprint`, `write` or any solver.
 
@@ -75,11 +74,11 @@ def register(formulation: Formulation, replace: bool = False) -> Formulation:
     return formulation
 
 
-def find_formulation(formulation: str | Formulation) -> Formulation:
+def find_formulation(formulation: object) -> Formulation:
     return formulation if isinstance(formulation, Formulation) else FORMULATIONS.find(formulation)
 
 
-def check_options(options: Any, takers: Mapping[str, Mapping[str, Any]]) -> None:
+def check_options(options: object, takers: Mapping[str, Collection[str]]) -> None:
     """Refuse an option that neither the method nor the formulation takes."""
     if options is not None and not isinstance(options, Mapping):
         raise InputError(f"options must be a dict, not {options!r}")

@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +11,11 @@ import pyomo.environ as pyo
 from flowdsl import costs
 from flowdsl._util.errors import InputError, non_negative
 from flowdsl._util.registry import Registry
+from flowdsl._util.types import Id
 from flowdsl.api.solve import solve
 from flowdsl.blocks import ArcCost, Capacity, Congestion, Makespan, Overflow, PathChanges, Routing, TimedRouting
 from flowdsl.network.network import Network
+from flowdsl.network.records import Route
 from flowdsl.results.solution import Solution
 
 
@@ -98,7 +100,12 @@ def model(network: Network, objective: str, paths: int | None = 1, **keywords: A
 
 
 def next_routes(
-    today: Any, network: Network, *, penalty: float = 1.0, allowed_share: float = 0.01, **settings: Any
+    today: Solution | Iterable[Route] | Mapping[Id, Iterable[Id]],
+    network: Network,
+    *,
+    penalty: float = 1.0,
+    allowed_share: float = 0.01,
+    **settings: Any,
 ) -> Solution:
     """One online step: route a changed `network` by objective `path-changes`, starting from `today`'s paths.
 

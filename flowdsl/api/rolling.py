@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from flowdsl._util.errors import FlowdslWarning, Unsupported
+from flowdsl._util.types import Expression, Variable
 from flowdsl.blocks import ArcCost, Block, Capacity, Congestion, Overflow, PathChanges, Ranked, Rejection, Routing
 from flowdsl.network.records import Route
 from flowdsl.network.usage import Traffic
@@ -67,7 +68,7 @@ class Window:
     """
 
     def __init__(self, problem: Problem, periods: range, past: Past) -> None:
-        self._periods, self._past, self._copies = periods, past, dict[int, Any]()
+        self._periods, self._past, self._copies = periods, past, dict[int, Routing | Block]()
         m = self.model = pyo.ConcreteModel()
         for routing in problem.routings:
             network = routing.network._window(periods)
@@ -91,10 +92,10 @@ class Window:
         goal = Ranked(*levels) if len(levels) > 1 else pyo.Objective(expr=levels[0])
         m.add_component(unique_component_name(m, "goal"), goal)
 
-    def copy(self, part: Any) -> Any:
+    def copy(self, part: Routing | Block) -> Routing | Block:
         return self._copies[id(part)]
 
-    def _add(self, part: Any) -> None:
+    def _add(self, part: Routing | Block) -> None:
         """Under its own name, which messages then use."""
         self.model.add_component(unique_component_name(self.model, part.local_name), self.copy(part))
 
@@ -109,10 +110,10 @@ class Window:
             return PathChanges(routings, {k: [block.weight(k, t) for t in self._periods] for k in demands})
         return type(block)(routings)
 
-    def _expression(self, terms: Terms) -> Any:
+    def _expression(self, terms: Terms) -> Expression:
         return terms.constant + sum(coefficient * self._variable(variable) for variable, coefficient in terms.items())
 
-    def _variable(self, variable: Any) -> Any:
+    def _variable(self, variable: Variable) -> Expression:
         family, owner = variable.parent_component(), variable.parent_block()
         if isinstance(owner, Block):
             return self._copies[id(owner)].total
@@ -138,7 +139,7 @@ def _rows(problem: Problem) -> list[Row]:
     return [*problem.rows, *bounds]
 
 
-def _period(variable: Any) -> int:
+def _period(variable: Variable) -> int:
     return int(variable.index()[-1])
 
 

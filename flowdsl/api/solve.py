@@ -5,20 +5,19 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO, cast
 
 import pyomo.environ as pyo
 
-from flowdsl._util.deferred import load_scipy
+from flowdsl._util.deferred import Client, load_scipy
 from flowdsl._util.errors import FlowdslWarning, InputError, SolverError, Unsupported, listing, whole_number
 from flowdsl.api.checkpoint import Checkpoint, Checkpointer
-from flowdsl.api.choices import AUTO_SECONDS
+from flowdsl.api.choices import AUTO_SECONDS, Formulations, Methods, Solvers
 from flowdsl.api.formulate import check_options, find_formulation
 from flowdsl.api.parallel.race import any_is_list, solve_in_parallel
 from flowdsl.api.report import load_values, make_solution
 from flowdsl.api.rolling import roll
-from flowdsl.api.start import offer_start
-from flowdsl.models.formulation import Formulation
+from flowdsl.api.start import Start, offer_start
 from flowdsl.network.reach import stranded
 from flowdsl.network.usage import ROUNDING, SOLVER_PRECISION
 from flowdsl.problem.problem import Problem
@@ -34,9 +33,9 @@ if TYPE_CHECKING:
 
 def solve(
     model: pyo.ConcreteModel,
-    formulation: str | Formulation | Any = None,
-    method: str | Iterable[str] = "auto",
-    solver: str | Any = "highs",
+    formulation: Formulations = None,
+    method: Methods = "auto",
+    solver: Solvers = "highs",
     *,
     time_limit: float | None = None,
     gap: float = 1e-4,
@@ -44,14 +43,14 @@ def solve(
     threads: int | None = None,
     relax: bool = False,
     window: int | None = None,
-    start: Any = None,
-    options: Mapping[str, Any] | None = None,
-    solver_options: Mapping[str, Any] | None = None,
+    start: Start | None = None,
+    options: Mapping[str, object] | None = None,
+    solver_options: Mapping[str, object] | None = None,
     log: bool | TextIO = False,
     callback: Callback | None = None,
     checkpoint: Checkpoint | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: str | Client | None = None,
 ) -> Solution:
     """Solve `model`, load the values into its variables, and return the checked `Solution`.
 
@@ -90,7 +89,7 @@ def solve(
 
     problem = Problem(model)
     problem.warn_of_unused_capacities()
-    run = Run(problem, written, find_solver(solver), settings, dict(options or {}), bool(relax), tracker)
+    run = Run(problem, written, find_solver(cast(str, solver)), settings, dict(options or {}), bool(relax), tracker)
     run.threads, run.build_seconds, tracker.sign = threads, tracker.seconds, problem.sign
     width = chosen.window if window is None else whole_number(window, "window", 1)
     if problem.timed and window is not None:
@@ -133,7 +132,7 @@ def _so_far(problem: Problem, run: Run, asked: dict[str, Any]) -> Solution:
     return solution
 
 
-def _find_status(run: Run, method: Method, width: int | None, start: Any) -> Status:
+def _find_status(run: Run, method: Method, width: int | None, start: Start | None) -> Status:
     problem = run.problem
     if _has_stranded_demands(run):
         return "infeasible"
@@ -164,7 +163,7 @@ def _has_stranded_demands(run: Run) -> bool:
     return bool(names)
 
 
-def _solve_windows(run: Run, method: Method, width: int, start: Any) -> Status:
+def _solve_windows(run: Run, method: Method, width: int, start: Start | None) -> Status:
     if run.relax:
         raise Unsupported("a rolling horizon needs whole routes to go on from, so it cannot solve a relaxation")
 
@@ -181,7 +180,7 @@ def _solve_windows(run: Run, method: Method, width: int, start: Any) -> Status:
     return "feasible" if run.best else "infeasible" if run.tracker.bound == math.inf else "unknown"
 
 
-def _solve_levels(run: Run, method: Method, start: Any) -> Status:
+def _solve_levels(run: Run, method: Method, start: Start | None) -> Status:
     whole, tracker = run.problem, run.tracker
     caps: list[float] = []
     proven = True

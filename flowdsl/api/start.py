@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from flowdsl._util.errors import FlowdslWarning, InputError, inside, listing
+from flowdsl._util.types import FilePath, Id
 from flowdsl.checking.checker import walk
 from flowdsl.io.solutions.routes import routes_from_json
 from flowdsl.io.solutions.solution_file import read_solution
@@ -21,7 +22,10 @@ if TYPE_CHECKING:
     from flowdsl.solvers.run import Run
 
 
-def offer_start(run: Run, start: Any) -> None:
+Start = Solution | FilePath | Iterable[Route] | Mapping[Hashable, Iterable[Hashable]]
+
+
+def offer_start(run: Run, start: Start) -> None:
     """Offer `start` as a first solution. Its shares are kept, so it survives a change of amounts."""
     problem = run.problem
     named = start.values if isinstance(start, Solution) else {}
@@ -49,7 +53,7 @@ def offer_start(run: Run, start: Any) -> None:
         run.note(sentence)
 
 
-def _read(problem: Problem, path: str | os.PathLike[str]) -> tuple[list[Route], dict[str, float]]:
+def _read(problem: Problem, path: FilePath) -> tuple[list[Route], dict[str, float]]:
     """The routes and values of a solution file. It holds amounts, which become shares of what each demand sent."""
     with inside("the start"):
         file, routes = read_solution(path), list[Route]()
@@ -58,7 +62,7 @@ def _read(problem: Problem, path: str | os.PathLike[str]) -> tuple[list[Route], 
         with inside(str(path)):
             read = routes_from_json(file.routes, routing.network, name if len(problem.routings) == 1 else None)
         own = [route for route in read if route.routing == name or len(problem.routings) == 1]
-        sent: dict[Any, float] = {}
+        sent: dict[tuple[Id, int | None], float] = {}
         for route in own:
             sent[route.demand, route.period] = sent.get((route.demand, route.period), 0.0) + route.share
         whole = not routing.optional or routing.paths == 1
@@ -66,7 +70,7 @@ def _read(problem: Problem, path: str | os.PathLike[str]) -> tuple[list[Route], 
     return routes, file.values
 
 
-def _routes(problem: Problem, start: Any) -> list[Route]:
+def _routes(problem: Problem, start: object) -> list[Route]:
     by_name = {problem.names[id(routing)]: routing for routing in problem.routings}
     only = next(iter(by_name)) if len(by_name) == 1 else None
     if isinstance(start, Mapping) and problem.timed:

@@ -5,8 +5,8 @@ This shares nothing with the formulations: it reads the user's own records, not 
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any
 
+from flowdsl._util.types import Id
 from flowdsl.blocks import Routing
 from flowdsl.network.records import Arc, Demand, Route, in_period
 from flowdsl.network.usage import ROUNDING, SOLVER_PRECISION, Traffic, key
@@ -15,13 +15,13 @@ from flowdsl.network.usage import ROUNDING, SOLVER_PRECISION, Traffic, key
 def check_routes(routing: Routing, routes: Sequence[Route], relaxed: bool = False) -> tuple[Traffic, list[str]]:
     """Add up `routes`, and list how they break `routing`. If `relaxed`, they need only be a splittable flow."""
     network = routing.network
-    periods: Any = range(network.periods) if network.periods else [None]
+    periods: Sequence[int | None] = range(network.periods) if network.periods else [None]
     demands, arcs = network.demands, network.arcs
     amounts = {key(k, t): in_period(demand.amount, t) for t in periods for k, demand in demands.items()}
-    carried: dict[Any, dict[Hashable, list[float]]] = {t: {a: [] for a in arcs} for t in periods}
+    carried: dict[int | None, dict[Hashable, list[float]]] = {t: {a: [] for a in arcs} for t in periods}
     steps = {t: steps_from(routing, t) for t in periods}
     served = dict.fromkeys(amounts, 0.0)
-    paths: dict[Any, list[Any]] = {}
+    paths: dict[Hashable, list[Hashable]] = {}
     violations = []
 
     for route in routes:
@@ -72,7 +72,7 @@ def amount_fault(route: Route, whole: float) -> str | None:
 
 
 def path_fault(
-    routing: Routing, route: Route, demand: Demand, steps: dict[Any, dict[Any, Any]], loops: bool = False
+    routing: Routing, route: Route, demand: Demand, steps: dict[Id, dict[Id, Id]], loops: bool = False
 ) -> str | None:
     node, target = in_period(demand.source, route.period), in_period(demand.target, route.period)
     if not route.arcs and route.amount == 0 and not _has_path(routing, demand, route.period):
@@ -111,9 +111,9 @@ def _directions(arc: Arc) -> Iterator[tuple[Hashable, Hashable]]:
         yield arc.head, arc.tail
 
 
-def steps_from(routing: Routing, period: int | None) -> dict[Any, dict[Any, Any]]:
+def steps_from(routing: Routing, period: int | None) -> dict[Id, dict[Id, Id]]:
     """For each node, where each arc that leaves it leads."""
-    steps: dict[Any, dict[Any, Any]] = {node: {} for node in routing.network.nodes}
+    steps: dict[Id, dict[Id, Id]] = {node: {} for node in routing.network.nodes}
     for a, arc in routing.network.arcs.items():
         if in_period(arc.active, period):
             for tail, head in _directions(arc):

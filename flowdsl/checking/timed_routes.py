@@ -1,8 +1,7 @@
 """Walk the routes of a flow over time, step by step. Like `routes`, it shares nothing with the formulations."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 from flowdsl.blocks import TimedRouting
 from flowdsl.checking.routes import amount_fault, path_fault, steps_from
@@ -17,7 +16,7 @@ def check_timed_routes(
     network, steps = routing.network, steps_from(routing, None)
     amounts = {k: demand.amount for k, demand in network.demands.items()}
     loads, arrived, served = Sparse(), Sparse(), dict.fromkeys(amounts, 0.0)
-    paths: dict[Any, set[Any]] = {}
+    paths: dict[Hashable, set[Hashable]] = {}
     violations = []
     for route in routes:
         if route.demand not in amounts or route.period is not None:

@@ -2,7 +2,6 @@
 
 import csv
 import io
-from typing import Any
 
 from flowdsl._util.errors import InputError
 from flowdsl.experiments.tables.columns import NUMBERS
@@ -10,7 +9,7 @@ from flowdsl.io.text.disk import load_text
 from flowdsl.io.text.source import parse_number
 
 
-def read_baselines(path: str) -> dict[str, dict[str, Any]]:
+def read_baselines(path: str) -> dict[str, dict[str, dict[str, float | str]]]:
     """By method and instance. Columns other than a run's numbers, `status` and `note` are left out."""
     file = load_text(path)
     reader = csv.reader(io.StringIO(file.text), skipinitialspace=True)
@@ -21,7 +20,7 @@ def read_baselines(path: str) -> dict[str, dict[str, Any]]:
     columns = [name.lower() for name in rows[0][1]] if rows else []
     if "instance" not in columns or not set(NUMBERS) & set(columns):
         raise file.error(f"it needs a column instance, and one of {', '.join(NUMBERS)}, with commas between them")
-    tables: dict[str, dict[str, Any]] = {}
+    tables: dict[str, dict[str, dict[str, float | str]]] = {}
     for line, cells in rows[1:]:
         with file.at(line):
             if any(cells[len(columns) :]):
@@ -32,7 +31,7 @@ def read_baselines(path: str) -> dict[str, dict[str, Any]]:
     return tables
 
 
-def _add(tables: dict[str, dict[str, Any]], row: dict[str, str]) -> None:
+def _add(tables: dict[str, dict[str, dict[str, float | str]]], row: dict[str, str]) -> None:
     if "instance" not in row:
         raise InputError("the instance is missing")
     own = tables.setdefault(f"published {row.get('method', '')}".strip(), {})

@@ -67,5 +67,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status.BROKEN_PIPE
 
 
-def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
     complain("warning", message)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from flowdsl._util.convenience import from_later_layer
+from flowdsl._util.deferred import Axes
 from flowdsl._util.errors import InputError
 from flowdsl._util.formatting.shown import Shown
 from flowdsl.network.records import Arc
@@ -71,12 +72,12 @@ class Cost(Shown, ABC):
         """The same, for a cost that needs to know that no load will exceed `most`."""
         return self.curve(arc, capacity)
 
-    def plot(self, arc: Arc | None = None, **keywords: Any) -> Any:
+    def plot(self, arc: Arc | None = None, **keywords: Any) -> Axes:
         """Draw the cost with matplotlib, and return the axes. docs/pictures.md gives the keywords."""
         return from_later_layer("flowdsl.display.plots.costs:plot_cost")(self, arc, **keywords)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value}' for name, value in self._facts().items())})"
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Cost":
+    def __deepcopy__(self, memo: dict[int, object]) -> "Cost":
         return self

@@ -4,7 +4,6 @@ import heapq
 import math
 from collections.abc import Callable, Hashable
 from itertools import pairwise
-from typing import Any
 
 from flowdsl._util.errors import InputError, non_negative
 from flowdsl.costs.base import Cost, Curve
@@ -53,7 +52,7 @@ class BlackBox(Curve):
 
     def __init__(
         self,
-        function: Callable[[float], Any],
+        function: Callable[[float], float],
         arc: Hashable,
         unit: float,
         limit: float,

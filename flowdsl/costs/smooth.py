@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from flowdsl._util.errors import InputError, non_negative
+from flowdsl._util.types import Expression
 from flowdsl.costs.base import Cost, Curve
 from flowdsl.network.records import Arc
 
@@ -28,7 +28,7 @@ class Smooth(Curve):
     def __call__(self, load: float) -> float:
         return math.inf if load > 0 and (self.closed or load >= self.pole) else self.expression(load)
 
-    def expression(self, load: Any) -> Any:
+    def expression(self, load: Expression) -> Expression:
         """The cost of a number, or of a Pyomo expression."""
         cost = self.base + self.linear * load
         if self.scale:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
+from flowdsl._util.deferred import Bools
 from flowdsl._util.errors import InputError, listing
 from flowdsl.network.graph import Floats, Ints
 from flowdsl.network.network import Network
+
+Positions = Mapping[Hashable, Sequence[float] | Floats]  # the x and y of each node
 
 PIVOTS = 50
 MOST_REFINED = 1200  # nodes, since each round of refining visits every pair
@@ -22,7 +24,7 @@ def arc_ends(network: Network) -> Ints:
     return np.array([(position[a.tail], position[a.head]) for a in network.arcs.values()], np.int64).reshape(-1, 2)
 
 
-def place_nodes(network: Network, given: Mapping[Hashable, Any] | None = None) -> Floats:
+def place_nodes(network: Network, given: Positions | None = None) -> Floats:
     """An x and a y for each node. The same network always gets the same."""
     if given is not None:
         return _checked(network, given)
@@ -40,7 +42,7 @@ def extent(places: Floats) -> float:
     return (float(np.ptp(places, axis=0).max()) if len(places) else 0.0) or 1.0
 
 
-def _checked(network: Network, given: Any) -> Floats:
+def _checked(network: Network, given: object) -> Floats:
     if not isinstance(given, Mapping):
         raise InputError(f"positions must map each node to its x and y, not be a {type(given).__name__}")
     if missing := [node for node in network.nodes if node not in given]:
@@ -56,7 +58,7 @@ def _checked(network: Network, given: Any) -> Floats:
     return places
 
 
-def _among_neighbours(places: Floats, known: Any, ends: Ints) -> Floats:
+def _among_neighbours(places: Floats, known: Bools, ends: Ints) -> Floats:
     """A node with no coordinates goes near its neighbours that have a place, or else in a row below the rest."""
     size, turns = extent(places[known]), np.exp(2.4j * np.arange(len(places)))
     aside = 0.08 * size * np.c_[turns.real, turns.imag]

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
+from flowdsl._util.deferred import Bools
 from flowdsl._util.errors import InputError, whole_number
+from flowdsl.blocks import Routing
 from flowdsl.network.graph import Floats
 from flowdsl.network.network import Network
 from flowdsl.network.usage import SOLVER_PRECISION, Traffic
@@ -20,7 +20,7 @@ IDLE, UNLIMITED = "#cfcfcf", "#3f9b6d"
 class Loads:
     """By period or step, and arc. With no `routing`, the routings that have the first one's arcs are summed."""
 
-    def __init__(self, solution: Solution, routing: Any = None) -> None:
+    def __init__(self, solution: Solution, routing: Routing | str | None = None) -> None:
         problem = solution._problem
         first = problem.routings[0] if routing is None else solution._routing(routing)
         self.network: Network = first.network
@@ -45,7 +45,7 @@ class Loads:
         """The one of the two that applies, once checked."""
         return checked_moment(self.unit, self.count, period=period, step=step)
 
-    def at(self, moment: int | None) -> tuple[Floats, Floats, Any]:
+    def at(self, moment: int | None) -> tuple[Floats, Floats, Bools]:
         """Each arc's load, its capacity, and whether it is active. With no moment, each is taken at its fullest."""
         if moment is not None:
             return self.load[moment], self.capacity[moment], self.active[moment]

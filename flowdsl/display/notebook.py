@@ -71,5 +71,5 @@ def _fold(title: str, table: Table, count: int) -> str:
     return f"<details><summary>{title}{cut}</summary>{table_html}</details>"
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     return html_text(number(value) if isinstance(value, float) else "" if value is None else printable(value, 200))

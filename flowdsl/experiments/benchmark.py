@@ -2,43 +2,43 @@
 
 import inspect
 import itertools
-import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from flowdsl._util.deferred import Client
 from flowdsl._util.errors import FlowdslWarning, InputError, listing, non_negative, whole_number
 from flowdsl._util.processes import open_pool
-from flowdsl.api.choices import choices, seeds_of
+from flowdsl._util.types import FilePath
+from flowdsl.api.choices import Formulations, Methods, Solvers, choices, seeds_of
 from flowdsl.api.ready_made import OBJECTIVES
 from flowdsl.api.solve import solve
 from flowdsl.experiments.runs.experiment import Experiment
 from flowdsl.experiments.runs.instances import named_instances
 from flowdsl.experiments.runs.journal import Journal
-from flowdsl.experiments.runs.trial import Instance
+from flowdsl.experiments.runs.trial import Instance, Measure
 from flowdsl.experiments.tables.results import Results
 from flowdsl.experiments.tables.rows import Row
-from flowdsl.results.solution import Solution
 
 
 def bench(
-    instances: Any = None,
-    objective: Any = None,
+    instances: object = None,
+    objective: object = None,
     paths: int | None = 1,
     *,
-    formulations: Any = None,
-    methods: Any = "auto",
-    solvers: Any = "highs",
-    seeds: Any = 0,
-    baselines: Mapping[str, Any] | None = None,
-    measure: Callable[[Solution], Mapping[str, Any]] | None = None,
-    file: str | os.PathLike[str] | None = None,
+    formulations: Formulations = None,
+    methods: Methods = "auto",
+    solvers: Solvers = "highs",
+    seeds: int | Iterable[int] = 0,
+    baselines: Mapping[str, object] | None = None,
+    measure: Measure | None = None,
+    file: FilePath | None = None,
     retry: bool = False,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: str | Client | None = None,
     timeout: float | None = None,
     megabytes: float | None = None,
-    progress: Callable[[Row, int, int], Any] | None = None,
+    progress: Callable[[Row, int, int], object] | None = None,
     **settings: Any,
 ) -> Results:
     """Solve each instance in every combination, each run in a process of its own, and give a row for each.
@@ -107,7 +107,7 @@ class Interrupted(FlowdslWarning):
     """The table lacks some rows."""
 
 
-def _instances(given: Any, objective: Any, paths: int | None) -> list[Instance]:
+def _instances(given: object, objective: object, paths: int | None) -> list[Instance]:
     sources = named_instances(given)
     paths = None if paths is None else whole_number(paths, "paths (or None for any number)", 1)
     if isinstance(objective, list | tuple):

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from flowdsl._util.errors import SolverError, Unsupported
 from flowdsl._util.processes.child import failure
-from flowdsl.api.choices import Choice, choices, options_taken
+from flowdsl.api.choices import Choice, Formulations, Methods, Solvers, choices, options_taken
 from flowdsl.api.describe import describe
 from flowdsl.api.formulate import find_formulation
 from flowdsl.api.solve import solve
@@ -25,7 +25,11 @@ COLUMNS = (
 
 
 def compare(
-    model: pyo.ConcreteModel, formulations: Any = None, methods: Any = "auto", solvers: Any = "highs", **settings: Any
+    model: pyo.ConcreteModel,
+    formulations: Formulations = None,
+    methods: Methods = "auto",
+    solvers: Solvers = "highs",
+    **settings: Any,
 ) -> Rows:
     """Solve `model` in every combination, and give a row for each. The values in `model` stay as they are.
 

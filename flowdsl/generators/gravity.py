@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Iterable
 from random import Random
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from flowdsl._util.deferred import np
+from flowdsl._util.deferred import Floats, np
 from flowdsl._util.errors import InputError, non_negative, whole_number
 from flowdsl.generators.limits import check_sizes
 from flowdsl.generators.topologies import random_cycle, with_random_pairs
@@ -102,7 +102,7 @@ def with_gravity(network: Network, total: float, demands: int | None, seed: int)
     return twin
 
 
-def _pull(hops: Any, random: Random) -> Callable[[int, int], float]:
+def _pull(hops: Floats, random: Random) -> Callable[[int, int], float]:
     """O D R exp(-L / 2Δ) for a pair of positions, with a new R at each call."""
     sending = [random.random() for _ in hops]
     receiving = [random.random() for _ in hops]
@@ -110,7 +110,7 @@ def _pull(hops: Any, random: Random) -> Callable[[int, int], float]:
     return lambda s, t: sending[s] * receiving[t] * random.random() * math.exp(-hops[s, t] / (2 * diameter))
 
 
-def _hops(network: Network) -> Any:
+def _hops(network: Network) -> Floats:
     """Between all pairs, over the arcs that are always active. It is 0 where there is no path."""
     from scipy.sparse import csgraph, csr_array
 

@@ -6,7 +6,6 @@ The thesis gives their shapes and transit times, but not their capacities or amo
 import itertools
 from collections.abc import Iterable
 from random import Random
-from typing import Any
 
 from flowdsl._util.errors import InputError, whole_number
 from flowdsl.generators.limits import check_sizes
@@ -86,7 +85,7 @@ def melchiori_carbin(
 
 
 class _Draw:
-    def __init__(self, capacities: Any, amounts: Any, seed: int) -> None:
+    def __init__(self, capacities: object, amounts: object, seed: int) -> None:
         self._capacities, self._amounts = _span(capacities, "capacities"), _span(amounts, "amounts")
         self.random = Random(whole_number(seed, "the seed"))
 
@@ -98,7 +97,7 @@ class _Draw:
         network.add_demand(source, target, self.random.randint(*self._amounts))
 
 
-def _span(given: Any, what: str) -> Span:
+def _span(given: object, what: str) -> Span:
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise InputError(f"{what} must be a least and a largest whole number, not {given!r}")
     least = whole_number(given[0], f"the least of {what}", 1)

@@ -5,12 +5,12 @@ import tempfile
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import pyomo.environ as pyo
 
 from flowdsl._util.errors import InputError, Unsupported, listing
-from flowdsl.io.text.disk import FilePath, suffix_of, write_atomically
+from flowdsl._util.types import Component, FilePath
+from flowdsl.io.text.disk import suffix_of, write_atomically
 from flowdsl.io.writers import PROGRAMS
 
 LONGEST = 200  # solvers take 255, and Pyomo adds to the name of a row
@@ -55,7 +55,7 @@ class _Names:
     def __init__(self) -> None:
         self._counts = {_ONE.lower(): 1}
 
-    def __call__(self, component: Any) -> str:
+    def __call__(self, component: Component) -> str:
         if component.parent_block() is None:
             return _ONE
         name = ".".join(_part(each) for each in reversed(list(_lineage(component))))[:LONGEST]
@@ -64,13 +64,13 @@ class _Names:
         return name if count == 1 else f"{name}#{count}"
 
 
-def _lineage(component: Any) -> Iterator[Any]:
+def _lineage(component: Component) -> Iterator[Component]:
     while component.parent_block() is not None:
         yield component
         component = component.parent_block()
 
 
-def _part(component: Any) -> str:
+def _part(component: Component) -> str:
     family = component.parent_component()
     name = _safe(family.local_name)
     if family is component or not family.is_indexed():
@@ -78,7 +78,7 @@ def _part(component: Any) -> str:
     return name + _label(index if type(index := component.index()) is tuple else (index,))
 
 
-def _label(label: Any) -> str:
+def _label(label: object) -> str:
     return f"({','.join(map(_label, label))})" if type(label) is tuple else _safe(str(label))
 
 

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
+from flowdsl._util.types import FilePath, JsonObject
 from flowdsl.io.native.fields import entries, field, typed
 from flowdsl.io.readers import read
-from flowdsl.io.text.disk import FilePath
 from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network
 
@@ -38,12 +37,12 @@ class ReadOptions:
             network = network.with_gravity(self.gravity, self.gravity_demands, seed=self.gravity_seed or 0)
         return network if self.capacity_scale == 1 else network.scaled(capacity=self.capacity_scale)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         given = {name: value for name, value in vars(self).items() if value is not None}
         return given | ({"default_capacity": "inf"} if self.default_capacity == math.inf else {})
 
     @classmethod
-    def from_json(cls, record: dict[str, Any]) -> ReadOptions:
+    def from_json(cls, record: JsonObject) -> ReadOptions:
         columns = field(record, "columns", dict, {})
         unlimited = record.get("default_capacity") == "inf"
         return cls(

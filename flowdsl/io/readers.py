@@ -1,11 +1,12 @@
 """The table of formats, and the choice among them."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from flowdsl._util.collector import collector_paused
 from flowdsl._util.errors import InputError, inside, listing, suggestion
+from flowdsl._util.types import FilePath
 from flowdsl.io.benchmarks import planar_grid, repetita, tntp
 from flowdsl.io.graphs import gml, graphml, node_link
 from flowdsl.io.graphs.attributes import AttributedGraph, tables_of
@@ -18,7 +19,7 @@ from flowdsl.io.tables.parsing.assembly import assemble, with_demands
 from flowdsl.io.tables.parsing.records import Options
 from flowdsl.io.tables.sheet import Sheet
 from flowdsl.io.text.decoding import as_text
-from flowdsl.io.text.disk import FilePath, load_bytes
+from flowdsl.io.text.disk import load_bytes
 from flowdsl.io.text.limits import check_records
 from flowdsl.io.text.source import TextFile, excerpt, only_file, stem
 from flowdsl.network.network import Network
@@ -122,7 +123,7 @@ def _load(
     return chosen, files, sheets, stem(loaded[0][0])
 
 
-def _sheet_names(given: Any) -> Sequence[str] | None:
+def _sheet_names(given: object) -> Sequence[str] | None:
     if given is None or (isinstance(given, list | tuple) and given and all(isinstance(name, str) for name in given)):
         return given
     raise InputError(f"sheets must be a list of names, as in ['Links', 'May'], not {given!r}")
@@ -139,7 +140,7 @@ def _beside(graph: list[Sheet], tables: list[Sheet]) -> list[Sheet]:
     return graph + tables
 
 
-def _check_options(options: dict[str, Any], taken: Sequence[str], taker: str) -> None:
+def _check_options(options: Iterable[str], taken: Sequence[str], taker: str) -> None:
     offered = ["encoding", *taken]
     for option in options:
         if option not in offered:

@@ -7,6 +7,7 @@ from typing import Any
 
 from flowdsl._util.errors import InputError, listing
 from flowdsl._util.formatting.text import printable
+from flowdsl._util.types import Cell, FilePath
 from flowdsl.io.native.network_json import plain_number, write_json
 from flowdsl.io.tables.cells import label_cell, path_cell, value_cell
 from flowdsl.io.tables.detection.ambiguous_columns import is_suggestive
@@ -15,7 +16,7 @@ from flowdsl.io.tables.formats import workbook
 from flowdsl.io.tables.formats.delimited import csv_text, mixed
 from flowdsl.io.tables.headers import SYNONYMS, Headers, plain
 from flowdsl.io.tables.tabulate import ATTRIBUTE, FIELDS, Table, network_tables, solution_tables
-from flowdsl.io.text.disk import FilePath, suffix_of, write_atomically
+from flowdsl.io.text.disk import suffix_of, write_atomically
 from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network
 from flowdsl.results.solution import Solution
@@ -79,14 +80,15 @@ def write_solution_tables(solution: Solution, path: FilePath) -> None:
 
 
 def _network_cells(kind: str, table: Table, left_out: set[str]) -> Table:
-    def attribute(name: str) -> Callable[[Any], Any]:
-        def cell(value: Any) -> Any:
+    def attribute(name: str) -> Callable[[Cell], Cell]:
+        def cell(value: Cell) -> Cell:
             try:
                 if len(str(written := value_cell(value))) <= workbook.LONGEST_CELL:
                     return written
             except InputError:
                 pass
-            return left_out.add(name)
+            left_out.add(name)
+            return None
 
         return cell
 
@@ -110,7 +112,7 @@ def _as_cells(table: Table, special: Mapping[str, Callable[[Any], Any]]) -> Tabl
     return Table(table.columns, rows)
 
 
-def _plain_cell(value: Any) -> Any:
+def _plain_cell(value: Cell) -> Cell:
     if isinstance(value, tuple):
         return path_cell(value)
     if isinstance(value, str):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flowdsl._util.deferred import np
 from flowdsl.network.graph import Bools, Floats, Graph, Ints, Path
@@ -92,7 +92,7 @@ class Layer:
         """Demands of one kind have the same paths to any target."""
         return self.source[k], self.max_hops[k], k if k in self.banned else None
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Layer:
+    def __deepcopy__(self, memo: dict[int, object]) -> Layer:
         return self
 
 

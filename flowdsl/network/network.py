@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import os
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from flowdsl._util.convenience import from_later_layer
-from flowdsl._util.deferred import np
+from flowdsl._util.deferred import Axes, DataFrame, np
 from flowdsl._util.errors import FlowdslWarning, InputError, non_negative, suggestion, whole_number
+from flowdsl._util.types import FilePath, Id
 from flowdsl.network.graph import Graph, make_graph
 from flowdsl.network.periods import in_window, join_arcs, join_demands, join_nodes, with_initial_paths
 from flowdsl.network.records import Arc, ByPeriod, Demand, Node, Records
@@ -57,7 +57,7 @@ class Network:
             _add(self.add_demand, demand, "a demand as (source, target, amount)")
 
     @classmethod
-    def from_networkx(cls, graph: Any, demands: Any = (), **keywords: Any) -> Network:
+    def from_networkx(cls, graph: object, demands: Any = (), **keywords: Any) -> Network:
         """Convert a networkx graph, or a list with one for each period. docs/networks.md gives the keywords."""
         convert = from_later_layer("flowdsl.io.graphs.from_networkx:from_networkx")
         return convert(graph, demands, **keywords)
@@ -65,9 +65,9 @@ class Network:
     @classmethod
     def from_frames(
         cls,
-        arcs: Any,
-        demands: Any = None,
-        nodes: Any = None,
+        arcs: DataFrame,
+        demands: DataFrame | Sequence[DataFrame] | None = None,
+        nodes: DataFrame | None = None,
         *,
         name: str = "",
         columns: Mapping[str, str | None] | None = None,
@@ -164,8 +164,8 @@ class Network:
 
     def add_demand(
         self,
-        source: Any,
-        target: Any,
+        source: Id | list[Id],
+        target: Id | list[Id],
         amount: float | Sequence[float],
         *,
         id: Hashable = None,
@@ -198,7 +198,7 @@ class Network:
         twin._arcs, twin._demands, twin._periods = {a.id: a for a in arcs}, {d.id: d for d in demands}, periods
         return twin
 
-    def with_initial_paths(self, paths: Any) -> Network:
+    def with_initial_paths(self, paths: object) -> Network:
         """A copy whose demands start from `paths`: a solution's last period, routes, or a dict of arcs by demand.
 
         Paths of demands that are gone are ignored. A path over an arc that is gone is a forced change.
@@ -227,11 +227,11 @@ class Network:
         demands = (dataclasses.replace(each, amount=_times(each.amount, amount)) for each in self._demands.values())
         return self._with_records(arcs, demands, self._periods)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: FilePath) -> None:
         """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-network JSON. `.gz` gzips it."""
         from_later_layer("flowdsl.io.writers:write_network")(self, path)
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, DataFrame]:
         """The `nodes`, `arcs` and `demands`, as pandas frames by name."""
         return from_later_layer("flowdsl.io.tables.tabulate:network_frames")(self)
 
@@ -252,10 +252,10 @@ class Network:
             )
         return self._graph
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Network:
+    def __deepcopy__(self, memo: dict[int, object]) -> Network:
         return self.copy() if self._graph is None else self  # clones of a model share its frozen network
 
-    def plot(self, **keywords: Any) -> Any:
+    def plot(self, **keywords: Any) -> Axes:
         """Draw the network with matplotlib, and return the axes."""
         return from_later_layer("flowdsl.display.plots.maps:plot_network")(self, **keywords)
 
@@ -268,7 +268,7 @@ class Network:
         sizes = f"{len(self._nodes)} nodes, {len(self._arcs)} arcs, {len(self._demands)} demands"
         return f"<Network{name}: {sizes}{periods}>"
 
-    def _check_new(self, kind: str, id: Hashable, known: Mapping[Hashable, Any]) -> None:
+    def _check_new(self, kind: str, id: Hashable, known: Mapping[Hashable, object]) -> None:
         if self._graph is not None:
             raise InputError(f"cannot add {kind} {id!r}: a routing already uses this network. Add to network.copy().")
         _check_label(id, f"the id of each {kind}")
@@ -276,13 +276,13 @@ class Network:
             why = " (an id that is left out defaults to the position)" if id == len(known) else ""
             raise InputError(f"the {kind} id {id!r} is repeated{why}")
 
-    def _known_node(self, node: Any, what: str) -> Hashable:
+    def _known_node(self, node: Id, what: str) -> Hashable:
         _check_label(node, what)
         if node not in self._nodes:
             raise InputError(f"{what} is {node!r}, which is not a node of the network.{suggestion(node, self._nodes)}")
         return node
 
-    def _path_of(self, arcs: Any, what: str) -> tuple[Hashable, ...]:
+    def _path_of(self, arcs: Iterable[Hashable], what: str) -> tuple[Hashable, ...]:
         if isinstance(arcs, str) or not isinstance(arcs, Iterable):
             raise InputError(f"{what} must be a list of arc ids, not {arcs!r}")
         path = tuple(arcs)
@@ -295,7 +295,7 @@ class Network:
                 )
         return path
 
-    def _each_period(self, value: Any, read: Callable[[Any, str], T], what: str) -> T | ByPeriod:
+    def _each_period(self, value: object, read: Callable[[Any, str], T], what: str) -> T | ByPeriod:
         if not (isinstance(value, list | ByPeriod) or (isinstance(value, np.ndarray) and value.ndim)):
             return read(value, what)
         if len(value) != self._periods:
@@ -303,7 +303,7 @@ class Network:
         return ByPeriod(read(entry, f"{what} in period {t}") for t, entry in enumerate(value))
 
 
-def _add(add: Callable[..., Any], item: Any, form: str) -> None:
+def _add(add: Callable[..., object], item: Any, form: str) -> None:
     try:
         if isinstance(item, Node | Arc | Demand):
             add(**{part.name: getattr(item, part.name) for part in dataclasses.fields(item)})
@@ -317,7 +317,7 @@ def _add(add: Callable[..., Any], item: Any, form: str) -> None:
         raise InputError(f"cannot read {item!r} as {form}: {error}") from None
 
 
-def _check_label(label: Any, what: str) -> None:
+def _check_label(label: object, what: str) -> None:
     try:
         hash(label)
     except TypeError:
@@ -326,11 +326,11 @@ def _check_label(label: Any, what: str) -> None:
         raise InputError(f"{what} must not be {label}")
 
 
-def _capacity(value: Any, what: str) -> float:
+def _capacity(value: object, what: str) -> float:
     return math.inf if value is None else non_negative(value, what, infinite=True)
 
 
-def _flag(value: Any, what: str) -> bool:
+def _flag(value: object, what: str) -> bool:
     if not np.isscalar(value) or value not in (True, False):
         raise InputError(f"{what} must be true or false, not {value!r}")
     return bool(value)

@@ -49,7 +49,7 @@ def _demand(own: Sequence[Demand | None]) -> Demand:
     return dataclasses.replace(first, **parts)
 
 
-def _check_same(kind: str, first: Any, later: Any, names: Iterable[str]) -> None:
+def _check_same(kind: str, first: Node | Arc, later: Node | Arc, names: Iterable[str]) -> None:
     for name in names:
         if getattr(first, name) != getattr(later, name):
             raise InputError(
@@ -58,7 +58,7 @@ def _check_same(kind: str, first: Any, later: Any, names: Iterable[str]) -> None
             )
 
 
-def varying(values: Sequence[Any]) -> Any:
+def varying(values: Sequence[object]) -> Any:
     """The list, or its one value if they are all the same."""
     return values[0] if all(value == values[0] for value in values) else list(values)
 
@@ -70,7 +70,7 @@ def in_window(record: Record, periods: range, *names: str) -> Record:
     return dataclasses.replace(record, **parts) if parts else record
 
 
-def with_initial_paths(demands: Mapping[Hashable, Demand], paths: Any) -> list[Demand]:
+def with_initial_paths(demands: Mapping[Hashable, Demand], paths: object) -> list[Demand]:
     given = _last_paths(paths)
     if hasattr(paths, "_problem"):  # a demand that it rejected throughout has the empty path
         given = {k: () for routing in paths._problem.routings for k in routing.demands} | dict(given)
@@ -85,7 +85,7 @@ def with_initial_paths(demands: Mapping[Hashable, Demand], paths: Any) -> list[D
     return started
 
 
-def _last_paths(paths: Any) -> Mapping[Hashable, Any]:
+def _last_paths(paths: Any) -> Mapping[Hashable, Iterable[Hashable]]:
     if isinstance(paths, Mapping):
         return paths
     if getattr(paths, "objective", 0) is None:
@@ -95,7 +95,7 @@ def _last_paths(paths: Any) -> Mapping[Hashable, Any]:
     if not all(isinstance(route, Route) for route in routes):
         raise InputError(f"give a Solution, a list of Routes or a dict of arcs by demand, not {paths!r:.100}")
     last = max((route.period or 0 for route in routes), default=0)
-    found: dict[Hashable, Any] = {route.demand: None for route in routes}
+    found: dict[Hashable, tuple[Hashable, ...] | None] = {route.demand: None for route in routes}
     for route in routes:
         if (route.period or 0) == last:
             if found[route.demand] is not None:

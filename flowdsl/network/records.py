@@ -16,7 +16,7 @@ class ByPeriod(tuple):
     __slots__ = ()
 
 
-def in_period(value: Any, period: int | None) -> Any:
+def in_period(value: object, period: int | None) -> Any:
     """The value that holds in `period`, whether or not it changes."""
     return value[period or 0] if type(value) is ByPeriod else value
 
@@ -88,7 +88,7 @@ class Records(Mapping[Hashable, T]):
     def __repr__(self) -> str:
         return repr(self._records)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Records[T]:
+    def __deepcopy__(self, memo: dict[int, object]) -> Records[T]:
         return self
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from flowdsl._util.grouping import grouped
+from flowdsl._util.types import Index
 from flowdsl.network.network import Network
 from flowdsl.network.records import Route, in_period
 
@@ -24,7 +25,7 @@ def key(label: Hashable, period: int | None) -> Any:
 class Sparse(dict[Any, float]):
     """Holds only the entries that are not zero."""
 
-    def __missing__(self, index: Any) -> float:
+    def __missing__(self, index: Index) -> float:
         return 0.0
 
 
@@ -57,7 +58,7 @@ class Traffic:
     def _by_demand(self) -> dict[tuple[Hashable, int | None], list[Route]]:
         return grouped(self.routes, lambda route: (route.demand, route.period))
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Traffic:
+    def __deepcopy__(self, memo: dict[int, object]) -> Traffic:
         return self
 
 
@@ -96,7 +97,7 @@ class Usage:
         period = None if self._timed else period
         return math.fsum(traffic.amounts[key(k, period)] for traffic in self.traffics for k in traffic.network.demands)
 
-    def tolerance(self, arc: Any) -> float:
+    def tolerance(self, arc: Index) -> float:
         """By how much the load of `arc` may be off."""
         return sum(load_tolerance(traffic, traffic.loads[arc]) for traffic in self.traffics)
 

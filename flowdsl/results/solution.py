@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+import pyomo.environ as pyo
+
 from flowdsl._util.convenience import from_later_layer
+from flowdsl._util.deferred import DataFrame
 from flowdsl._util.errors import CheckError, InputError, listing
+from flowdsl._util.types import FilePath
 from flowdsl.blocks import Routing
 from flowdsl.checking.checker import Verdict, check
 from flowdsl.network.records import Route, in_period
@@ -49,7 +52,7 @@ class Solution:
     solve_seconds: float
     _problem: Problem
     _verdict: Verdict | None
-    _master: Callable[[], Any] | None = field(default=None)
+    _master: Callable[[], pyo.ConcreteModel] | None = field(default=None)
 
     @property
     def gap(self) -> float | None:
@@ -76,7 +79,7 @@ class Solution:
     @cached_property
     def schedule(self) -> dict[tuple[Hashable, tuple[Hashable, ...]], dict[int, float]]:
         """Over time: for each demand and path, the amount that leaves at each step."""
-        schedule: dict[Any, dict[int, float]] = {}
+        schedule: dict[tuple[Hashable, tuple[Hashable, ...]], dict[int, float]] = {}
         for route in self.routes:
             if route.departure is not None:
                 own = schedule.setdefault((route.demand, route.arcs), {})
@@ -105,7 +108,7 @@ class Solution:
             nodes.append(arc.head if arc.tail == nodes[-1] else arc.tail)
         return nodes
 
-    def master(self) -> Any:
+    def master(self) -> pyo.ConcreteModel:
         """The last master of branch-and-price, with its generated columns, as a Pyomo model."""
         if self._master is None:
             raise InputError(f"method {self.method} had no master: solve with method='branch-and-price'")
@@ -133,11 +136,11 @@ class Solution:
         explain = from_later_layer("flowdsl.api.infeasibility.diagnosis:explain")
         return explain(self._problem.model, self.solver, time_limit)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: FilePath) -> None:
         """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-solution JSON. `.gz` gzips it."""
         from_later_layer("flowdsl.io.solutions.solution_file:write_solution")(self, path)
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, DataFrame]:
         """The routes, the loads and so on, as pandas frames by name."""
         return from_later_layer("flowdsl.io.tables.tabulate:solution_frames")(self)
 
@@ -146,7 +149,7 @@ class Solution:
         """Call it for the network by utilisation. Its methods draw the other pictures."""
         return from_later_layer("flowdsl.display.plots.solution:SolutionPlots")(self)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: FilePath) -> None:
         """Save as one HTML page that works offline."""
         from_later_layer("flowdsl.display.report.page:write_report")(self, path)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from flowdsl._util.errors import listing
+from flowdsl._util.types import Index
 
 SHOWN = 12  # of the items in a printed line
 
@@ -30,7 +31,7 @@ class Iteration:
     master: float | None  # its value, which bounds the node's relaxation; None while it is not feasible
     bound: float | None  # the best Lagrangian bound on the node so far, from the other side
     in_use: Mapping[ColumnLabel, float]  # the master's solution
-    duals: Mapping[str, Mapping[Any, float]]  # as in `solution.prices`, and for each demand under "<routing>.served"
+    duals: Mapping[str, Mapping[Index, float]]  # as in `solution.prices`, and for each demand under "<routing>.served"
     priced: Mapping[ColumnLabel, float]  # the columns that enter, with their reduced costs
 
     def __repr__(self) -> str:

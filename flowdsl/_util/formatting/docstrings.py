@@ -5,7 +5,6 @@ import re
 import textwrap
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from flowdsl._util.formatting.description import Equations, Facts, Part, Prose
 
@@ -14,7 +13,7 @@ FIELD = re.compile(r"^:(paper|size): (.*(?:\n +.*)*)", re.MULTILINE)
 OPTION = re.compile(r"^ +:[\w-]+:.*$", re.MULTILINE)  # of a directive, such as `:label:`
 
 
-def explained(thing: Any) -> list[Part]:
+def explained(thing: object) -> list[Part]:
     """What the docstring of a function or a class says. Its fields `:paper:` and `:size:` come last."""
     while isinstance(thing, partial):
         thing = thing.func

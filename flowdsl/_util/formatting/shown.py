@@ -5,6 +5,8 @@ import reprlib
 from collections.abc import Mapping
 from typing import Any
 
+from pyomo.core.base.block import BlockData
+
 from flowdsl._util.formatting.description import Description, Facts, Part
 from flowdsl._util.formatting.docstrings import explained
 
@@ -57,6 +59,6 @@ class Shown:
         return f"<{self._title()}: {'; '.join(f'{name} {value}' for name, value in self._facts().items())}>"
 
 
-def titled(block: Any) -> str:
+def titled(block: BlockData) -> str:
     """A block's class, with its name once it is on a model."""
     return type(block).__name__ + ("" if block.parent_block() is None else f" {block.name!r}")

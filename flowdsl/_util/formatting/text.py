@@ -3,11 +3,10 @@
 import html
 import math
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 
-def printable(label: Any, most: int | None = None) -> str:
+def printable(label: object, most: int | None = None) -> str:
     """On one line, with no control characters, and cut to `most` letters."""
     text = str(label)
     if not text.isprintable():
@@ -15,7 +14,7 @@ def printable(label: Any, most: int | None = None) -> str:
     return text if most is None or len(text) <= most else text[: most - 1] + "…"
 
 
-def html_text(label: Any) -> str:
+def html_text(label: object) -> str:
     """MathJax reads through entities, and JupyterLab's ignores the classes that turn it off. It does skip `code`."""
     text = html.escape(printable(label))
     if "$" in text or "\\" in text:
@@ -23,7 +22,7 @@ def html_text(label: Any) -> str:
     return text
 
 
-def markdown_text(label: Any) -> str:
+def markdown_text(label: object) -> str:
     """A code span, unless Markdown would leave it alone anyway."""
     text = printable(label)
     if re.fullmatch(r"(?:[^\W_]|(?<=[^\W_])_(?=[^\W_])|[ ,.;:'()=%/+-])*", text):
@@ -42,5 +41,5 @@ def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
-def path_text(nodes: Iterable[Any]) -> str:
+def path_text(nodes: Iterable[Hashable]) -> str:
     return " → ".join(map(printable, nodes))

@@ -33,11 +33,11 @@ class Context:
         """The seconds since the process was launched."""
         return time.time() - self._launched
 
-    def must_finish(self, *_: Any) -> bool:
+    def must_finish(self, *_: object) -> bool:
         """Whether the parent wants an answer now. It serves as the callback of a solve."""
         return (self.folder / FINISH).exists()
 
-    def send(self, value: Any) -> None:
+    def send(self, value: object) -> None:
         """Send the parent a value and go on. One that it has not collected yet is replaced."""
         with contextlib.suppress(PermissionError):  # on Windows, while the parent takes the last
             self.write(MESSAGE, pack(value, "the result"))
@@ -71,7 +71,7 @@ def failure(error: BaseException) -> dict[str, str]:
     return {"status": status, "note": ": ".join(filter(None, [*kind, str(error)]))}
 
 
-def kill_process_tree(process: Any) -> None:
+def kill_process_tree(process: psutil.Process) -> None:
     """Kill a psutil process and all that it has started, such as a solver's program."""
     with contextlib.suppress(psutil.Error):
         for each in [*process.children(recursive=True), process]:

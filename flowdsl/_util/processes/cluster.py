@@ -5,8 +5,8 @@ import contextlib
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
 
+from flowdsl._util.deferred import Client
 from flowdsl._util.errors import FlowdslWarning, InputError, SolverError
 from flowdsl._util.extras import require
 from flowdsl._util.processes.isolation import Channel, Job, Outcome, run_isolated
@@ -19,13 +19,13 @@ POLL = 0.5  # seconds between a worker's questions to the scheduler
 class DaskPool(Pool):
     """Dask gives the job of a lost worker to another."""
 
-    def __init__(self, scheduler: Any, workers: int | None) -> None:
+    def __init__(self, scheduler: str | Client, workers: int | None) -> None:
         self._dask = dask = require("distributed", "dask", "a scheduler")
         self._borrowed = isinstance(scheduler, dask.Client)
         if not self._borrowed and not (isinstance(scheduler, str) and scheduler.strip()):
             raise InputError(f"scheduler must be an address like 'tcp://host:8786', or a Client, not {scheduler!r}")
         try:
-            self._client = scheduler if self._borrowed else dask.Client(scheduler, set_as_default=False)
+            self._client = dask.Client(scheduler, set_as_default=False) if isinstance(scheduler, str) else scheduler
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
         self._most, self._executor = workers, self._client.get_executor(pure=False)

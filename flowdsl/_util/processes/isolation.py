@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import psutil
 
@@ -36,14 +36,14 @@ class Channel(NamedTuple):
 
     finish: Callable[[], bool]  # whether the caller wants its answer now
     abort: Callable[[], bool]  # whether it is to be killed
-    send: Callable[[bytes], Any]  # passes on what it sends meanwhile
+    send: Callable[[bytes], object]  # passes on what it sends meanwhile
 
 
 @dataclass(frozen=True)
 class Job:
     """`function` gets a `Context`, and then the `arguments`, each of which is packed."""
 
-    function: Callable[..., Any]
+    function: Callable[..., object]
     arguments: tuple[bytes, ...]
     timeout: float = math.inf
     megabytes: float | None = None  # None stands for most of the machine's memory
@@ -52,7 +52,7 @@ class Job:
 @dataclass(frozen=True)
 class Outcome:
     value: bytes | None = None  # pickled
-    failure: dict[str, Any] | None = None  # a `status` and a `note`
+    failure: dict[str, str] | None = None  # a `status` and a `note`
     error: FlowdslError | None = None  # the cause of the failure, if it is one of flowdsl's own
     seconds: float | None = None  # of the whole process
     megabytes: float | None = None
@@ -95,7 +95,7 @@ def run_isolated(job: Job, channel: Channel) -> Outcome:
 
 
 def _watch(
-    process: subprocess.Popen[bytes], watched: Any, job: Job, folder: Path, channel: Channel
+    process: subprocess.Popen[bytes], watched: psutil.Process, job: Job, folder: Path, channel: Channel
 ) -> tuple[dict[str, str] | None, float]:
     """Why the process must be ended, if it does not end by itself, and the most megabytes that it was seen to hold."""
     limit = 0.8 * memory() / 1e6 if job.megabytes is None else job.megabytes

@@ -10,12 +10,12 @@ import cloudpickle
 from flowdsl._util.errors import InputError
 
 
-def pack(thing: Any, what: str) -> bytes:
+def pack(thing: object, what: str) -> bytes:
     """Lambdas, and whatever a script or a notebook defines, go by value. What a module defines goes by name."""
     registered: list[ModuleType] = []
 
     class Pickler(cloudpickle.Pickler):
-        def reducer_override(self, part: Any) -> Any:
+        def reducer_override(self, part: object) -> Any:
             module = sys.modules.get(part.__module__) if isinstance(part, FunctionType) else None
             unfindable = module is not None and getattr(module, "__spec__", None) is None  # made by `exec`
             if module and unfindable and module.__name__ not in cloudpickle.list_registry_pickle_by_value():

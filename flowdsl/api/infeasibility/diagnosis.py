@@ -10,12 +10,14 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
-from flowdsl._util.deferred import np
+from flowdsl._util.deferred import Floats, np
 from flowdsl._util.errors import FlowdslWarning, SolverError, Unsupported, listing
+from flowdsl._util.types import Component, Id, Index
 from flowdsl.api.infeasibility.limits import limits_of, too_narrow
 from flowdsl.api.infeasibility.relaxed_model import RelaxedModel, limiting_blocks, own_parts
 from flowdsl.api.solve import solve
-from flowdsl.blocks import Capacity, Congestion, Overflow, Rejection
+from flowdsl.blocks import Block, Capacity, Congestion, Overflow, Rejection, Routing
+from flowdsl.network.layer import Layer
 from flowdsl.network.network import Network
 from flowdsl.network.reach import stranded
 from flowdsl.network.records import in_period
@@ -83,7 +85,7 @@ class Diagnosis:
         if narrow:
             self.say(f"No path is wide enough: {listing(narrow, 5, False, '; ')}.")
 
-    def _conflict(self, parts: list[Any]) -> None:
+    def _conflict(self, parts: list[Component]) -> None:
         """Drop ever smaller runs of the parts, as long as what is left is proven to have no solution."""
         size, before = max(1, len(parts) // 2), self.undecided
         self.undecided = False
@@ -104,14 +106,14 @@ class Diagnosis:
             self.say(f"In those rows, {listing((f'{v} is fixed at {x:g}' for v, x in fixed.items()), quote=False)}.")
         self.undecided |= before
 
-    def _path_limit(self, parts: Sequence[Any]) -> None:
+    def _path_limit(self, parts: Sequence[Component]) -> None:
         self.found.path_limit = self._has_solution(parts, split=True)
         if self.found.path_limit:
             self.say("Only the limit on paths is at fault: with paths=None there is a solution.")
         elif self.found.path_limit is False:
             self.say("More paths would not be enough.")
 
-    def _bottleneck(self, limits: Sequence[tuple[Any, Any]]) -> None:
+    def _bottleneck(self, limits: Sequence[tuple[Block, Floats]]) -> None:
         """The arcs that have a price at the least congestion of split demands."""
         if self._problem.timed or self.found.path_limit or not _are_capacities(limits):
             return
@@ -132,7 +134,7 @@ class Diagnosis:
         where = f"The bottleneck is {listing(names, quote=False)}: {which}" if names else "Some arc"
         self.say(f"{where} must carry {100 * solution.bound:.7g}% of its capacity, however the demands are split.")
 
-    def _extra_capacity(self, limits: Sequence[tuple[Any, Any]]) -> None:
+    def _extra_capacity(self, limits: Sequence[tuple[Block, Floats]]) -> None:
         limiting = {id(block) for block, _ in limits}
         relaxed = RelaxedModel(self._problem, [block for block in self._blocks if id(block) not in limiting])
         added = relaxed.added
@@ -167,7 +169,7 @@ class Diagnosis:
             start = "Leaving your own rows and bounds aside, the" if self._own else "The"
             self.say(f"{start} network would carry all demands with {more}: {each}.{least}")
 
-    def _most_served(self, parts: Sequence[Any]) -> None:
+    def _most_served(self, parts: Sequence[Component]) -> None:
         for kept in (parts, self._blocks)[: 1 + bool(self._own)]:
             relaxed = RelaxedModel(self._problem, kept)
             relaxed.make_optional()
@@ -197,17 +199,17 @@ class Diagnosis:
             amount = f"{served:.10g} of {total:.10g} ({100 * served / total:.4g}%)"
             self.say(f"{start} {amount} can be sent{how}, leaving out {listing(lacks, quote=False)}.")
 
-    def _demand_name(self, routing: Any, layer: Any, k: int) -> str:
+    def _demand_name(self, routing: Routing, layer: Layer, k: int) -> str:
         """An id may be only a row's number, so the ends are given too."""
         demand, t = routing.network.demands[routing.demands.labels[k]], layer.period
         owner = f" of {routing.name}" if len(self._problem.routings) > 1 else ""
         return f"demand {demand.id!r}{owner} {_ends(in_period(demand.source, t), in_period(demand.target, t), t)}"
 
-    def _demand(self, routing: Any, layer: Any, k: int) -> Any:
+    def _demand(self, routing: Routing, layer: Layer, k: int) -> Index:
         index = key(routing.demands.labels[k], layer.period)
         return (routing.name, index) if len(self._problem.routings) > 1 else index
 
-    def _has_solution(self, parts: Sequence[Any], split: bool = False) -> bool | None:
+    def _has_solution(self, parts: Sequence[Component], split: bool = False) -> bool | None:
         if not self.clock.time_left or self.clock.stopped_by:
             self.undecided = True
             return None
@@ -231,15 +233,15 @@ class Diagnosis:
         return solution
 
 
-def _arc_name(network: Network, arc: Any, period: int | None = None) -> str:
+def _arc_name(network: Network, arc: Id, period: int | None = None) -> str:
     return f"arc {arc!r} {_ends(network.arcs[arc].tail, network.arcs[arc].head, period)}"
 
 
-def _ends(first: Any, last: Any, period: int | None) -> str:
+def _ends(first: Id, last: Id, period: int | None) -> str:
     return f"({first} to {last}{'' if period is None else f', period {period}'})"
 
 
-def _are_capacities(limits: Sequence[tuple[Any, Any]]) -> bool:
+def _are_capacities(limits: Sequence[tuple[Block, Floats]]) -> bool:
     """Whether the limits are the capacities, all on the same sum of loads. A cost may end just short of them."""
     first = limits[0][0].routings
     capacity = np.array([layer.capacity for layer in first[0].layers])

@@ -1,16 +1,15 @@
 """What limits the loads, and the demands that cannot fit even alone."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Hashable, Iterator
 
 from flowdsl._util.deferred import Floats, np
-from flowdsl.blocks import ArcCost, Capacity, Congestion
+from flowdsl.blocks import ArcCost, Block, Capacity, Congestion, Routing
 from flowdsl.network.layer import Layer
 from flowdsl.problem.problem import Problem
 
 
-def limits_of(block: Any) -> Floats | None:
+def limits_of(block: Block) -> Floats | None:
     """For a built-in block that limits loads: the limit of each arc, with a row for each period."""
     capacity = np.array([layer.capacity for layer in block.routings[0].layers])
     if type(block) is Capacity:
@@ -24,19 +23,19 @@ def limits_of(block: Any) -> Floats | None:
     return limits if np.isfinite(limits).any() else None
 
 
-def too_narrow(problem: Problem, routing: Any) -> Iterator[tuple[Layer, int, float]]:
+def too_narrow(problem: Problem, routing: Routing) -> Iterator[tuple[Layer, int, float]]:
     """Each demand whose paths, were each as wide as its widest, could not carry it; with that width."""
     own = [limits_of(block) for block in problem.blocks if any(each is routing for each in block.routings)]
     limits = [each for each in own if each is not None]
     for t, layer in enumerate(routing.layers if limits else ()):
         limit = np.min([each[t] for each in limits], axis=0)
-        by_kind: dict[Any, Floats] = {}
+        by_kind: dict[Hashable, Floats] = {}
         for k in np.flatnonzero((layer.amount > 0) & (layer.source != layer.target)).tolist():
             kind = layer.kind(k)
             if kind not in by_kind:
                 by_kind[kind] = _widest(layer, k, limit)
-            width, any_number = float(by_kind[kind][layer.target[k]]), routing.timed or layer.paths is None
-            if width == 0 or (width > 0 and not any_number and width * layer.paths < layer.amount[k] * (1 - 1e-6)):
+            width, paths = float(by_kind[kind][layer.target[k]]), None if routing.timed else layer.paths
+            if width == 0 or (width > 0 and paths is not None and width * paths < layer.amount[k] * (1 - 1e-6)):
                 yield layer, k, width
 
 

@@ -7,28 +7,29 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
+from flowdsl._util.types import Component
 from flowdsl.api.infeasibility.limits import limits_of
-from flowdsl.blocks import ArcCost, Congestion, Makespan, Overflow, PathChanges, Rejection
+from flowdsl.blocks import ArcCost, Block, Congestion, Makespan, Overflow, PathChanges, Rejection, Routing
 from flowdsl.problem.problem import Problem
 
 MEASURES = (ArcCost, Congestion, Makespan, Overflow, PathChanges, Rejection)  # they limit only what `limits_of` says
 
 
-def own_parts(problem: Problem) -> list[Any]:
+def own_parts(problem: Problem) -> list[Component]:
     """The user's rows and SOS constraints, and the public variables that the user fixed or bounded."""
     rows = problem.model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True)
     return [*rows, *(each.variable for each in problem.altered)]
 
 
-def limiting_blocks(problem: Problem) -> list[Any]:
+def limiting_blocks(problem: Problem) -> list[Block]:
     return [block for block in problem.blocks if type(block) not in MEASURES or limits_of(block) is not None]
 
 
 class RelaxedModel:
     """Of the user's own parts and the limiting blocks it has only `kept`, and the blocks whose totals those use."""
 
-    def __init__(self, problem: Problem, kept: Collection[Any]) -> None:
-        self._copies: dict[Any, Any] = {}
+    def __init__(self, problem: Problem, kept: Collection[Component]) -> None:
+        self._copies: dict[int, Component] = {}
         self.model = problem.model.clone(self._copies)
         self.routings = [self.copy(routing) for routing in problem.routings]
         for objective in self.model.component_data_objects(pyo.Objective, active=True):
@@ -44,7 +45,7 @@ class RelaxedModel:
         self.added = pyo.Block()
         self.model.add_component(unique_component_name(self.model, "why"), self.added)
 
-    def copy(self, component: Any) -> Any:
+    def copy(self, component: Component) -> Component:
         return self._copies[id(component)]
 
     def split(self) -> None:
@@ -64,14 +65,14 @@ class RelaxedModel:
             routing.served.usual_lower = None
 
 
-def _redeclare(routing: Any, **changes: Any) -> None:
-    vars(routing).update(changes)
+def _redeclare(routing: Routing, **changes: Any) -> None:
+    routing.__dict__.update(changes)
     routing.layers = tuple(dataclasses.replace(layer, **changes) for layer in routing.layers)
     if routing.timed:
         routing.steps = tuple(dataclasses.replace(layer, **changes) for layer in routing.steps)
 
 
-def _drop(part: Any) -> None:
+def _drop(part: Component) -> None:
     if part.ctype is not pyo.Var:
         return part.deactivate()
     family = part.parent_component()

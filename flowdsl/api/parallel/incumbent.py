@@ -7,6 +7,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import pyomo.environ as pyo
+
 from flowdsl._util.errors import CheckError
 from flowdsl.api.checkpoint import Checkpointer
 from flowdsl.api.report import load_values, make_solution
@@ -50,7 +52,9 @@ class RunResult(NamedTuple):
 class Incumbent:
     """Trusts a run's bound, and checks its routes. `tracker` holds the best of each so far."""
 
-    def __init__(self, model: Any, time_limit: float | None, settings: Mapping[str, Any], asked: dict) -> None:
+    def __init__(
+        self, model: pyo.ConcreteModel, time_limit: float | None, settings: Mapping[str, Any], asked: dict
+    ) -> None:
         """`asked` are the settings to record if no run answers."""
         from flowdsl.solvers.backends import Settings
         from flowdsl.solvers.backends.registry import SOLVERS

@@ -9,13 +9,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from flowdsl._util.deferred import Client
 from flowdsl._util.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported, listing
 from flowdsl._util.processes import open_pool
 from flowdsl._util.processes.child import Context
 from flowdsl._util.processes.isolation import COMPILING, COMPILING_SECONDS, Job, Outcome
 from flowdsl._util.processes.packing import pack
 from flowdsl._util.processes.pool import Pool
-from flowdsl.api.choices import Choice, choices, seeds_of
+from flowdsl.api.choices import Choice, Formulations, Methods, Solvers, choices, seeds_of
 from flowdsl.api.parallel.files import Files
 from flowdsl.api.parallel.incumbent import DetachedSolution, Incumbent, detach, without_model
 from flowdsl.results.solution import Solution
@@ -28,7 +29,7 @@ GRACE = 2.0  # the seconds, at least, in which a run that is told to finish may 
 COUNTED = ("iterations", "iteration_limit", "node_limit")
 
 
-def any_is_list(*given: Any) -> bool:
+def any_is_list(*given: object) -> bool:
     """Whether one of the formulation, the method, the solver and the seed is several."""
     return any(isinstance(each, Iterable) and not isinstance(each, str | bytes) for each in given)
 
@@ -36,13 +37,13 @@ def any_is_list(*given: Any) -> bool:
 def solve_in_parallel(
     solve: Solve,
     model: pyo.ConcreteModel,
-    formulation: object,
-    method: object,
-    solver: object,
+    formulation: Formulations,
+    method: Methods,
+    solver: Solvers,
     *,
-    seed: object,
+    seed: int | Iterable[int],
     workers: int | None,
-    scheduler: Any,
+    scheduler: str | Client | None,
     **settings: Any,
 ) -> Solution:
     """Call `solve` on each combination of formulations, methods, solvers and seeds, in a process of its own."""
@@ -75,7 +76,7 @@ def solve_in_parallel(
     return solution
 
 
-def _serialisable(start: Any) -> Any:
+def _serialisable(start: object) -> Any:
     if isinstance(start, str | os.PathLike):
         return Files((os.fspath(start),)).loaded()
     return (

@@ -98,7 +98,7 @@ def _conclude(results: Results, arguments: argparse.Namespace) -> None:
         print(f"\nThe mean {of} over the seeds, with a 95% interval:\n{results.intervals(of)}")
     if arguments.profile is not None:
         require("matplotlib", "plots", "--profile").use("agg")
-        figure = results.plot(of, arguments.within, shift).figure
+        figure: Any = results.plot(of, arguments.within, shift).figure
         try:
             figure.savefig(os.path.expanduser(arguments.profile), dpi=150)
         except OSError as error:

@@ -6,6 +6,7 @@ from typing import Any
 
 from flowdsl._util.errors import InputError, inside
 from flowdsl._util.formatting.text import counted
+from flowdsl._util.types import Json
 from flowdsl.api.ready_made import model
 from flowdsl.blocks import Routing
 from flowdsl.cli import status
@@ -72,7 +73,7 @@ def _restore(
     return RestoredProblem(Problem(model(network, arguments.objective, **kept, **parameters)), {})
 
 
-def _without_idle_demands(network: Network, routes: list[Any]) -> Network:
+def _without_idle_demands(network: Network, routes: list[Json]) -> Network:
     """Other programs write no route for a demand of zero, and need not."""
     periods = range(network.periods or 1)
     idle = {k for k, demand in network.demands.items() if not any(in_period(demand.amount, t) for t in periods)}

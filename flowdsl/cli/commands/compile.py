@@ -4,6 +4,8 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
+import pyomo.environ as pyo
+
 from flowdsl import examples, generators
 from flowdsl.api.ready_made import model
 from flowdsl.api.solve import solve
@@ -30,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     return status.DONE
 
 
-def _small_solves(periods: Network) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+def _small_solves(periods: Network) -> Iterator[tuple[str, pyo.ConcreteModel, dict[str, Any]]]:
     """Between them they call every other kernel."""
     islands, root = examples.load("islands"), {"method": "branch-and-price", "relax": True}
     many = generators.lamothe_grid(4, capacity=3000, max_amount=200)

@@ -7,9 +7,11 @@ import os
 import shutil
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
+
+import pyomo.environ as pyo
 
 from flowdsl._util.errors import FlowdslError, InputError, SolverError
 from flowdsl.api.ready_made import OBJECTIVES, above_least_congestion, model
@@ -90,7 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
     return EXIT_STATUS.get(solution.status, status.UNDECIDED)
 
 
-def _solve(declared: Any, arguments: argparse.Namespace, chosen: dict[str, Any]) -> Solution:
+def _solve(declared: pyo.ConcreteModel, arguments: argparse.Namespace, chosen: dict[str, Any]) -> Solution:
     try:
         with showing_progress("solving", arguments.quiet) as callback:
             solution = solve(declared, callback=callback, **chosen)
@@ -146,7 +148,7 @@ def _check_names(arguments: argparse.Namespace) -> None:
     """A slip should not have to wait for a large network to be read and scaled."""
     from flowdsl.solvers.backends import find_solver
 
-    finders: dict[str, Any] = {"objective": OBJECTIVES.find, "formulation": FORMULATIONS.find}
+    finders: dict[str, Callable[[str], object]] = {"objective": OBJECTIVES.find, "formulation": FORMULATIONS.find}
     for flag, find in (finders | {"method": METHODS.find, "solver": find_solver}).items():
         if (name := getattr(arguments, flag)) is not None:
             find(name)

@@ -16,7 +16,7 @@ from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network
 
 
-def declare(parser: argparse.ArgumentParser, objective_required: bool) -> Any:
+def declare(parser: argparse.ArgumentParser, objective_required: bool) -> argparse._MutuallyExclusiveGroup:
     """Add the flags, and return the group of those that scale capacities, of which only one may be given."""
     parser.add_argument("files", nargs="+", metavar="FILE", help=f"the network's files, or {EXAMPLE}NAME")
     group = functools.partial(parser.add_argument_group, argument_default=argparse.SUPPRESS)

@@ -17,7 +17,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
 }
 
 
-def declare(add: Callable[..., Any], flags: Iterable[str] = tuple(_FLAGS)) -> None:
+def declare(add: Callable[..., object], flags: Iterable[str] = tuple(_FLAGS)) -> None:
     for flag in flags:
         add(flag, **_FLAGS[flag])
 

@@ -3,7 +3,8 @@
 import json
 import math
 from argparse import ArgumentTypeError
-from typing import Any
+
+from flowdsl._util.types import Json
 
 
 def whole(text: str) -> int:
@@ -58,7 +59,7 @@ def share(text: str) -> float:
     return number
 
 
-def option(text: str) -> tuple[str, Any]:
+def option(text: str) -> tuple[str, Json]:
     """`NAME=VALUE`. The value is a number, a flag or a list where it reads as one, and text otherwise."""
     name, equals, value = (part.strip() for part in text.partition("="))
     if not name or not equals:

@@ -3,20 +3,21 @@
 from collections.abc import Sequence
 from typing import Any
 
+from flowdsl._util.deferred import Axes
 from flowdsl._util.errors import InputError
 from flowdsl.display.convergence import COLOURS, NAMES, lines_of, scale_of
 from flowdsl.display.plots.axes import axes, legend, whole_ticks
 from flowdsl.results.progress import Progress
 
 CLOCKS = ("seconds", "iterations", "nodes")
-STYLES: dict[str, dict[str, float]] = {
+STYLES: dict[str, dict[str, Any]] = {
     "objective": {"lw": 2.5, "ms": 6},
     "bound": {"lw": 1.6, "ms": 3.5},
     "master": {"lw": 1, "ms": 2, "zorder": 1},
 }
 
 
-def plot_bounds(history: Sequence[Progress], x: str, level: int, ax: Any) -> Any:
+def plot_bounds(history: Sequence[Progress], x: str, level: int, ax: Axes | None) -> Axes:
     if x not in CLOCKS:
         raise InputError(f"x must be 'seconds', 'iterations' or 'nodes', not {x!r}")
     if not (lines := lines_of(history, x, level)):
@@ -35,7 +36,7 @@ def plot_bounds(history: Sequence[Progress], x: str, level: int, ax: Any) -> Any
     if scale.cut:
         warp = ax.yaxis.get_transform()
         low, high = warp.transform([scale.low, scale.high])
-        ax.set_ylim(warp.inverted().transform([low - 0.1 * (high - low), high + 0.1 * (high - low)]))
+        ax.set_ylim(*warp.inverted().transform([low - 0.1 * (high - low), high + 0.1 * (high - low)]))
         ax.set_title("the first values are off the scale", loc="right", fontsize=8, color="#5d6775")
     if x != "seconds":
         whole_ticks(ax.xaxis)

@@ -1,12 +1,13 @@
 """Draw the arcs and nodes of a network, at a size that suits their number."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
+from flowdsl._util.deferred import Axes, Bools, Ints
 from flowdsl._util.formatting.text import printable
-from flowdsl.display.layout import arc_ends, extent, place_nodes
+from flowdsl.display.layout import Positions, arc_ends, extent, place_nodes
 from flowdsl.display.plots.axes import INK, LITERAL, axes, library
 from flowdsl.display.shapes import arc_lines, label_sides
 from flowdsl.network.graph import Floats
@@ -18,7 +19,7 @@ MOST_NOTES = 20  # arcs, up to which their figures are written on them
 
 
 class Canvas:
-    def __init__(self, network: Network, ax: Any, positions: Mapping[Hashable, Any] | None) -> None:
+    def __init__(self, network: Network, ax: Axes | None, positions: Positions | None) -> None:
         self.network, self.places, self.ends = network, place_nodes(network, positions), arc_ends(network)
         self.lines = arc_lines(self.places, self.ends)
         self.directed = np.array([not arc.undirected for arc in network.arcs.values()], bool)
@@ -35,12 +36,14 @@ class Canvas:
     def widths(self, values: Floats, most: float) -> Floats:
         return self.widest * (0.25 + 0.75 * values / (most or 1.0))
 
-    def arcs(self, which: Any, colours: Any, widths: Any, style: str = "solid") -> None:
+    def arcs(self, which: Ints, colours: str | Floats, widths: Floats | float, style: str = "solid") -> None:
         """The arcs at the positions `which`, the last on top."""
         arrows = self.directed[which] & (len(self.ends) <= MOST_ARROWS)
         self.strokes(self.lines[which], colours, widths, arrows, style)
 
-    def strokes(self, lines: Floats, colours: Any, widths: Any, arrows: Any, style: str = "solid") -> None:
+    def strokes(
+        self, lines: Floats, colours: str | Floats, widths: Floats | float, arrows: Bools, style: str = "solid"
+    ) -> None:
         if not len(lines):
             return
         collections = library("collections")
@@ -69,7 +72,8 @@ class Canvas:
         """With `labels` None, a small network has them all, and a large one only those `named`."""
         count, named = len(self.places), set(named)
         size = float(np.clip(1100 * self.zoom / max(count, 1), 0.6, 55))
-        self.ax.scatter(*self.places.T, s=size, c="white" if size > 6 else INK, ec=INK, lw=size / 70 + 0.2, zorder=3)
+        xs, ys = self.places.T
+        self.ax.scatter(xs, ys, s=size, c="white" if size > 6 else INK, ec=INK, lw=size / 70 + 0.2, zorder=3)
         sides = label_sides(count, self.ends, self.lines)
         for node, place, side in zip(self.network.nodes, self.places, sides, strict=True):
             if labels or (labels is None and (count <= MOST_LABELS or node in named)):
@@ -77,7 +81,7 @@ class Canvas:
                 align = {"ha": ("right", "center", "left")[x], "va": ("top", "center", "bottom")[y]}
                 self.write(printable(node, 24), place, 7 * side, fontsize=9 if count <= 25 else 8, **align)
 
-    def notes(self, arcs: Any, text: Callable[[int], str], labels: bool | None) -> None:
+    def notes(self, arcs: Ints, text: Callable[[int], str], labels: bool | None) -> None:
         """Write along the arcs at those positions, if the network is small."""
         i = round(0.36 * (self.lines.shape[1] - 1))
         for a in arcs if labels or (labels is None and len(self.ends) <= MOST_NOTES) else ():
@@ -97,10 +101,10 @@ class Canvas:
             self.ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
             self.zoom = 1 / share
 
-    def write(self, text: str, place: Any, offset: Any, **style: Any) -> None:
+    def write(self, text: str, place: Floats, offset: Floats | tuple[int, int], **style: Any) -> None:
         box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
         style = {"ha": "center", "va": "center", "color": INK, "bbox": box, "zorder": 5, **style, **LITERAL}
-        self.ax.annotate(text, place, offset, textcoords="offset points", **style)
+        self.ax.annotate(text, (place[0], place[1]), (offset[0], offset[1]), textcoords="offset points", **style)
 
     def title(self, *parts: str) -> None:
         self.ax.set_title(", ".join(printable(part, 60) for part in parts if part), fontsize=11, **LITERAL)

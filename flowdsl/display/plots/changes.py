@@ -1,10 +1,10 @@
 """Path changes by period."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
+from flowdsl._util.deferred import Axes
 from flowdsl.blocks.path_changes import changes_in
 from flowdsl.display.plots.axes import PALETTE, axes, legend, reach, whole_ticks
 from flowdsl.network.network import Network
@@ -12,7 +12,7 @@ from flowdsl.network.records import in_period
 from flowdsl.network.usage import Traffic
 
 
-def plot_changes(traffics: Sequence[Traffic], ax: Any) -> Any:
+def plot_changes(traffics: Sequence[Traffic], ax: Axes | None) -> Axes:
     """A change is forced if the old path has lost an arc, or no longer joins the demand's ends."""
     periods = range(max(traffic.network.periods or 1 for traffic in traffics))
     forced, chosen = np.zeros((2, len(periods)), int)

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
+from flowdsl._util.deferred import Artist, Axes
 from flowdsl._util.errors import InputError, non_negative, whole_number
 from flowdsl._util.formatting.text import number, printable
 from flowdsl.costs import Cost, Curve, Linearised, Segments
-from flowdsl.display.plots.axes import INK, LITERAL, PALETTE, axes, legend, stroke
+from flowdsl.display.plots.axes import INK, LITERAL, PALETTE, Legend, axes, legend, stroke
 from flowdsl.network.records import Arc, ByPeriod
 
 MOST_SLOPES = 8  # segments, up to which each has a colour and an entry in the legend
@@ -23,8 +23,8 @@ def plot_cost(
     up_to: float | None = None,
     vertices: int | Iterable[float] | None = None,
     tangents: int | Iterable[float] | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """The cost of loads from 0 `up_to` some load, on an `arc` of a network or on one of `capacity` (by default 1).
 
     `vertices` adds the inner approximation through those loads, and `tangents` the outer one. A number in place of
@@ -47,7 +47,7 @@ def plot_cost(
     if outer and not curve.convex:
         raise InputError("tangents bound only a convex cost")
 
-    ax, entries = axes(ax), []
+    ax, entries = axes(ax), Legend()
     if exact is not cost or not isinstance(curve, Segments):
         xs, smooth = np.linspace(0, end, 400).tolist(), exact.curve_up_to(arc, capacity, end)
         entries.append((ax.plot(xs, list(map(smooth, xs)), color=INK, lw=1.8)[0], "cost"))
@@ -79,7 +79,7 @@ def _end(cost: Cost, arc: Arc, capacity: float) -> float:
     return usual
 
 
-def _loads(given: Any, what: str, end: float) -> list[float]:
+def _loads(given: object, what: str, end: float) -> list[float]:
     if given is None:
         return []
     if not isinstance(given, Iterable):
@@ -90,9 +90,9 @@ def _loads(given: Any, what: str, end: float) -> list[float]:
     return loads
 
 
-def _draw_segments(ax: Any, curve: Segments, end: float) -> list[tuple[Any, str]]:
+def _draw_segments(ax: Axes, curve: Segments, end: float) -> Legend:
     """At a jump, the value that the cost takes is a full dot, and the other a hollow one."""
-    segments, entries = [s for s in curve.up_to(end) if s.end > s.start], []
+    segments, entries = [s for s in curve.up_to(end) if s.end > s.start], Legend()
     few = len(segments) <= MOST_SLOPES
     for i, segment in enumerate(segments):
         xs, colour = [segment.start, segment.end], PALETTE[i * few]
@@ -106,7 +106,7 @@ def _draw_segments(ax: Any, curve: Segments, end: float) -> list[tuple[Any, str]
     return entries if few else [(stroke(PALETTE[0], lw=2), f"{len(segments)} segments")]
 
 
-def _draw_tangents(ax: Any, curve: Curve, loads: list[float], end: float) -> tuple[Any, str]:
+def _draw_tangents(ax: Axes, curve: Curve, loads: list[float], end: float) -> tuple[Artist, str]:
     xs, lines = np.linspace(0, end, 800), np.array([curve.tangent(load) for load in loads])
     heights = lines[:, :1] + lines[:, 1:] * xs
     floor = min(curve(float(x)) for x in xs)

@@ -1,14 +1,15 @@
 """A network by capacity, and a solution on it by utilisation."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from flowdsl._util.deferred import Axes, Bools
 from flowdsl._util.formatting.text import number
-from flowdsl.display.layout import extent
+from flowdsl.display.layout import Positions, extent
 from flowdsl.display.loads import IDLE, OVER, UNLIMITED, WITHIN, Loads, checked_moment, utilisation
-from flowdsl.display.plots.axes import legend, library, stroke
+from flowdsl.display.plots.axes import Legend, legend, library, stroke
 from flowdsl.display.plots.canvas import Canvas
 from flowdsl.network.graph import Floats
 from flowdsl.network.network import Network
@@ -24,9 +25,9 @@ def plot_network(
     *,
     period: int | None = None,
     labels: bool | None = None,
-    positions: Mapping[Hashable, Any] | None = None,
-    ax: Any = None,
-) -> Any:
+    positions: Positions | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Width shows capacity. With periods and no `period`, each arc is drawn at its largest."""
     period = checked_moment("period" if network.periods else None, network.periods or 1, period=period)
     periods = range(network.periods or 1) if period is None else [period]
@@ -55,7 +56,9 @@ def plot_network(
     return canvas.ax
 
 
-def plot_loads(loads: Loads, moment: int | None, labels: bool | None, positions: Any, ax: Any) -> Any:
+def plot_loads(
+    loads: Loads, moment: int | None, labels: bool | None, positions: Positions | None, ax: Axes | None
+) -> Axes:
     """The scales of colour and width are those of all periods or steps, so that their pictures can be compared."""
     canvas, (load, capacity, active) = Canvas(loads.network, ax, positions), loads.at(moment)
     use, heaviest = utilisation(load, capacity), float(loads.load.max(initial=0))
@@ -83,18 +86,18 @@ def plot_loads(loads: Loads, moment: int | None, labels: bool | None, positions:
     return canvas.ax
 
 
-def _closed(canvas: Canvas, closed: Any) -> list[tuple[Any, str]]:
+def _closed(canvas: Canvas, closed: Bools) -> Legend:
     canvas.arcs(np.flatnonzero(closed), "#9a9a9a", 0.25 * canvas.widest, "dotted")
     return [(stroke("#9a9a9a", ls="dotted"), "no capacity")] * bool(closed.any())
 
 
-def _by_load(canvas: Canvas, heaviest: float) -> Any:
+def _by_load(canvas: Canvas, heaviest: float) -> Callable[[Floats], Floats]:
     colours = library("colors").LinearSegmentedColormap.from_list("load", WITHIN)
     _colour_bar(canvas, colours, heaviest or 1.0, "load")
     return lambda load: colours(load / heaviest)
 
 
-def _by_utilisation(canvas: Canvas, peaks: Floats) -> Any:
+def _by_utilisation(canvas: Canvas, peaks: Floats) -> Callable[[Floats], Floats]:
     """Blues up to capacity and reds beyond it, each over its own part of the bar."""
     over, worst = bool((peaks > 1).any()), float(peaks[np.isfinite(peaks)].max(initial=1))
     ramps = [library("colors").LinearSegmentedColormap.from_list("", stops) for stops in (WITHIN, OVER)]

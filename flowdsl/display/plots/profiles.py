@@ -2,15 +2,15 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from flowdsl._util.deferred import Axes
 from flowdsl._util.formatting.text import printable
 from flowdsl.display.plots.axes import LITERAL, PALETTE, axes, legend, library
 
 DASHES = ("-", "--", "-.")  # three, so that ten colours give thirty different lines
 
 
-def plot_profile(curves: Mapping[str, Sequence[tuple[float, float]]], of: str, ax: Any = None) -> Any:
+def plot_profile(curves: Mapping[str, Sequence[tuple[float, float]]], of: str, ax: Axes | None = None) -> Axes:
     """Each curve lists its steps, as a ratio to the best and a share of the problems."""
     width = 6.4 + 0.07 * min(60, max(map(len, curves), default=0))
     ax, ticker = axes(ax, (width, max(4.2, 0.8 + 0.21 * len(curves)))), library("ticker")

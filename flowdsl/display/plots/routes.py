@@ -1,14 +1,14 @@
 """One demand's routes on the network."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from flowdsl._util.deferred import Axes
 from flowdsl._util.formatting.text import counted, number, path_text
 from flowdsl._util.grouping import grouped
 from flowdsl.blocks.labelled import Axis
-from flowdsl.display.layout import extent
+from flowdsl.display.layout import Positions, extent
 from flowdsl.display.loads import IDLE, Loads
 from flowdsl.display.plots.axes import INK, PALETTE, legend, stroke
 from flowdsl.display.plots.canvas import MOST_NOTES, Canvas
@@ -18,8 +18,14 @@ from flowdsl.results.solution import Solution
 
 
 def plot_routes(
-    solution: Solution, loads: Loads, demand: Hashable, moment: int | None, labels: Any, positions: Any, ax: Any
-) -> Any:
+    solution: Solution,
+    loads: Loads,
+    demand: Hashable,
+    moment: int | None,
+    labels: bool | None,
+    positions: Positions | None,
+    ax: Axes | None,
+) -> Axes:
     """Each path has a colour, and paths that share an arc run side by side on it."""
     records = {k: record for traffic in loads.traffics[::-1] for k, record in traffic.network.demands.items()}
     Axis("demand", records).position(demand)
@@ -58,8 +64,8 @@ def plot_routes(
     named: list[Hashable] = []
     for end, marker in (("source", "s"), ("target", "D")):
         ends = list(dict.fromkeys(in_period(getattr(records[demand], end), t) for t in periods))
-        places = canvas.places[[nodes[node] for node in ends]]
-        entries.append((canvas.ax.scatter(*places.T, marker=marker, s=60, c=INK, zorder=4), end))
+        xs, ys = canvas.places[[nodes[node] for node in ends]].T
+        entries.append((canvas.ax.scatter(xs, ys, marker=marker, s=60, c=INK, zorder=4), end))
         named += ends
     canvas.nodes(labels, named)
     when = "" if moment is None else f"{'leaving at step' if loads.unit == 'step' else 'period'} {moment}"
@@ -76,7 +82,7 @@ def _lane(canvas: Canvas, a: int, lane: int, lanes: int) -> Floats:
     return line + np.array([-along[1], along[0]]) / (np.hypot(*along) or 1) * gap * (lane - (lanes - 1) / 2)
 
 
-def _caption(routes: list[Route], nodes: Any, amount: float, with_routing: bool) -> str:
+def _caption(routes: list[Route], nodes: Sequence[Hashable], amount: float, with_routing: bool) -> str:
     first = routes[0]
     way = path_text(nodes) if len(path_text(nodes)) <= 40 else counted(len(first.arcs), "arc")
     text = f"{first.routing}: " * with_routing + f"{number(amount, 4)} on {way}"

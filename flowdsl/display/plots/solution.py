@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
+from flowdsl._util.deferred import Axes
 from flowdsl._util.errors import InputError, whole_number
 from flowdsl.blocks import Routing
 from flowdsl.blocks.labelled import Axis
+from flowdsl.display.layout import Positions
 from flowdsl.display.loads import Loads, checked_moment
 from flowdsl.display.plots.bounds import plot_bounds
 from flowdsl.display.plots.changes import plot_changes
@@ -31,9 +33,9 @@ class SolutionPlots:
         step: int | None = None,
         routing: Routing | str | None = None,
         labels: bool | None = None,
-        positions: Mapping[Hashable, Any] | None = None,
-        ax: Any = None,
-    ) -> Any:
+        positions: Positions | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
         """The network by utilisation. With no `period` or `step`, each arc is drawn at its fullest."""
         loads = self._loads(routing)
         return plot_loads(loads, loads.moment(period, step), labels, positions, ax)
@@ -46,14 +48,14 @@ class SolutionPlots:
         step: int | None = None,
         routing: Routing | str | None = None,
         labels: bool | None = None,
-        positions: Mapping[Hashable, Any] | None = None,
-        ax: Any = None,
-    ) -> Any:
+        positions: Positions | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
         """One demand's paths: all of them, those of one `period`, or those on which it leaves at one `step`."""
         loads = self._loads(routing)
         return plot_routes(self._solution, loads, demand, loads.moment(period, step), labels, positions, ax)
 
-    def bounds(self, x: str = "seconds", *, level: int | None = None, ax: Any = None) -> Any:
+    def bounds(self, x: str = "seconds", *, level: int | None = None, ax: Axes | None = None) -> Axes:
         """The best solution, the bound and any master's value, by `seconds`, `iterations` or `nodes`.
 
         Of a ranked objective it shows one `level`, counted from 0: by default the last that has a value.
@@ -64,13 +66,13 @@ class SolutionPlots:
             level = max((e.level for e in history if (e.objective, e.bound) != (None, None)), default=0)
         return plot_bounds(history, x, level, ax)
 
-    def tree(self, *, first: int | None = None, labels: bool | None = None, ax: Any = None) -> Any:
+    def tree(self, *, first: int | None = None, labels: bool | None = None, ax: Axes | None = None) -> Axes:
         """The tree of branch-and-price, or its `first` nodes. A small one shows its bounds and decisions."""
         if not self._solution.tree:
             raise InputError(f"method {self._solution.method} kept no tree: solve with method='branch-and-price'")
         return plot_tree(self._solution.tree[: None if first is None else whole_number(first, "first", 1)], labels, ax)
 
-    def changes(self, *, routing: Routing | str | None = None, ax: Any = None) -> Any:
+    def changes(self, *, routing: Routing | str | None = None, ax: Axes | None = None) -> Axes:
         """How many demands change path in each period, and how many of those had to."""
         solution = self._routed()
         problem = solution._problem
@@ -79,11 +81,11 @@ class SolutionPlots:
             raise InputError("path changes are counted on a Routing with paths=1, in a solution that is not relaxed")
         return plot_changes([solution.of(each) for each in routings], ax)
 
-    def schedule(self, demands: Any = None, *, ax: Any = None) -> Any:
+    def schedule(self, demands: object = None, *, ax: Axes | None = None) -> Axes:
         """Over time: what leaves on each path at each step, for all demands, one, or a list."""
         return plot_schedule(self._solution, self._timed(demands), ax)
 
-    def arrivals(self, demands: Any = None, *, cumulative: bool = True, ax: Any = None) -> Any:
+    def arrivals(self, demands: object = None, *, cumulative: bool = True, ax: Axes | None = None) -> Axes:
         """Over time: what has arrived by each step, or what arrives in it, for all demands, one, or a list."""
         return plot_arrivals({k: self._solution.arrivals[k] for k in self._timed(demands)}, cumulative, ax)
 

@@ -1,19 +1,19 @@
 """Flows over time: what leaves when, and what has arrived."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from flowdsl._util.deferred import Axes
 from flowdsl._util.formatting.text import number, path_text, printable
-from flowdsl.display.plots.axes import INK, LITERAL, PALETTE, axes, legend, library, reach, stroke, whole_ticks
+from flowdsl.display.plots.axes import INK, LITERAL, PALETTE, Legend, axes, legend, library, reach, stroke, whole_ticks
 from flowdsl.results.solution import Solution
 
 MOST_NAMED = 40  # rows of a schedule
 MOST_FIGURES = 25  # steps, up to which amounts are written on the bars
 
 
-def plot_schedule(solution: Solution, demands: Sequence[Hashable], ax: Any) -> Any:
+def plot_schedule(solution: Solution, demands: Sequence[Hashable], ax: Axes | None) -> Axes:
     """A row for each path. A bar's height is what leaves in that step, and a line runs on to the last arrival."""
     place, examples = {k: i for i, k in enumerate(demands)}, {(r.demand, r.arcs): r for r in solution.routes}
     rows = sorted((row for row in solution.schedule if row[0] in place), key=lambda row: place[row[0]])
@@ -48,12 +48,12 @@ def plot_schedule(solution: Solution, demands: Sequence[Hashable], ax: Any) -> A
     return ax
 
 
-def plot_arrivals(arrivals: Mapping[Hashable, Sequence[float]], cumulative: bool, ax: Any) -> Any:
+def plot_arrivals(arrivals: Mapping[Hashable, Sequence[float]], cumulative: bool, ax: Axes | None) -> Axes:
     """Demands are stacked. If they are many, only their sum is drawn."""
     layers = [(f"demand {printable(k, 24)}", np.array(amounts)) for k, amounts in arrivals.items()]
     if len(layers) > len(PALETTE):
         layers = [(f"{len(layers):,} demands", np.sum([amounts for _, amounts in layers], axis=0))]
-    ax, entries, below, last = axes(ax), [], 0.0, 0
+    ax, entries, below, last = axes(ax), Legend(), 0.0, 0
     for (name, amounts), colour in zip(layers, PALETTE, strict=False):
         last = max(last, np.flatnonzero(amounts).max(initial=0))
         above = below + (amounts.cumsum() if cumulative else amounts)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from flowdsl._util.deferred import Axes
 from flowdsl._util.formatting.text import number, printable
 from flowdsl.display.plots.axes import INK, LITERAL, axes, legend, library, whole_ticks
 from flowdsl.results.progress import Visit
@@ -19,7 +20,7 @@ OUTCOMES = {  # a colour and a marker
 MOST_LEAVES, MOST_DEPTH = 12, 11  # of a tree that has room for words
 
 
-def plot_tree(tree: Sequence[Visit], labels: bool | None, ax: Any) -> Any:
+def plot_tree(tree: Sequence[Visit], labels: bool | None, ax: Axes | None) -> Axes:
     places, leaves = _places(tree)
     depth = max(y for _, y in places.values())
     worded = leaves <= MOST_LEAVES and depth <= MOST_DEPTH if labels is None else labels
@@ -30,8 +31,13 @@ def plot_tree(tree: Sequence[Visit], labels: bool | None, ax: Any) -> Any:
     for outcome, (colour, marker) in OUTCOMES.items():
         if own := [places[visit.number] for visit in tree if visit.outcome == outcome]:
             size = 110 if outcome == "solution" else min(max(5000 / len(tree), 5), 45)
-            style = {"marker": "s" if worded else marker, "s": 45 if worded else size, "lw": 0.5 * (size > 15)}
-            dots = ax.scatter(*zip(*own, strict=True), c=colour, ec=INK, zorder=2 + (outcome == "solution"), **style)
+            style: dict[str, Any] = {
+                "marker": "s" if worded else marker,
+                "s": 45 if worded else size,
+                "lw": 0.5 * (size > 15),
+            }
+            xs, ys = zip(*own, strict=True)
+            dots = ax.scatter(xs, ys, c=colour, ec=INK, zorder=2 + (outcome == "solution"), **style)
             entries.append((dots, f"{outcome} ({counts[outcome]:,})"))
     digits = _digits(tree)
     for visit in tree if worded else ():

@@ -6,13 +6,14 @@ import html
 import json
 import math
 import numbers
-import os
+from collections.abc import Hashable
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
 from flowdsl._util.formatting.text import html_text, path_text, printable
+from flowdsl._util.types import FilePath, JsonObject
 from flowdsl._util.version import __version__
 from flowdsl.display import convergence
 from flowdsl.display.layout import arc_ends, extent, place_nodes
@@ -40,7 +41,7 @@ PAGE = """<!DOCTYPE html>
 """
 
 
-def write_report(solution: Solution, path: str | os.PathLike[str]) -> None:
+def write_report(solution: Solution, path: FilePath) -> None:
     network, folder = solution._problem.routings[0].network, resources.files("flowdsl.display.report")
     tables = solution_tables(solution)
     if solution._verdict is None:
@@ -76,7 +77,7 @@ def _networks(solution: Solution) -> list[Loads]:
     return [together, *(each for each in apart if each.names != together.names)]
 
 
-def _map(loads: Loads) -> dict[str, Any]:
+def _map(loads: Loads) -> JsonObject:
     """Places lie between 0 and 1, with y downward. A capacity of None is unlimited."""
     network = loads.network
     places, ends = place_nodes(network), arc_ends(network)
@@ -101,7 +102,7 @@ def _map(loads: Loads) -> dict[str, Any]:
     }
 
 
-def _charts(solution: Solution) -> list[dict[str, Any]]:
+def _charts(solution: Solution) -> list[JsonObject]:
     levels, charts = len(solution._problem.levels), []
     for level in range(levels):
         if lines := convergence.lines_of(solution.history, "seconds", level):
@@ -114,13 +115,13 @@ def _charts(solution: Solution) -> list[dict[str, Any]]:
     return charts
 
 
-def _table(name: str, table: Table) -> dict[str, Any]:
+def _table(name: str, table: Table) -> JsonObject:
     """Each column's values, and an index into them for each row, since labels and paths recur."""
     columns = []
     for column, cells in zip(table.columns, zip(*table.rows, strict=True), strict=True):
         is_path = name == "routes" and column in ("nodes", "arcs")
         show: Any = _cell if not is_path else path_text if column == "nodes" else _arcs_text
-        values: dict[Any, int] = {}
+        values: dict[Hashable, int] = {}
         index = [values.setdefault(cell if is_path else show(cell), len(values)) for cell in cells]
         columns.append(
             {"name": printable(column), "values": list(map(show, values) if is_path else values), "index": index}
@@ -128,11 +129,11 @@ def _table(name: str, table: Table) -> dict[str, Any]:
     return {"name": name, "columns": columns}
 
 
-def _arcs_text(arcs: tuple[Any, ...]) -> str:
+def _arcs_text(arcs: tuple[Hashable, ...]) -> str:
     return ", ".join(map(printable, arcs))
 
 
-def _cell(value: Any) -> float | str | None:
+def _cell(value: object) -> float | str | None:
     """A number stays one, so that it sorts as one, unless JavaScript would change it."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return None

@@ -13,11 +13,12 @@ from flowdsl._util.errors import InputError, listing, non_negative
 from flowdsl._util.processes.isolation import Job, Outcome
 from flowdsl._util.processes.packing import pack
 from flowdsl._util.processes.pool import Pool
+from flowdsl._util.types import JsonObject
 from flowdsl.api.choices import Choice
 from flowdsl.api.parallel.files import Files
 from flowdsl.experiments.runs.instances import fingerprint
 from flowdsl.experiments.runs.journal import Journal, described, key
-from flowdsl.experiments.runs.trial import Instance, asked_by, run_baseline, run_method
+from flowdsl.experiments.runs.trial import Instance, Measure, asked_by, run_baseline, run_method
 from flowdsl.experiments.tables.columns import FAILED, KEY, cell, reported
 from flowdsl.experiments.tables.results import Results
 from flowdsl.network.network import Network
@@ -30,7 +31,7 @@ class Entry:
     """A row that is wanted. It comes from calling `function`, or else is `known`."""
 
     names: dict[str, Any]
-    given: dict[str, Any]  # all else that the row depends on, as JSON
+    given: JsonObject  # all else that the row depends on, as JSON
     function: Callable[..., Any] | None = None
     call: bytes = b""
     time_limit: float | None = None
@@ -49,7 +50,7 @@ class Experiment:
         """By instance, so that the runs that will be compared are made side by side."""
         return [entry for own in self._entries.values() for entry in own]
 
-    def add_method(self, choice: Choice, seed: int, measure: Any) -> None:
+    def add_method(self, choice: Choice, seed: int, measure: Measure | None) -> None:
         keywords = {**choice.keywords, "seed": seed}
         call = pack((keywords, measure), f"the settings of {choice.label}, or measure,")
         given = described({"method": choice.method, **choice.settings})
@@ -59,7 +60,12 @@ class Experiment:
             own.append(Entry(names, self._given[name] | given, run_method, call, choice.time_limit))
 
     def add_baseline(
-        self, label: str, function: Any, solvers: Sequence[str], seeds: Sequence[int], settings: Mapping[str, Any]
+        self,
+        label: str,
+        function: Callable[..., object],
+        solvers: Sequence[str],
+        seeds: Sequence[int],
+        settings: Mapping[str, Any],
     ) -> None:
         """It is run for each solver and each seed only if it asks for those."""
         asked = asked_by(function)
@@ -71,7 +77,7 @@ class Experiment:
                     names = {"instance": name, "formulation": None, "method": label, "solver": solver, "seed": seed}
                     entries.append(Entry(names, self._given[name] | given, run_baseline, call, settings["time_limit"]))
 
-    def add_published(self, label: str, table: Mapping[str, Any], gap: float) -> None:
+    def add_published(self, label: str, table: Mapping[str, object], gap: float) -> None:
         if not (shared := [name for name in self.instances if name in table]):
             raise InputError(f"baseline {label!r} has {listing(table, 3)}, but none of {listing(self.instances, 3)}")
         for name in shared:
@@ -135,13 +141,13 @@ class Experiment:
         return Job(entry.function, (self._packed[1], entry.call), timeout, megabytes)
 
 
-def _given(instance: Instance) -> dict[str, Any]:
+def _given(instance: Instance) -> JsonObject:
     """It also refuses a missing file, or what cannot travel, before the first run."""
     source = instance.source
     if instance.objective is None and isinstance(source, Files | Network):
         raise InputError(f"instance {instance.name} is a network, so it needs an objective, such as 'linear'")
     _pack_instance(instance)
-    given: dict[str, Any] = {}
+    given: dict[str, object] = {}
     if not isinstance(source, BlockData):
         given |= {"objective": instance.objective, "paths": instance.paths}
     if isinstance(source, Files):
@@ -155,11 +161,12 @@ def _pack_instance(instance: Instance) -> bytes:
 
 
 def _found(outcome: Outcome) -> dict[str, Any]:
-    found = pickle.loads(outcome.value) if outcome.value else {"seconds": outcome.seconds, **(outcome.failure or {})}
+    failed = {"seconds": outcome.seconds, **(outcome.failure or {})}
+    found: dict[str, Any] = pickle.loads(outcome.value) if outcome.value else failed
     if outcome.compiled:
         found["note"] = " ".join(filter(None, [found.get("note"), "Its seconds include compiling kernels."]))
     return {"megabytes": outcome.megabytes} | found
 
 
-def _row(entry: Entry, found: Mapping[str, Any]) -> dict[str, Any]:
+def _row(entry: Entry, found: Mapping[str, object]) -> dict[str, Any]:
     return entry.names | {name: value for name, each in found.items() if (value := cell(each)) is not None}

@@ -5,9 +5,9 @@ from __future__ import annotations
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from pyomo.core.base.block import BlockData
 
@@ -20,8 +20,10 @@ from flowdsl.io.tables.tabulate import network_tables
 from flowdsl.io.text.source import stem
 from flowdsl.network.network import Network
 
+Source: TypeAlias = Files | Network | BlockData | Callable[[], Network | BlockData]
 
-def named_instances(given: Any) -> dict[str, Any]:
+
+def named_instances(given: Any) -> dict[str, Source]:
     """A dict gives the names. Otherwise each has the name of its file, network, model or function."""
     if isinstance(given, Mapping):
         for name in several(list(given), "instances"):
@@ -41,7 +43,7 @@ def named_instances(given: Any) -> dict[str, Any]:
     return named
 
 
-def fingerprint(source: Any) -> str | None:
+def fingerprint(source: Source) -> str | None:
     """It changes when the data does. Models and functions have none."""
     if isinstance(source, Files):
         parts = source.loaded().contents
@@ -52,7 +54,7 @@ def fingerprint(source: Any) -> str | None:
     return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
-def _source(given: Any) -> Any:
+def _source(given: Any) -> Source:
     if isinstance(given, Files | Network | BlockData) or callable(given):
         return given
     paths = given if isinstance(given, list | tuple) else [given]
@@ -62,7 +64,7 @@ def _source(given: Any) -> Any:
     return Files(tuple(map(os.fspath, paths)))
 
 
-def _name(source: Any) -> str:
+def _name(source: Source) -> str:
     if isinstance(source, Files):
         return stem(Path(source.paths[0].removeprefix(EXAMPLE)))
     name = source.name if isinstance(source, Network | BlockData) else getattr(source, "__name__", "")

@@ -6,11 +6,12 @@ import math
 import os
 import platform
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
 from flowdsl._util.errors import InputError, inside
+from flowdsl._util.types import FilePath, Json
 from flowdsl._util.version import __version__
 from flowdsl.experiments.tables.columns import KEY
 from flowdsl.io.native.versions import Format
@@ -20,18 +21,18 @@ FORMAT = Format("flowdsl-bench", 1)
 _START = json.dumps({"format": FORMAT.name})[:-1].encode()
 
 
-def key(row: Mapping[str, Any]) -> tuple[Any, ...]:
+def key(row: Mapping[str, object]) -> tuple[Hashable, ...]:
     return tuple(row[name] for name in KEY)
 
 
 class Journal:
     """`entries` holds the last line of each run: its `row`, and what it was `given`. With no path, nothing is saved."""
 
-    def __init__(self, path: str | os.PathLike[str] | None) -> None:
+    def __init__(self, path: FilePath | None) -> None:
         if path is not None and not (isinstance(path, str | os.PathLike) and os.fspath(path)):
             raise InputError(f"file must be the path of a file, not {path!r}")
         self.path = None if path is None else Path(path).expanduser().absolute()
-        self.entries: dict[tuple[Any, ...], dict[str, Any]] = {}
+        self.entries: dict[tuple[Hashable, ...], dict[str, Any]] = {}
         self._sound = b""  # the file's bytes, without a torn last line
         if self.path is not None and self.path.exists():
             try:
@@ -45,7 +46,7 @@ class Journal:
         start = "" if self._sound.endswith(b"\n") else "\n" if self._sound else json.dumps(header) + "\n"
         self._append(start, after=len(self._sound))
 
-    def add(self, row: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    def add(self, row: Mapping[str, object], given: Mapping[str, Json]) -> None:
         entry = self.entries[key(row)] = {"row": dict(row), "given": given}
         self._append(json.dumps(entry, allow_nan=False) + "\n")
 
@@ -86,7 +87,7 @@ class Journal:
         self._sound = b"".join(lines)
 
 
-def described(value: Any) -> Any:
+def described(value: object) -> Any:
     """As JSON that is the same in every process. A function is known only by its name."""
     if isinstance(value, Mapping):
         return {str(name): described(each) for name, each in value.items()}

@@ -17,23 +17,27 @@ from flowdsl._util.processes.child import Context, failure
 from flowdsl.api.parallel.files import Files
 from flowdsl.api.ready_made import model as ready_made
 from flowdsl.api.solve import solve
+from flowdsl.experiments.runs.instances import Source
 from flowdsl.experiments.tables.columns import figures, own_cells, reported
 from flowdsl.network.network import Network
 from flowdsl.problem.problem import Problem
+from flowdsl.results.solution import Solution
+
+Measure = Callable[[Solution], Mapping[str, object]]  # gives further columns of a row
 
 
 @dataclass
 class Instance:
     name: str
-    source: Any
-    objective: str | Callable[[Network], Any] | None
+    source: Source
+    objective: str | Callable[[Network], pyo.ConcreteModel] | None
     paths: int | None
 
     def start(self, context: Context) -> None:
         """Start the clock, and read or make the instance."""
-        paths = self.source.here(context.folder) if isinstance(self.source, Files) else None
+        paths = self.source.here(context.folder) if isinstance(self.source, Files) else []
         self._started = time.perf_counter()
-        if paths is not None:
+        if isinstance(self.source, Files):
             self.source = self.source.read_options.network(*paths)
         elif not isinstance(self.source, Network | BlockData):
             self.source = self.source()
@@ -49,7 +53,7 @@ class Instance:
         return self.source if isinstance(self.source, Network) else Problem(self.source).routings[0].network
 
     @cached_property
-    def model(self) -> Any:
+    def model(self) -> pyo.ConcreteModel:
         if not isinstance(self.source, Network):
             return self.source
         if self.objective is None:
@@ -59,7 +63,7 @@ class Instance:
         return ready_made(self.source, self.objective, self.paths)
 
 
-def run_method(context: Context, instance: Instance, call: tuple[dict[str, Any], Any]) -> dict[str, Any]:
+def run_method(context: Context, instance: Instance, call: tuple[dict[str, Any], Measure | None]) -> dict[str, Any]:
     keywords, measure = call
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FlowdslWarning)
@@ -91,7 +95,7 @@ def run_baseline(context: Context, instance: Instance, call: tuple[Any, dict[str
     return {"seconds": instance.seconds} | reported(found, settings["gap"], "the baseline")
 
 
-def asked_by(baseline: Callable[..., Any]) -> list[str]:
+def asked_by(baseline: Callable[..., object]) -> list[str]:
     """Which of the keywords on offer it names, after the network."""
     offered = ("instance", "model", "objective", "paths", "time_limit", "gap", "threads", "solver", "seed")
     signature = inspect.signature(baseline)
@@ -103,7 +107,9 @@ def asked_by(baseline: Callable[..., Any]) -> list[str]:
     return names
 
 
-def _solve_plain(model: Any, solver: str, time_limit: float, gap: float, seed: int, threads: int) -> dict[str, Any]:
+def _solve_plain(
+    model: pyo.ConcreteModel, solver: str, time_limit: float, gap: float, seed: int, threads: int
+) -> dict[str, Any]:
     """Solve a model that has none of flowdsl's blocks. The `status` is given only if the solver proves one."""
     from flowdsl.solvers.backends import Settings, find_solver
 

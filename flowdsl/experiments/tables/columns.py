@@ -28,7 +28,7 @@ def figures(solution: Solution) -> dict[str, Any]:
     }
 
 
-def reported(found: Any, gap: float, who: str) -> dict[str, Any]:
+def reported(found: object, gap: float, who: str) -> dict[str, Any]:
     """Someone else's objective, or dict of figures. The gap and the status follow from those, unless given."""
     row = own_cells(found if isinstance(found, Mapping) else {"objective": found}, who, taken=KEY)
     for name in NUMBERS:
@@ -44,7 +44,7 @@ def reported(found: Any, gap: float, who: str) -> dict[str, Any]:
     return row
 
 
-def own_cells(found: Any, who: str, taken: tuple[str, ...] = COLUMNS) -> dict[str, Any]:
+def own_cells(found: object, who: str, taken: tuple[str, ...] = COLUMNS) -> dict[str, Any]:
     if not isinstance(found, Mapping):
         raise InputError(f"{who} must give a dict, not {found!r}")
     for name in found:
@@ -53,7 +53,7 @@ def own_cells(found: Any, who: str, taken: tuple[str, ...] = COLUMNS) -> dict[st
     return {name: cell(value) for name, value in found.items()}
 
 
-def cell(value: Any) -> Any:
+def cell(value: object) -> str | float | None:
     """As JSON holds it. A number that is not finite is unknown."""
     if isinstance(value, bool | None):
         return value

@@ -7,6 +7,7 @@ import statistics
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from flowdsl._util.deferred import Axes
 from flowdsl._util.errors import InputError, listing, non_negative, suggestion
 from flowdsl._util.grouping import grouped
 from flowdsl.display.plots.profiles import plot_profile
@@ -21,7 +22,7 @@ class Results(Rows):
     """A row for each run. A contender is a formulation, a method and a solver together, or a baseline."""
 
     @classmethod
-    def of(cls, rows: Sequence[Mapping[str, Any]]) -> Results:
+    def of(cls, rows: Sequence[Mapping[str, object]]) -> Results:
         return cls([*dict.fromkeys([*COLUMNS[:-1], *(n for row in rows for n in row if n != "note")]), "note"], rows)
 
     def intervals(self, of: str = "seconds", confidence: float = 0.95) -> Rows:
@@ -93,7 +94,9 @@ class Results(Rows):
         columns = ("contender", "ratio", "share")
         return Rows(columns, (dict(zip(columns, point, strict=True)) for point in points))
 
-    def plot(self, of: str = "seconds", within: float | None = None, shift: float = 0.0, ax: Any = None) -> Any:
+    def plot(
+        self, of: str = "seconds", within: float | None = None, shift: float = 0.0, ax: Axes | None = None
+    ) -> Axes:
         """Draw the performance profile with matplotlib, and return the axes."""
         curves = grouped(self.profile(of, within, shift), lambda row: row.contender)
         return plot_profile({name: [(r.ratio, r.share) for r in own] for name, own in curves.items()}, of, ax)

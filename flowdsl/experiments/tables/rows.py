@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
+from flowdsl._util.deferred import DataFrame
 from flowdsl._util.errors import InputError, listing, suggestion
 from flowdsl._util.formatting.text import html_text, printable
+from flowdsl._util.types import FilePath
 from flowdsl.io.tables.formats.delimited import csv_text
 from flowdsl.io.tables.formats.workbook import library, workbook_bytes
 from flowdsl.io.tables.tabulate import Table, as_frames
@@ -28,7 +29,7 @@ class Row(dict[str, Any]):
 class Rows(Sequence[Row]):
     """`rows[0]` is a row and `rows["gap"]` a column. What is unknown is None."""
 
-    def __init__(self, columns: Iterable[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    def __init__(self, columns: Iterable[str], rows: Iterable[Mapping[str, object]]) -> None:
         self.columns = list(columns)
         self._rows = [Row({name: row.get(name) for name in self.columns}) for row in rows]
 
@@ -48,10 +49,10 @@ class Rows(Sequence[Row]):
         allowed = {name: each if isinstance(each, list | range) else [each] for name, each in wanted.items()}
         return type(self)(self.columns, (row for row in self if all(row[name] in allowed[name] for name in allowed)))
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> DataFrame:
         return as_frames({"": self._table()})[""]
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: FilePath) -> None:
         """Save as CSV or xlsx, as the name ends."""
         table = self._table()
         write_atomically(path, workbook_bytes({"table": table}) if is_workbook(path) else csv_text(table))
@@ -98,14 +99,14 @@ class Rows(Sequence[Row]):
             raise InputError(f"there is no column {name!r}.{suggestion(name, self.columns)} The columns are {columns}.")
 
 
-def is_workbook(path: str | os.PathLike[str]) -> bool:
+def is_workbook(path: FilePath) -> bool:
     """It refuses a name that promises another format, and a missing library."""
     if (suffix := suffix_of(path)) not in (".csv", ".xlsx", ".txt", ""):
         raise InputError(f"{path}: a table is written as .csv or .xlsx, not {suffix}")
     return suffix == ".xlsx" and library() is not None
 
 
-def _text(column: str, value: Any) -> str:
+def _text(column: str, value: object) -> str:
     if value is None:
         return "-"
     if isinstance(value, float):

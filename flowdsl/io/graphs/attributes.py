@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, suggestion
+from flowdsl._util.types import Cell
 from flowdsl.io.tables.cells import read_label
 from flowdsl.io.tables.decimals import is_number
 from flowdsl.io.tables.parsing.records import Options
@@ -77,14 +78,14 @@ def _names(graph: AttributedGraph, options: Options) -> dict[Hashable, Hashable]
     return {id: f"{name}#{id}" if name in repeated else name for id, name in names.items()}
 
 
-def _name(value: Any, id: Hashable) -> Hashable:
+def _name(value: object, id: Hashable) -> Hashable:
     if type(value) not in (str, int, float, tuple) or not str(value).strip() or value == id:
         return id
     name = read_label(str(value).strip())
     return name if isinstance(name, str | int | tuple) else id
 
 
-def _node(data: Mapping[str, Any], name: Hashable) -> dict[str, Any]:
+def _node(data: Mapping[str, Cell], name: Hashable) -> dict[str, Cell]:
     own = {key: value for key, value in data.items() if key != "id"}
     graphics = own.get("graphics")
     place = (graphics.get("x"), graphics.get("y")) if isinstance(graphics, dict) else own.get("pos")
@@ -93,7 +94,9 @@ def _node(data: Mapping[str, Any], name: Hashable) -> dict[str, Any]:
     return {"id": name, **own} | ({} if name == data["id"] else {ATTRIBUTE + "id": data["id"]})
 
 
-def _with_ends(graph: AttributedGraph, items: Items, item: str, ends: Sequence[str], names: Mapping[Any, Any]) -> Items:
+def _with_ends(
+    graph: AttributedGraph, items: Items, item: str, ends: Sequence[str], names: Mapping[Hashable, Hashable]
+) -> Items:
     place, renamed = graph.sheet("", item, []), []
     for line, data in items:
         own = {}

@@ -30,7 +30,7 @@ def from_networkx(graph: Any, demands: Iterable[Any] = (), **keywords: Any) -> N
 
 def convert(
     graph: Any,
-    demands: Iterable[Any] = (),
+    demands: Iterable[object] = (),
     *,
     capacity: EdgeValue = IF_PRESENT,
     cost: EdgeValue = IF_PRESENT,
@@ -97,7 +97,7 @@ def _as_before(arc: Arc, known: dict[Hashable, Arc], by_ends: bool) -> Arc:
     return dataclasses.replace(arc, id=first.id, tail=first.tail, head=first.head) if turned else arc
 
 
-def _edge_keywords(edges: AttributesOf, keywords: Mapping[str, Any]) -> tuple[dict[str, str], dict[str, Any]]:
+def _edge_keywords(edges: AttributesOf, keywords: Mapping[str, object]) -> tuple[dict[str, str], dict[str, Any]]:
     """Sort keywords into those read from an attribute and those with one value for every edge."""
     names = _attribute_names(edges)
     unclaimed = [name for name in names if not any(isinstance(v, str) and v == name for v in keywords.values())]
@@ -125,7 +125,7 @@ def _edge_keywords(edges: AttributesOf, keywords: Mapping[str, Any]) -> tuple[di
 
 
 def _arcs(
-    edges: AttributesOf, attribute_of: Mapping[str, str], constants: Mapping[str, Any], duplex: bool
+    edges: AttributesOf, attribute_of: Mapping[str, str], constants: Mapping[str, object], duplex: bool
 ) -> Iterator[dict[str, Any]]:
     for edge, data in edges.items():
         u, v, *key = edge
@@ -137,7 +137,7 @@ def _arcs(
             yield arc | {"id": f"{arc['id']}:rev" if "id" in attribute_of else (v, u, *key), "tail": v, "head": u}
 
 
-def _demands(demands: Any) -> Iterable[Any]:
+def _demands(demands: object) -> Iterable[Any]:
     if isinstance(demands, str) or not isinstance(demands, Iterable):
         raise InputError(f"demands must list (source, target, amount) or map pairs to amounts, not {demands!r}")
     if not isinstance(demands, Mapping):

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flowdsl._util.errors import InputError
+from flowdsl._util.types import Cell
 from flowdsl.io.graphs.attributes import AttributedGraph
 from flowdsl.io.tables.cells import read_flag, read_label
 from flowdsl.io.text.source import TextFile, excerpt
@@ -26,9 +27,11 @@ def read_graph(file: TextFile) -> AttributedGraph:
     root, keys = parse(file), {}
     for key in root.all("key"):
         with file.at(key.line):
-            own = key.attributes
+            given = key.attributes
             default = key.word("default", default="") or None
-            keys[key.id] = Key(own.get("attr.name", key.id), own.get("attr.type", ""), own.get("for", "all"), default)
+            keys[key.id] = Key(
+                given.get("attr.name", key.id), given.get("attr.type", ""), given.get("for", "all"), default
+            )
     if len(graphs := root.all("graph")) != 1:
         raise file.error(f"expected one <graph>, not {len(graphs)}")
     direction = graphs[0].attributes.get("edgedefault", "undirected").strip().lower()
@@ -54,8 +57,10 @@ def _members(graph: Element) -> Iterator[Element]:
                 yield from _members(inner)
 
 
-def _data(element: Element, keys: Mapping[str, Key]) -> dict[str, Any]:
-    data = {k.name: _typed(k.default, k) for k in keys.values() if k.default and k.of in (element.tag, "all")}
+def _data(element: Element, keys: Mapping[str, Key]) -> dict[str, Cell]:
+    data: dict[str, Cell] = {
+        k.name: _typed(k.default, k) for k in keys.values() if k.default and k.of in (element.tag, "all")
+    }
     for entry in element.all("data"):
         if (key := keys.get(entry.attributes.get("key", "").strip())) is None:
             raise InputError(f"no <key> declares {entry.attributes.get('key')!r}")
@@ -69,7 +74,7 @@ def _data(element: Element, keys: Mapping[str, Key]) -> dict[str, Any]:
     return data
 
 
-def _typed(text: str, key: Key) -> Any:
+def _typed(text: str, key: Key) -> str | float:
     if key.type == "boolean":
         return read_flag(text, repr(key.name))
     if key.type not in ("int", "long", "integer", "float", "double"):

@@ -1,8 +1,9 @@
 """networkx's node-link JSON, with demands as the topohub package gives them."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from flowdsl._util.errors import InputError
+from flowdsl._util.types import Json
 from flowdsl.io.graphs.attributes import AttributedGraph, Items
 from flowdsl.io.native.fields import field, typed
 from flowdsl.io.native.json_values import parse_json
@@ -14,12 +15,12 @@ _EDGES = ("edges", "links")  # networkx has written both
 def recognises(file: TextFile) -> bool:
     if not (file.text.lstrip().startswith("{") and any(f'"{key}"' in file.text for key in _EDGES)):
         return False
-    keys = parse_json(file).keys()
+    keys = typed(parse_json(file), dict, "the graph").keys()
     return "nodes" in keys and bool(keys & _EDGES) and not keys & {"arcs", "format"}
 
 
 def read_graph(file: TextFile) -> AttributedGraph:
-    document = parse_json(file)
+    document = typed(parse_json(file), dict, "the graph")
     with file.at():
         if all(key in document for key in _EDGES):
             raise InputError("the graph has both 'edges' and 'links'. Join them.")
@@ -32,7 +33,7 @@ def read_graph(file: TextFile) -> AttributedGraph:
         return AttributedGraph(file, field(document, "directed", bool, False), nodes, edges, _demands(demands or []))
 
 
-def _demands(demands: Any) -> Items:
+def _demands(demands: Json) -> Items:
     """`{source: {target: amount}}`, or a list of objects or of triples."""
     if isinstance(demands, dict):
         rows = ((source, typed(row, dict, f"the demands of {source!r}")) for source, row in demands.items())
@@ -42,7 +43,7 @@ def _demands(demands: Any) -> Items:
     return _items([dict(zip(keys, d, strict=True)) if type(d) is list and len(d) == 3 else d for d in listed], "demand")
 
 
-def _items(records: list[Any], what: str) -> Items:
+def _items(records: Sequence[Json], what: str) -> Items:
     items = []
     for position, record in enumerate(records, 1):
         data = typed(record, dict, f"{what} {position}")
@@ -50,7 +51,7 @@ def _items(records: list[Any], what: str) -> Items:
     return items
 
 
-def _label(value: Any) -> Any:
+def _label(value: object) -> object:
     """A tuple is written as a list."""
     if isinstance(value, dict):
         raise InputError(f"an id must be text, a number or a list of those, not {value!r:.80}")

@@ -15,7 +15,8 @@ from typing import Any
 
 from flowdsl._util.deferred import np
 from flowdsl._util.errors import InputError
-from flowdsl.io.text.disk import FilePath, load_text
+from flowdsl._util.types import FilePath, Json, JsonObject
+from flowdsl.io.text.disk import load_text
 from flowdsl.io.text.limits import JSON_STRING, check_nesting
 from flowdsl.io.text.source import TextFile, excerpt
 
@@ -24,12 +25,12 @@ _ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False)
 _STRING_OR_NAN = re.compile(r'"(?:[^"\\]|\\.)*"|NaN')
 
 
-def read_json(path: FilePath, encoding: str | None = None) -> Any:
+def read_json(path: FilePath, encoding: str | None = None) -> Json:
     """Read a JSON file, gzipped or not, refusing repeated keys and NaN."""
     return parse_json(load_text(path, encoding))
 
 
-def parse_json(file: TextFile) -> Any:
+def parse_json(file: TextFile) -> Json:
     def constant(word: str) -> float:
         if word == "NaN":
             position = next(match.start() for match in _STRING_OR_NAN.finditer(file.text) if match[0] == "NaN")
@@ -49,18 +50,18 @@ def parse_json(file: TextFile) -> Any:
         raise file.error(str(error)) from None
 
 
-def encode(value: Any) -> str:
+def encode(value: object) -> str:
     """Strict JSON on one line. Text that reading would normalise is escaped, and so comes back as it was."""
     text = _ENCODER.encode(value)
     return text if unicodedata.is_normalized("NFC", text) else json.dumps(value)
 
 
-def encode_by_line(records: Iterable[Any]) -> str:
+def encode_by_line(records: Iterable[Json]) -> str:
     """A list, with each record on a line of its own."""
     return "[" + ",".join(f"\n  {encode(record)}" for record in records) + "\n ]"
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeats(pairs: list[tuple[str, Json]]) -> JsonObject:
     record = dict(pairs)
     if len(record) < len(pairs):
         key, _ = Counter(key for key, _ in pairs).most_common(1)[0]
@@ -68,7 +69,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
-def label_to_json(label: Hashable) -> Any:
+def label_to_json(label: Hashable) -> Json:
     """The JSON form of the id of a node, arc or demand. It is never a list."""
     if isinstance(label, str):
         return label
@@ -97,7 +98,7 @@ def label_from_json(value: Any) -> Hashable:
     raise InputError(f'an id must be text, a number or {{"tuple": [...]}}, not {excerpt(json.dumps(value))}')
 
 
-def value_to_json(value: Any) -> Any:
+def value_to_json(value: object) -> Json:
     """The JSON form of an attribute's value."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -114,7 +115,7 @@ def value_to_json(value: Any) -> Any:
     return label_to_json(value)
 
 
-def value_from_json(value: Any) -> Any:
+def value_from_json(value: object) -> Any:
     """The inverse of `value_to_json`. Plain JSON is returned as it is."""
     if isinstance(value, list):
         return [value_from_json(entry) for entry in value]

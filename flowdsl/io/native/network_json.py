@@ -8,6 +8,7 @@ from typing import Any
 
 from flowdsl._util.errors import InputError, listing
 from flowdsl._util.spelling import misspelling
+from flowdsl._util.types import FilePath, Json, JsonObject
 from flowdsl.io.native.fields import refuse_misspellings, require_key
 from flowdsl.io.native.json_values import (
     encode,
@@ -19,10 +20,10 @@ from flowdsl.io.native.json_values import (
     value_to_json,
 )
 from flowdsl.io.native.versions import Format
-from flowdsl.io.text.disk import FilePath, write_atomically
+from flowdsl.io.text.disk import write_atomically
 from flowdsl.io.text.source import TextFile, excerpt, only_file, warn
 from flowdsl.network.network import Network
-from flowdsl.network.records import ByPeriod
+from flowdsl.network.records import Arc, ByPeriod, Demand, Node
 
 FORMAT = Format("flowdsl-network", 1)
 
@@ -32,7 +33,7 @@ class _Kind:
     """The keys of a kind of record. They are also the keywords of the `Network` method that adds it."""
 
     required: tuple[str, ...]
-    defaults: Mapping[str, Any]
+    defaults: Mapping[str, object]
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -58,8 +59,7 @@ def read(files: Sequence[TextFile]) -> Network:
     file = only_file(files, "JSON file")
     document = parse_json(file)
     with file.at():
-        _check_header(document)
-        return network_from_json(document, file.name)
+        return network_from_json(_checked(document), file.name)
 
 
 def network_from_json(document: dict[str, Any], name: str = "", arcs_of: Network | None = None) -> Network:
@@ -75,15 +75,16 @@ def network_from_json(document: dict[str, Any], name: str = "", arcs_of: Network
     return network
 
 
-def _check_header(document: Any) -> None:
+def _checked(document: Json) -> JsonObject:
     if not isinstance(document, dict):
         raise InputError(f'expected an object such as {{"format": "{FORMAT.name}", "arcs": [...]}}, not a list')
     FORMAT.check(document)
     refuse_misspellings(document, ("format", "version", "periods", *_KINDS))
     require_key(document, "arcs", "file")
+    return document
 
 
-def _add_records(document: dict[str, Any], section: str, add: Callable[..., Any]) -> None:
+def _add_records(document: JsonObject, section: str, add: Callable[..., object]) -> None:
     records = document.get(section, [])
     if not isinstance(records, list):
         raise InputError(f"{section!r} must be a list, not {excerpt(json.dumps(records))}")
@@ -136,7 +137,7 @@ def _decoded(record: dict[str, Any], extra_keys: Sequence[str]) -> dict[str, Any
 def write_json(network: Network, path: FilePath) -> None:
     """Write `network` as flowdsl-network JSON, one record a line, gzipped if the name ends in `.gz`."""
     left_out: set[str] = set()
-    document = FORMAT.header() | network_to_json(network, left_out)
+    document: dict[str, Any] = FORMAT.header() | network_to_json(network, left_out)
     sections = {section: document.pop(section) for section in _KINDS}
     parts = [encode(document).removesuffix("}"), *(f' "{key}": {encode_by_line(own)}' for key, own in sections.items())]
     if left_out:
@@ -144,9 +145,9 @@ def write_json(network: Network, path: FilePath) -> None:
     write_atomically(path, ",\n".join(parts) + "}\n")
 
 
-def network_to_json(network: Network, left_out: set[str], only_demands: bool = False) -> dict[str, Any]:
+def network_to_json(network: Network, left_out: set[str], only_demands: bool = False) -> JsonObject:
     """The names of attributes that JSON cannot hold are added to `left_out`."""
-    document: dict[str, Any] = {"name": str(network.name)}
+    document: JsonObject = {"name": str(network.name)}
     if network.periods is not None:
         document["periods"] = network.periods
     for section in ["demands"] if only_demands else _KINDS:
@@ -154,7 +155,7 @@ def network_to_json(network: Network, left_out: set[str], only_demands: bool = F
     return document
 
 
-def _records(items: Iterable[Any], kind: _Kind, left_out: set[str]) -> Iterable[dict[str, Any]]:
+def _records(items: Iterable[Node | Arc | Demand], kind: _Kind, left_out: set[str]) -> Iterable[JsonObject]:
     keys = kind.keys
     for item in items:
         record = {}
@@ -175,7 +176,7 @@ def plain_number(value: float) -> float | None:
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
 
 
-def _attributes(attributes: Mapping[str, Any], left_out: set[str]) -> Any:
+def _attributes(attributes: Mapping[str, object], left_out: set[str]) -> Json:
     try:
         return value_to_json(attributes)
     except InputError:

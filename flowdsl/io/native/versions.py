@@ -1,9 +1,9 @@
 """The name and the version that each of flowdsl's own formats starts with."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flowdsl._util.errors import InputError, whole_number
+from flowdsl._util.types import JsonObject
 
 
 class Format(NamedTuple):
@@ -12,10 +12,10 @@ class Format(NamedTuple):
     name: str
     version: int
 
-    def header(self) -> dict[str, Any]:
+    def header(self) -> JsonObject:
         return {"format": self.name, "version": self.version}
 
-    def check(self, document: Mapping[str, Any]) -> None:
+    def check(self, document: JsonObject) -> None:
         """Refuse another format, or a later version. A file written by hand may state neither."""
         if document.get("format", self.name) != self.name:
             raise InputError(f"the format is {document['format']!r}, not {self.name!r}")

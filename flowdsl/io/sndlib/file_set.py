@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 from flowdsl.io.sndlib import native as sndlib_native
 from flowdsl.io.sndlib import xml_files as sndlib_xml
@@ -25,11 +24,11 @@ def read(files: Sequence[TextFile], *, links: str | None = None) -> Network:
         raise files[0].error("an SNDlib model file holds no network. Give the network file as well.")
     if models := [file for file, kind in zip(files, kinds, strict=True) if kind == "model"]:
         links = sndlib_native.link_model(only_file(models, "SNDlib model file"), links)
-    parsed: list[Any] = [
-        (file, *(sndlib_xml if kind == "xml" else sndlib_native).read_network(file, links))
-        for file, kind in zip(files, kinds, strict=True)
-        if kind != "model"
-    ]
+    parsed = []
+    for file, kind in zip(files, kinds, strict=True):
+        if kind != "model":
+            network, time = (sndlib_xml if kind == "xml" else sndlib_native).read_network(file, links)
+            parsed.append((file, network, time))
     matrices = [each for each in parsed if not each[1].arcs and (each[1].demands or len(parsed) > 1)]
     networks = [each for each in parsed if not any(each is matrix for matrix in matrices)]
     if not networks:
@@ -38,7 +37,7 @@ def read(files: Sequence[TextFile], *, links: str | None = None) -> Network:
     return _with_matrices(networks[0][1], matrices) if matrices else networks[0][1]
 
 
-def _with_matrices(network: Network, matrices: list[Any]) -> Network:
+def _with_matrices(network: Network, matrices: list[tuple[TextFile, Network, str]]) -> Network:
     """They replace the network's demands. Several are periods, in the order of their times if all have one."""
     if all(time for *_, time in matrices):
         matrices = sorted(matrices, key=lambda matrix: matrix[2])

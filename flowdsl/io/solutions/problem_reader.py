@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from flowdsl._util.errors import InputError, inside
+from flowdsl._util.types import Component, Expression, Json, JsonObject, Variable
 from flowdsl.blocks import Block, Ranked, Routing
 from flowdsl.blocks.labelled import LabelledVar
 from flowdsl.io.native.fields import entries, field, typed
@@ -31,7 +31,7 @@ class RestoredProblem:
 
 
 def problem_from_json(
-    record: dict[str, Any], network: Network, values: Mapping[str, float], totals: Mapping[str, float]
+    record: JsonObject, network: Network, values: Mapping[str, float], totals: Mapping[str, float]
 ) -> RestoredProblem:
     """`values` and `totals` are the file's. The total of an unrecorded block is taken as stated."""
     return _Reader(network, values, totals).restore(record)
@@ -40,18 +40,18 @@ def problem_from_json(
 class _Reader:
     def __init__(self, network: Network, values: Mapping[str, float], totals: Mapping[str, float]) -> None:
         self.network, self.model = network, pyo.ConcreteModel()
-        self.members: dict[str, Any] = {}  # routings and blocks
-        self.variables: dict[str, Any] = {}
+        self.members: dict[str, Routing | Block] = {}  # routings and blocks
+        self.variables: dict[str, Variable] = {}
         self.stated = {**values, **{f"{name}.total": total for name, total in totals.items()}}
         self.left_out: set[tuple[str, str]] = set()
 
-    def restore(self, record: dict[str, Any]) -> RestoredProblem:
+    def restore(self, record: JsonObject) -> RestoredProblem:
         unchecked = []
         for entry in entries(record, "unrecorded", dict):
             part, name, why = (field(entry, key, str) for key in ("part", "name", "why"))
             self.left_out.add((part, name))
             unchecked.append(f"{part} {name}: {why}")
-        sections: dict[str, Callable[[dict[str, Any]], None]] = {
+        sections: dict[str, Callable[[JsonObject], None]] = {
             "routings": self._routing,
             "blocks": self._block,
             "ranges": self._range,
@@ -72,22 +72,22 @@ class _Reader:
         others = frozenset(name for part, name in self.left_out if part == "routing")
         return RestoredProblem(problem, values, tuple(unchecked), others, has_objective)
 
-    def _add(self, name: str, component: Any) -> Any:
+    def _add(self, name: str, component: Component) -> Component:
         if not name or hasattr(self.model, name):
             raise InputError(f"the name {name!r} is repeated or reserved")
         self.model.add_component(name, component)
         return component
 
-    def _member(self, name: str, kind: type) -> Any:
+    def _member(self, name: str, kind: type) -> Routing | Block:
         if not isinstance(self.members.get(name), kind):
             raise InputError(f"{name!r} is not a {kind.__name__.lower()} of the problem")
         return self.members[name]
 
-    def _routing(self, entry: dict[str, Any]) -> None:
+    def _routing(self, entry: JsonObject) -> None:
         name = field(entry, "name", str)
         self.members[name] = self._add(name, from_recipe(entry, Routing, self._network(entry)))
 
-    def _network(self, entry: dict[str, Any]) -> Network:
+    def _network(self, entry: JsonObject) -> Network:
         """The given one, unless the routing has its own, or has its own demands on the given arcs."""
         if (own := field(entry, "network", dict, None)) is None:
             return self.network
@@ -96,22 +96,22 @@ class _Reader:
             check_records(len(network.arcs) + len(network.demands), network.periods)
         return network
 
-    def _block(self, entry: dict[str, Any]) -> None:
+    def _block(self, entry: JsonObject) -> None:
         name = field(entry, "name", str)
         routings = [self._member(each, Routing) for each in entries(entry, "routings", str)]
         self.members[name] = self._add(name, from_recipe(entry, Block, routings))
 
-    def _range(self, entry: dict[str, Any]) -> None:
+    def _range(self, entry: JsonObject) -> None:
         variable = self._variable(entry)
         variable.domain = pyo.Integers if field(entry, "integer", bool, False) else pyo.Reals
         variable.bounds = _limits(entry)
 
-    def _row(self, entry: dict[str, Any]) -> None:
+    def _row(self, entry: JsonObject) -> None:
         lower, upper = _limits(entry)
         if lower is not None or upper is not None:
             self._add(field(entry, "name", str), pyo.Constraint(expr=(lower, self._terms(entry), upper)))
 
-    def _set(self, entry: dict[str, Any]) -> None:
+    def _set(self, entry: JsonObject) -> None:
         variables = [self._variable(each) for each in entries(entry, "variables", dict)]
         level = field(entry, "level", int)
         if level < 1:
@@ -119,7 +119,7 @@ class _Reader:
         if variables:
             self._add(field(entry, "name", str), pyo.SOSConstraint(rule=lambda _: variables, sos=level))
 
-    def _objective(self, levels: list[Any], sense: str) -> bool:
+    def _objective(self, levels: list[Json], sense: str) -> bool:
         if sense not in ("minimize", "maximize"):
             raise InputError(f"'sense' must be 'minimize' or 'maximize', not {sense!r}")
         if not levels:
@@ -130,7 +130,7 @@ class _Reader:
         self._add("the objective", Ranked(*(known if complete else [0]))).sense = getattr(pyo, sense)
         return complete
 
-    def _terms(self, entry: dict[str, Any]) -> Any:
+    def _terms(self, entry: JsonObject) -> Expression:
         terms = entries(entry, "terms", dict)
         return LinearExpression(
             constant=field(entry, "constant", float, 0.0),
@@ -138,7 +138,7 @@ class _Reader:
             linear_vars=[self._variable(term) for term in terms],
         )
 
-    def _variable(self, entry: dict[str, Any]) -> Any:
+    def _variable(self, entry: JsonObject) -> Variable:
         name, owner = field(entry, "variable", str), field(entry, "of", str, None)
         if owner is None or ("block", owner) in self.left_out:
             name = name if owner is None else f"{owner}.total"
@@ -154,5 +154,5 @@ class _Reader:
         return family.at(*(axis.position(label_from_json(i)) for axis, i in zip(family.axes, index, strict=True)))
 
 
-def _limits(entry: dict[str, Any]) -> tuple[float | None, float | None]:
+def _limits(entry: JsonObject) -> tuple[float | None, float | None]:
     return field(entry, "lower", float, None), field(entry, "upper", float, None)

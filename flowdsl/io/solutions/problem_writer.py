@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from flowdsl._util.errors import InputError
+from flowdsl._util.types import JsonObject, Variable
 from flowdsl.blocks import Block, Routing
 from flowdsl.blocks.labelled import LabelledVar
 from flowdsl.io.native.fields import finite
@@ -15,7 +16,7 @@ from flowdsl.problem.problem import Problem
 from flowdsl.problem.rows import OrderedSet, Range, Row, Terms
 
 
-def problem_to_json(problem: Problem) -> dict[str, Any]:
+def problem_to_json(problem: Problem) -> JsonObject:
     return _Writer(problem).record()
 
 
@@ -25,7 +26,7 @@ class _Writer:
         self.unrecorded: list[dict[str, str]] = []
         self.left_out: set[int] = set()
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> JsonObject:
         problem, attempt = self.problem, self._attempt
         parts = {
             "routings": [attempt("routing", self._name(each), self._routing, each) for each in problem.routings],
@@ -43,7 +44,7 @@ class _Writer:
             "unrecorded": self.unrecorded,
         }
 
-    def _attempt(self, what: str, name: str, write: Callable[[Any], Any], part: Any) -> Any:
+    def _attempt(self, what: str, name: str, write: Callable[[Any], Any], part: object) -> Any:
         try:
             return write(part)
         except Unrecordable as error:
@@ -51,10 +52,10 @@ class _Writer:
             self.unrecorded.append({"part": what, "name": name, "why": str(error)})
             return None
 
-    def _name(self, member: Any) -> str:
+    def _name(self, member: Routing | Block) -> str:
         return self.problem.names[id(member)]
 
-    def _routing(self, routing: Routing) -> dict[str, Any]:
+    def _routing(self, routing: Routing) -> JsonObject:
         recipe = {"name": self._name(routing), **to_recipe(routing, Routing)}
         network, first = routing.network, self.problem.routings[0].network
         same_arcs = _are_equal(network, first, "periods", "nodes", "arcs")
@@ -65,27 +66,27 @@ class _Writer:
         except InputError:
             raise Unrecordable("JSON cannot hold the labels of its network") from None
 
-    def _block(self, block: Block) -> dict[str, Any]:
+    def _block(self, block: Block) -> JsonObject:
         routings = [self._recorded_name(routing) for routing in block.routings]
         return {"name": self._name(block), "routings": routings, **to_recipe(block, Block)}
 
-    def _range(self, each: Range) -> dict[str, Any]:
+    def _range(self, each: Range) -> JsonObject:
         limits = {"lower": finite(each.lower), "upper": finite(each.upper), "integer": each.integer}
         return {**self._variable(each.variable), **limits}
 
-    def _row(self, row: Row) -> dict[str, Any]:
+    def _row(self, row: Row) -> JsonObject:
         return {"name": row.name, "lower": finite(row.lower), "upper": finite(row.upper), **self._terms(row.terms)}
 
-    def _set(self, ordered: OrderedSet) -> dict[str, Any]:
+    def _set(self, ordered: OrderedSet) -> JsonObject:
         return {"name": ordered.name, "level": ordered.level, "variables": [*map(self._variable, ordered.variables)]}
 
-    def _terms(self, terms: Terms) -> dict[str, Any]:
+    def _terms(self, terms: Terms) -> JsonObject:
         if terms.nonlinear is not None:
             raise Unrecordable("it is not linear")
         linear = [{"coefficient": coefficient, **self._variable(variable)} for variable, coefficient in terms.items()]
         return {"constant": terms.constant + 0.0, "terms": linear}
 
-    def _variable(self, variable: Any) -> dict[str, Any]:
+    def _variable(self, variable: Variable) -> JsonObject:
         family, owner = variable.parent_component(), variable.parent_block()
         if isinstance(family, LabelledVar):
             labels = (axis.labels[i] for axis, i in zip(family.axes, family.position(variable), strict=True))

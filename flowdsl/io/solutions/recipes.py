@@ -10,6 +10,7 @@ from typing import Any
 
 from flowdsl import blocks, costs
 from flowdsl._util.errors import InputError, suggestion
+from flowdsl._util.types import Id, Json, JsonObject
 from flowdsl.io.native.fields import field
 from flowdsl.io.native.json_values import label_from_json, label_to_json, value_from_json, value_to_json
 
@@ -36,14 +37,14 @@ def parameters(kind: type) -> list[str]:
     return [name for name in signature if name not in ("self", "network", "routing", "args", "kwargs")]
 
 
-def to_recipe(part: Any, base: type) -> dict[str, Any]:
+def to_recipe(part: object, base: type) -> JsonObject:
     kind = type(part)
     if built_in(base).get(kind.__name__) is not kind:
         raise Unrecordable(f"{kind.__name__} is not built in")
     return {"kind": kind.__name__, "arguments": {name: _argument_to_json(part, name) for name in parameters(kind)}}
 
 
-def from_recipe(recipe: dict[str, Any], base: type, *leading: Any) -> Any:
+def from_recipe(recipe: JsonObject, base: type, *leading: object) -> Any:
     """Make the part. `leading` is what it acts on."""
     name, kinds = field(recipe, "kind", str), built_in(base)
     if name not in kinds:
@@ -57,7 +58,7 @@ def from_recipe(recipe: dict[str, Any], base: type, *leading: Any) -> Any:
         raise InputError(f"the arguments do not fit {name}: {error}") from None
 
 
-def _argument_to_json(part: Any, name: str) -> Any:
+def _argument_to_json(part: object, name: str) -> Json:
     if isinstance(part, blocks.ArcCost) and name == "function":
         return _costs_to_json(part.functions)
     if isinstance(part, blocks.Routing) and name == "max_hops":
@@ -72,7 +73,7 @@ def _argument_to_json(part: Any, name: str) -> Any:
         raise Unrecordable(f"JSON cannot hold the {name} of {type(part).__name__}") from None
 
 
-def _costs_to_json(functions: Mapping[Any, costs.Cost]) -> dict[str, Any]:
+def _costs_to_json(functions: Mapping[Id, costs.Cost]) -> JsonObject:
     distinct = {id(cost): cost for cost in functions.values()}
     recipes = {key: to_recipe(cost, costs.Cost) for key, cost in distinct.items()}
     if len(recipes) == 1:
@@ -80,7 +81,7 @@ def _costs_to_json(functions: Mapping[Any, costs.Cost]) -> dict[str, Any]:
     return {"costs": [[label_to_json(arc), recipes[id(cost)]] for arc, cost in functions.items()]}
 
 
-def _argument_from_json(value: Any) -> Any:
+def _argument_from_json(value: object) -> Any:
     match value:
         case {"cost": {"kind": _} as recipe}:
             return from_recipe(dict(recipe), costs.Cost)

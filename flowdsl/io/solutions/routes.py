@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from flowdsl._util.errors import InputError
+from flowdsl._util.types import Json, JsonObject
 from flowdsl.io.native.fields import REQUIRED, field, refuse_misspellings, typed
 from flowdsl.io.native.json_values import label_from_json, label_to_json
 from flowdsl.network.network import Network
@@ -14,10 +15,10 @@ _KEYS = ("demand", "arcs", "amount", "period", "departure", "share", "routing")
 _PLAIN = {str, int}
 
 
-def routes_to_json(routes: Sequence[Route], several_routings: bool) -> Iterator[dict[str, Any]]:
+def routes_to_json(routes: Sequence[Route], several_routings: bool) -> Iterator[JsonObject]:
     for route in routes:
-        arcs = route.arcs if _PLAIN.issuperset(map(type, route.arcs)) else [*map(label_to_json, route.arcs)]
-        record = {"demand": label_to_json(route.demand), "arcs": arcs, "amount": float(route.amount)}
+        arcs: Any = route.arcs if _PLAIN.issuperset(map(type, route.arcs)) else [*map(label_to_json, route.arcs)]
+        record: JsonObject = {"demand": label_to_json(route.demand), "arcs": arcs, "amount": float(route.amount)}
         if route.period is not None:
             record["period"] = route.period
         if route.departure is not None:
@@ -30,7 +31,7 @@ def routes_to_json(routes: Sequence[Route], several_routings: bool) -> Iterator[
 
 
 def routes_from_json(
-    records: Sequence[Any], network: Network, only_routing: str | None, networks: Mapping[str, Network] | None = None
+    records: Sequence[Json], network: Network, only_routing: str | None, networks: Mapping[str, Network] | None = None
 ) -> list[Route]:
     """Only the form is judged here. A route that does not fit its network is for the checker to report.
 
@@ -38,9 +39,9 @@ def routes_from_json(
     """
     routes = []
     spelt_right: set[tuple[str, ...]] = set()
-    for position, record in enumerate(records):
+    for position, entry in enumerate(records):
         try:
-            keys = tuple(typed(record, dict, "a route"))
+            keys = tuple(record := typed(entry, dict, "a route"))
             if keys not in spelt_right:
                 refuse_misspellings(record, _KEYS)
                 spelt_right.add(keys)
@@ -52,9 +53,7 @@ def routes_from_json(
     return [r._replace(share=1 / open_shares[r.routing, r.demand, r.period]) if r.share is None else r for r in routes]
 
 
-def _route(
-    record: dict[str, Any], network: Network, only_routing: str | None, networks: Mapping[str, Network]
-) -> Route:
+def _route(record: JsonObject, network: Network, only_routing: str | None, networks: Mapping[str, Network]) -> Route:
     label, arcs = label_from_json(field(record, "demand", object)), field(record, "arcs", list)
     amount = field(record, "amount", float)
     routing = field(record, "routing", str) if only_routing is None else field(record, "routing", str, only_routing)
@@ -66,6 +65,6 @@ def _route(
     demand = network.demands.get(label)
     known = demand is not None and 0 <= (period or 0) < (network.periods or 1)
     whole = in_period(demand.amount, period) if demand and known else 0.0
-    share = amount / whole if whole else field(record, "share", float, None)
+    share: Any = amount / whole if whole else field(record, "share", float, None)  # None until the caller settles it
     path = tuple(arcs if _PLAIN.issuperset(map(type, arcs)) else map(label_from_json, arcs))
     return Route(label, path, amount, period, share, routing, field(record, "departure", int, None))

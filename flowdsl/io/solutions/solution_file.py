@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import get_args
 
 from flowdsl._util.errors import InputError, inside, listing
+from flowdsl._util.types import FilePath, Json, JsonObject
 from flowdsl._util.version import __version__
 from flowdsl.io.native.fields import entries, field, finite, numbers_by_name, refuse_misspellings, require_key, typed
 from flowdsl.io.native.json_values import encode, encode_by_line, read_json, value_to_json
@@ -15,7 +16,7 @@ from flowdsl.io.native.versions import Format
 from flowdsl.io.provenance import ReadOptions
 from flowdsl.io.solutions.problem_writer import problem_to_json
 from flowdsl.io.solutions.routes import routes_to_json
-from flowdsl.io.text.disk import FilePath, suffix_of, write_atomically
+from flowdsl.io.text.disk import suffix_of, write_atomically
 from flowdsl.io.writers import TABLES, format_of, write_solution_tables
 from flowdsl.network.network import Network
 from flowdsl.network.records import in_period
@@ -38,8 +39,8 @@ class SolutionFile:
     values: dict[str, float]
     read_options: ReadOptions
     sizes: dict[str, float]
-    problem: dict[str, Any] | None
-    routes: list[Any]
+    problem: JsonObject | None
+    routes: list[Json]
 
 
 def write_solution(solution: Solution, path: FilePath, read_options: ReadOptions | None = None) -> None:
@@ -82,13 +83,13 @@ def read_solution(path: FilePath, encoding: str | None = None) -> SolutionFile:
             f"{path}: a table cannot be read back as a solution. To check one or to start from it, write it as JSON."
         )
     try:
-        document = read_json(path)
+        parsed = read_json(path)
     except InputError:
         if encoding is None:
             raise
-        document = read_json(path, encoding)  # tried second, since ours are UTF-8 whatever their network is in
+        parsed = read_json(path, encoding)  # tried second, since ours are UTF-8 whatever their network is in
     with inside(str(path)):
-        _check_header(typed(document, dict, "a solution"))
+        _check_header(document := typed(parsed, dict, "a solution"))
         network = field(document, "network", dict, {})
         return SolutionFile(
             status=_status(document),
@@ -120,14 +121,14 @@ def sizes(network: Network) -> dict[str, float]:
     return {name: figure for name, figure in figures.items() if math.isfinite(figure)}
 
 
-def _check_header(document: dict[str, Any]) -> None:
+def _check_header(document: JsonObject) -> None:
     FORMAT.check(document)
     refuse_misspellings(document, ("format", "version", "status", "objective", "bound", "problem", "routes"))
     if document.get("status") is None:
         require_key(document, "routes", "file")
 
 
-def _status(document: dict[str, Any]) -> str | None:
+def _status(document: JsonObject) -> str | None:
     given = field(document, "status", str, None)
     status = None if given is None else given.strip().lower()  # solvers tend to say OPTIMAL
     if status not in (None, *get_args(Status)):
@@ -135,7 +136,7 @@ def _status(document: dict[str, Any]) -> str | None:
     return status
 
 
-def _loosely(value: Any) -> Any:
+def _loosely(value: object) -> Json:
     """Settings are kept only for the reader's eye, so one that JSON cannot hold is written as text."""
     if isinstance(value, Mapping):
         return {str(key): _loosely(entry) for key, entry in value.items()}

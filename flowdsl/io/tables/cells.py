@@ -15,6 +15,7 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from flowdsl._util.errors import InputError
+from flowdsl._util.types import Cell, Id
 from flowdsl.io.native.json_values import label_from_json, label_to_json, value_from_json, value_to_json
 from flowdsl.io.tables.decimals import Decimals, readings
 from flowdsl.io.text.limits import JSON_STRING, check_nesting
@@ -36,7 +37,7 @@ FLAG_WORDS = {
 _ERROR = re.compile(r"#(N/A|NV|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|BEZUG|WERT)!|NAME\?)")
 
 
-def read_label(cell: Any) -> Any:
+def read_label(cell: Cell) -> Id:
     if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
         raise InputError(
             f"a name was turned into the date or time {cell}. Format its column as text, and type it again."
@@ -55,7 +56,7 @@ def read_label(cell: Any) -> Any:
     return text
 
 
-def read_value(cell: Any, decimals: Decimals) -> Any:
+def read_value(cell: Cell, decimals: Decimals) -> Cell:
     """An attribute, which is a number wherever it surely is one."""
     if not isinstance(cell, str):
         return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else cell
@@ -67,29 +68,29 @@ def read_value(cell: Any, decimals: Decimals) -> Any:
     return read_label(cell)
 
 
-def read_name(cell: Any) -> Any:
+def read_name(cell: Cell) -> Id:
     """The label of a node, an arc or a demand."""
     if is_error(cell):
         raise InputError(f"a name is {cell}, the error of a formula. Mend it, or write '{cell} if that is the name.")
     return read_label(cell)
 
 
-def is_error(cell: Any) -> bool:
+def is_error(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
 
 
-def read_flag(cell: Any, name: str) -> bool:
+def read_flag(cell: Cell, name: str) -> bool:
     flag = FLAGS.get(word := flag_word(cell), FLAG_WORDS.get(name, {}).get(word))
     if flag is None:
         raise InputError(f"{name!r} must be true or false, yes or no, or 1 or 0, not {excerpt(str(cell))!r}")
     return flag
 
 
-def flag_word(cell: Any) -> str:
+def flag_word(cell: Cell) -> str:
     return re.sub(r"(?<=[a-z])[-_ ](?=[a-z])", "", str(cell).strip().lower().removesuffix(".0"))
 
 
-def read_path(cell: Any) -> Any:
+def read_path(cell: Cell) -> Any:
     if not isinstance(cell, str):
         return cell if isinstance(cell, Iterable) else [read_label(cell)]
     if cell.startswith("["):
@@ -97,11 +98,11 @@ def read_path(cell: Any) -> Any:
     return [read_label(part.strip()) for part in cell.split(">")]
 
 
-def label_cell(label: Hashable) -> Any:
+def label_cell(label: Hashable) -> Cell:
     return _cell(label, label_to_json)
 
 
-def value_cell(value: Any) -> Any:
+def value_cell(value: Cell) -> Cell:
     if value is None or isinstance(value, bool) or (isinstance(value, float) and math.isfinite(value)):
         return value
     if isinstance(value, str) and _is_plain(value) and _is_value(value):
@@ -117,7 +118,7 @@ def path_cell(labels: Iterable[Hashable]) -> str:
     return json.dumps([label_to_json(label) for label in labels])
 
 
-def _cell(value: Any, to_json: Callable[[Any], Any]) -> Any:
+def _cell(value: Cell, to_json: Callable[[Any], Any]) -> Cell:
     form = to_json(value)
     if type(form) is int and _WHOLE.fullmatch(str(form)):
         return form

@@ -4,9 +4,10 @@ import math
 import numbers
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import cast
 
 from flowdsl._util.errors import InputError
+from flowdsl._util.types import Cell
 from flowdsl.io.tables.sheet import Sheet
 from flowdsl.io.text.source import excerpt
 
@@ -25,7 +26,7 @@ _UNLIMITED = ("inf", "+inf", "infinity", "infinite", "unlimited", "∞")
 class Decimals:
     """Reads the numbers of one table, which all have the same decimal mark."""
 
-    def __init__(self, sheet: Sheet, cells: Iterable[tuple[int, Any]], mark: str | None) -> None:
+    def __init__(self, sheet: Sheet, cells: Iterable[tuple[int, Cell]], mark: str | None) -> None:
         """Without a `mark`, `cells` decide: 1,5 and 1,234.5 can each be read in only one way, unlike 1,234."""
         if mark not in (None, *_MARKS):
             raise InputError(f"decimal must be '.' or ',', not {mark!r}")
@@ -38,11 +39,11 @@ class Decimals:
                 if len(seen) > 1:
                     raise sheet.error(f"{', but '.join(seen.values())}. Write all numbers in one way.", line)
 
-    def number(self, cell: Any, what: str) -> float:
+    def number(self, cell: Cell, what: str) -> float:
         if not isinstance(cell, str):
             if isinstance(cell, bool) or not (isinstance(cell, numbers.Real) or hasattr(cell, "__float__")):
                 raise InputError(f"{what} must be a number, not {excerpt(repr(cell))}")
-            return cell  # the network judges its range
+            return cast(float, cell)  # the network judges its range
         if cell.strip().lower() in _UNLIMITED:
             return math.inf
         ways = readings(cell)
@@ -72,5 +73,5 @@ def readings(text: str) -> dict[str, float]:
     return values
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: Cell) -> bool:
     return bool(readings(cell)) if isinstance(cell, str) else isinstance(cell, numbers.Real)

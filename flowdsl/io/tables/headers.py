@@ -4,9 +4,9 @@ import functools
 import itertools
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from flowdsl._util.errors import InputError, listing, suggestion
+from flowdsl._util.types import Cell
 from flowdsl.io.tables.tabulate import ATTRIBUTE
 
 # Each word for the start of a row, and the words for its end that go with it.
@@ -95,9 +95,10 @@ class Headers:
         """Whether the user has settled this field."""
         return field in self.given or _TWINS.get(field) in self.given
 
-    def ranked(self, header: Sequence[Any], kind: str) -> dict[str, list[list[int]]]:
+    def ranked(self, header: Sequence[Cell], kind: str) -> dict[str, list[list[int]]]:
         """For each field, the columns that fit it, in groups from the best to the worst. One may be in several."""
-        keys = [_keys(cell) if isinstance(cell, str) else ("", "", "") for cell in header]
+        texts = [cell if isinstance(cell, str) else "" for cell in header]
+        keys = list(map(_keys, texts))
         asked = {name: self.given.get(name, self.given.get(_TWINS.get(name, ""))) for name in _NAMES[kind]}
         chosen = {name: columns_named(header, own) for name, own in asked.items()}
         taken = {column for columns in chosen.values() for column in columns}
@@ -111,16 +112,16 @@ class Headers:
                 [i for word in synonyms if len(word) > 1 for i, key in free if key[1] == word],
                 [i for i, key in free if key[2] in synonyms and len(key[2]) > 1 and name != "id"],
                 [i for i, key in free if key[1] in synonyms],  # a single letter
-                [i for i, _ in free if name == "cost" and _is_unit_cost(header[i])],
+                [i for i, _ in free if name == "cost" and _is_unit_cost(texts[i])],
             ]
             if name in ("capacity", "amount"):
-                ranks = [[i for i in r if not (MONEY.search(header[i]) or _PERCENT.search(header[i]))] for r in ranks]
+                ranks = [[i for i in r if not (MONEY.search(texts[i]) or _PERCENT.search(texts[i]))] for r in ranks]
             if name in ("capacity", "amount", "cost"):
-                ranks = [[i for i in r if _is_aside(header[i]) == last] for last in (False, True) for r in ranks]
+                ranks = [[i for i in r if _is_aside(texts[i]) == last] for last in (False, True) for r in ranks]
             found[name] = list(filter(None, [chosen[name], *ranks]))
         return found
 
-    def candidates(self, header: Sequence[Any], kind: str) -> dict[str, list[int]]:
+    def candidates(self, header: Sequence[Cell], kind: str) -> dict[str, list[int]]:
         """For each field that has any, the columns that fit it best. Ends that make a pair come before others."""
         ranked = self.ranked(header, kind)
         found = {name: ranks[0] for name, ranks in ranked.items() if ranks}
@@ -133,7 +134,7 @@ class Headers:
                 found[start], found[end] = (list(dict.fromkeys(side)) for side in zip(*best, strict=True))
         return found
 
-    def find(self, header: Sequence[Any], kind: str) -> dict[str, int]:
+    def find(self, header: Sequence[Cell], kind: str) -> dict[str, int]:
         """The column of each field that is there."""
         found = self.candidates(header, kind)
         for name, columns in found.items():
@@ -143,7 +144,7 @@ class Headers:
                 raise InputError(f"the {name} could be any of {listing(rivals)}. Rename the others, or {repair}.")
         return {name: columns[0] for name, columns in found.items()}
 
-    def check_found(self, headers: Sequence[Sequence[Any]]) -> None:
+    def check_found(self, headers: Sequence[Sequence[Cell]]) -> None:
         """Refuse a column that was asked for, and is in none of the tables."""
         known = list(dict.fromkeys(str(cell) for header in headers for cell in header if cell is not None))
         for name, asked in self.given.items():
@@ -152,7 +153,7 @@ class Headers:
                 raise InputError(f"no column {asked!r} is there to give the {name}. {there}")
 
 
-def columns_named(header: Sequence[Any], name: Any) -> list[int]:
+def columns_named(header: Sequence[Cell], name: Cell) -> list[int]:
     """Those with this very header, or else with it in another case or spacing."""
     if name is None:
         return []
@@ -161,22 +162,22 @@ def columns_named(header: Sequence[Any], name: Any) -> list[int]:
     return exact or [i for i, text in texts.items() if key and _keys(text)[0] == key]
 
 
-def plain(header: Any) -> str:
+def plain(header: Cell) -> str:
     """A header in lower case, without spacing or unit."""
     return _keys(header)[1] if isinstance(header, str) else ""
 
 
-def is_rate(header: Any) -> bool:
+def is_rate(header: Cell) -> bool:
     """Whether it would name a capacity as well as an amount."""
     return isinstance(header, str) and _keys(header)[2] in _RATES.split()
 
 
-def is_vague(header: Any) -> bool:
+def is_vague(header: Cell) -> bool:
     """Whether it may well hold something other than the field that it fits."""
     return isinstance(header, str) and (_keys(header)[2] in _VAGUE or _is_aside(header))
 
 
-def end_in(header: Any) -> str | None:
+def end_in(header: Cell) -> str | None:
     """Which end it names, "source" or "target", if it does so beyond doubt."""
     word = _keys(header)[2].removesuffix("s") if isinstance(header, str) else ""
     if word in ("from", "origin", "orig", "source", "src"):
@@ -184,7 +185,7 @@ def end_in(header: Any) -> str | None:
     return "target" if word in ("to", "destination", "dest", "dst", "target", "sink") else None
 
 
-def unit_of(header: Any) -> str:
+def unit_of(header: Cell) -> str:
     match = _BRACKETS.search(str(header)) or _UNIT.search(f" {header}")
     return match[1].strip() if match else ""
 
@@ -199,7 +200,7 @@ def kind_in_title(title: str) -> str | None:
     return kinds[0] if len(kinds) == 1 else None
 
 
-def _pair(start: Any, end: Any) -> bool:
+def _pair(start: Cell, end: Cell) -> bool:
     ends = {word for key in _keys(str(start))[1:] for word in _PAIRS.get(key, "").split()}
     return not ends.isdisjoint(_keys(str(end))[1:])
 

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
+from flowdsl._util.types import Cell
 from flowdsl.io.text.source import Located
 
-Row = tuple[int, Sequence[Any]]
+Row = tuple[int, Sequence[Cell]]
 
 
 @dataclass
@@ -16,7 +16,7 @@ class Sheet(Located):
 
     place: str  # how messages name it
     title: str = ""  # the name of its file or sheet, which may tell what it holds
-    header: Sequence[Any] = ()
+    header: Sequence[Cell] = ()
     rows: list[Row] = field(default_factory=list)
     kind: str | None = None  # "nodes", "arcs", "demands" or "matrix", once that is known
     counted_in: str = "line"
@@ -33,15 +33,15 @@ class Sheet(Located):
         return self.place if line is None else f"{self.place}, {self.counted_in} {line}"
 
 
-def cell_at(cells: Sequence[Any], column: int | None) -> Any:
+def cell_at(cells: Sequence[Cell], column: int | None) -> Cell:
     return cells[column] if column is not None and column < len(cells) else None
 
 
-def filled(cells: Sequence[Any]) -> list[int]:
+def filled(cells: Sequence[Cell]) -> list[int]:
     """The columns that hold something."""
     return [column for column, cell in enumerate(cells) if cell is not None]
 
 
-def present(value: Any) -> Any:
+def present(value: Cell) -> Cell:
     """NaN is how graphs and frames say that a value is missing."""
     return None if isinstance(value, float) and math.isnan(value) else value

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from flowdsl._util.deferred import DataFrame
 from flowdsl._util.extras import require
+from flowdsl._util.types import Cell
 from flowdsl.network.network import Network
-from flowdsl.network.records import ByPeriod, in_period
+from flowdsl.network.records import Arc, ByPeriod, Demand, Node, in_period
 from flowdsl.network.usage import key
 from flowdsl.results.progress import Progress
 from flowdsl.results.solution import Solution
@@ -74,15 +76,15 @@ def solution_tables(solution: Solution) -> dict[str, Table]:
     return {name: table for name, table in tables.items() if table.rows}
 
 
-def network_frames(network: Network) -> dict[str, Any]:
+def network_frames(network: Network) -> dict[str, DataFrame]:
     return as_frames(network_tables(network))
 
 
-def solution_frames(solution: Solution) -> dict[str, Any]:
+def solution_frames(solution: Solution) -> dict[str, DataFrame]:
     return as_frames(solution_tables(solution))
 
 
-def as_frames(tables: Mapping[str, Table]) -> dict[str, Any]:
+def as_frames(tables: Mapping[str, Table]) -> dict[str, DataFrame]:
     """A pandas frame for each table."""
     pandas = require("pandas", "tables", "a table as a frame")
     frames = {name: pandas.DataFrame(table.rows, columns=table.columns) for name, table in tables.items()}
@@ -92,13 +94,13 @@ def as_frames(tables: Mapping[str, Table]) -> dict[str, Any]:
     return frames
 
 
-def _looks_like_tex(cell: Any) -> bool:
+def _looks_like_tex(cell: Cell) -> bool:
     if isinstance(cell, tuple):
         return any(map(_looks_like_tex, cell))
     return isinstance(cell, str) and ("$" in cell or "\\" in cell)
 
 
-def _records(kind: str, records: Collection[Any], periods: Sequence[int]) -> Table:
+def _records(kind: str, records: Collection[Node | Arc | Demand], periods: Sequence[int]) -> Table:
     def is_set(name: str) -> bool:
         if name == "period":
             return bool(periods)

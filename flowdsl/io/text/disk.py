@@ -11,11 +11,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from flowdsl._util.errors import InputError, suggestion
+from flowdsl._util.types import FilePath
 from flowdsl.io.text.decoding import as_text
 from flowdsl.io.text.limits import check_bytes
 from flowdsl.io.text.source import TextFile
-
-FilePath = str | os.PathLike[str]
 
 
 def load_text(path: FilePath, encoding: str | None = None) -> TextFile:

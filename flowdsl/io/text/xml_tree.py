@@ -1,7 +1,6 @@
 """XML as a tree that knows its lines. No entity is expanded or fetched, since a DOCTYPE is refused."""
 
 from dataclasses import dataclass, field
-from typing import Any
 from xml.parsers import expat
 
 from flowdsl._util.errors import InputError
@@ -53,7 +52,7 @@ def parse(file: TextFile) -> Element:
         if not opened[-1].children:
             opened[-1].text += data
 
-    def refuse(*_: Any) -> None:
+    def refuse(*_: object) -> None:
         raise file.error("a DOCTYPE is not read, since it can define entities. Remove it.", parser.CurrentLineNumber)
 
     parser.buffer_text = True

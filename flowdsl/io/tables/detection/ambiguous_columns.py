@@ -1,9 +1,9 @@
 """Columns whose header alone does not settle their meaning: read where their cells do, and otherwise named."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 from flowdsl._util.errors import listing
+from flowdsl._util.types import Cell
 from flowdsl.io.tables.cells import FLAG_WORDS, FLAGS, flag_word
 from flowdsl.io.tables.decimals import is_number
 from flowdsl.io.tables.headers import Headers, is_vague, plain, same_unit, words_of
@@ -22,7 +22,7 @@ _BACKWARDS = {"reverse", "rev", "backward", "backwards", "return", "opposite", "
 _SERIALS = ("id", "no", "nr", "number", "code", "index", "row", "unnamed")
 
 
-def is_suggestive(header: Any) -> bool:
+def is_suggestive(header: Cell) -> bool:
     """Whether a column with this header would be read or remarked on."""
     return _is_backwards(header) or any(plain(header) in words for words in _SUGGESTIVE.values())
 
@@ -85,8 +85,8 @@ class UnusedColumns:
         settled = any(map(self.headers.names, ends)) or plain(header[self.columns[ends[0]]]) == "tail"
         if not settled and all(alternatives[end] for end in ends):
             other = {end: header[alternatives[end][0]] for end in ends}
-            taken = listing((header[self.columns[end]] for end in ends), joint=" and ")
-            yield f"the ends are read from {taken}. For the other pair, pass columns={other}."
+            pair = listing((header[self.columns[end]] for end in ends), joint=" and ")
+            yield f"the ends are read from {pair}. For the other pair, pass columns={other}."
         for name in ("capacity", "cost", "amount"):
             if name in self.columns and not self.headers.names(name):
                 taken, numeric = header[self.columns[name]], self._numeric()
@@ -132,7 +132,7 @@ class UnusedColumns:
     def _numeric(self) -> list[int]:
         """Without those that number the rows, or that tell of another field."""
 
-        def is_measure(header: Any) -> bool:
+        def is_measure(header: Cell) -> bool:
             other = is_suggestive(header) and plain(header) not in (*_SUGGESTIVE["transit"], "units")
             return not other and bool(words := words_of(str(header))) and not {words[0], words[-1]} & set(_SERIALS)
 
@@ -151,10 +151,10 @@ class UnusedColumns:
         return bool(two_way) and all((head, tail) in two_way for tail, head in two_way)
 
 
-def _is_amount(cell: Any) -> bool:
+def _is_amount(cell: Cell) -> bool:
     return is_number(cell) and not isinstance(cell, bool)
 
 
-def _is_backwards(header: Any) -> bool:
+def _is_backwards(header: Cell) -> bool:
     words = set(words_of(str(header)))
     return bool(words & _BACKWARDS and words & {"capacity", "cap", "bandwidth", "cost"})

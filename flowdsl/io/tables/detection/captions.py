@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
+from flowdsl._util.types import Cell
 from flowdsl.io.tables.headers import MONEY, end_in, kind_in_title, words_of
 from flowdsl.io.tables.sheet import Row, Sheet, cell_at, filled
 
@@ -81,7 +81,7 @@ def _labels(sheet: Sheet) -> list[str]:
     return [label for label in (cell_at(sheet.header, 0), *sheet.captions, sheet.title) if isinstance(label, str)]
 
 
-def _is_date(cell: Any) -> bool:
+def _is_date(cell: Cell) -> bool:
     return cell is not None and str(cell)[:1].isdigit()
 
 

@@ -2,9 +2,9 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from flowdsl._util.errors import listing
+from flowdsl._util.types import Cell
 from flowdsl.io.tables.decimals import is_number
 from flowdsl.io.tables.detection.captions import captions_of
 from flowdsl.io.tables.headers import SYNONYMS, Headers, end_in, kind_in_title, plain, words_of
@@ -61,7 +61,7 @@ def matrix_in(grid: Sheet) -> list[Sheet]:
     return []
 
 
-def _is_matrix(header: Sequence[Any], below: Sequence[Sequence[Any]]) -> bool:
+def _is_matrix(header: Sequence[Cell], below: Sequence[Sequence[Cell]]) -> bool:
     values = [cell for cells in below for cell in cells[1:] if cell not in (None, "-")]
     if 2 * sum(map(is_number, values)) <= len(values):
         return False
@@ -81,7 +81,7 @@ def _first_header(grid: Sheet, headers: Headers) -> int | None:
     return next((i for i, (_, cells) in rows if _is_header(cells, _title(grid, i), headers)), None)
 
 
-def _is_header(cells: Sequence[Any], title: str, headers: Headers) -> bool:
+def _is_header(cells: Sequence[Cell], title: str, headers: Headers) -> bool:
     found = headers.candidates(cells, "arcs")
     if "tail" in found and "head" in found:
         return not str(cell_at(cells, found["tail"][0] + 1))[0].isdigit()  # as in "From, 1 May, To, 31 May"

@@ -4,10 +4,10 @@ import contextlib
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 from flowdsl._util.errors import InputError, listing
+from flowdsl._util.types import Cell
 from flowdsl.io.tables.decimals import Decimals
 from flowdsl.io.tables.sheet import Row, Sheet, cell_at
 
@@ -15,7 +15,7 @@ _TOTAL = re.compile(r"(grand |sub[- ]?)?(totals?|sum)\b|.* (sub)?total$", re.IGN
 _NO_NAME = re.compile(r"(grand |sub[- ]?)totals?\b", re.IGNORECASE)
 
 
-def is_total(cell: Any) -> bool:
+def is_total(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_TOTAL.match(cell))
 
 
@@ -39,14 +39,14 @@ def without_totals(
 
 def _sums(rows: list[Row], ends: Sequence[int], columns: Mapping[str, int], decimals: Decimals) -> set[int]:
     """A name stands for totals if each of its rows sums those above it: all, or those that share its other end."""
-    above: dict[Any, list[float]] = defaultdict(list)
+    above: dict[Hashable, list[float]] = defaultdict(list)
     summed: dict[str, dict[int, float]] = defaultdict(dict)  # for each name and line, how many rows it sums
     for line, cells in rows:
         names, value = _at(cells, ends), math.nan
         with contextlib.suppress(InputError):
             value = float(decimals.number(cell_at(cells, columns.get("capacity", columns.get("amount"))), ""))
         groups = [None, *((end, str(name)) for end, name in enumerate(names) if not _may_be_total(name))]
-        name = next(filter(_may_be_total, names), None)
+        name = next(map(str, filter(_may_be_total, names)), None)
         if name is None or cell_at(cells, columns.get("id")) is not None:
             for group in groups:
                 above[group].append(value)
@@ -58,9 +58,9 @@ def _sums(rows: list[Row], ends: Sequence[int], columns: Mapping[str, int], deci
     return {line for counts in summed.values() if all(counts.values()) and max(counts.values()) > 1 for line in counts}
 
 
-def _may_be_total(name: Any) -> bool:
+def _may_be_total(name: Cell) -> bool:
     return is_total(name) or (isinstance(name, str) and name.casefold() in ("all", "(all)"))
 
 
-def _at(cells: Sequence[Any], columns: Sequence[int]) -> list[Any]:
+def _at(cells: Sequence[Cell], columns: Sequence[int]) -> list[Cell]:
     return [cell_at(cells, column) for column in columns]

@@ -5,8 +5,8 @@ import io
 import itertools
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
 
+from flowdsl._util.types import Cell
 from flowdsl.io.tables.cells import FORMULA_STARTS, is_error
 from flowdsl.io.tables.detection.layout import KIND, MOST_ABOVE, header_line, lists_in, matrix_in
 from flowdsl.io.tables.headers import Headers
@@ -106,7 +106,7 @@ def csv_text(table: Table) -> str:
     return text if text.isascii() else "\ufeff" + text
 
 
-def _text(cell: Any) -> Any:
+def _text(cell: Cell) -> Cell:
     if isinstance(cell, str) and cell.startswith(FORMULA_STARTS):
         return "'" + cell
     return str(cell).lower() if isinstance(cell, bool) else cell

@@ -1,7 +1,9 @@
 """pandas frames as tables."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from flowdsl._util.deferred import DataFrame
 from flowdsl._util.errors import InputError, listing
 from flowdsl.io.tables.headers import end_in
 from flowdsl.io.tables.parsing.assembly import assemble
@@ -13,7 +15,9 @@ from flowdsl.network.network import Network
 _OWN = {"arcs": {"id", "tail", "head", "capacity", "cost"}, "demands": {"id", "source", "target", "amount"}}
 
 
-def from_frames(arcs: Any, demands: Any, nodes: Any, name: str, *given: Any) -> Network:
+def from_frames(
+    arcs: DataFrame, demands: DataFrame | Sequence[DataFrame] | None, nodes: DataFrame | None, name: str, *given: Any
+) -> Network:
     """`given` holds the fields of `Options`."""
     options = Options(*given)
     sheets = [_sheet(arcs, "arcs", options)]
@@ -25,7 +29,7 @@ def from_frames(arcs: Any, demands: Any, nodes: Any, name: str, *given: Any) -> 
     return assemble(sheets, options, name)
 
 
-def _sheet(frame: Any, kind: str, options: Options, which: str = "") -> Sheet:
+def _sheet(frame: DataFrame, kind: str, options: Options, which: str = "") -> Sheet:
     """A named index counts as columns. Demands whose columns name no ends are a matrix."""
     if not all(hasattr(frame, name) for name in ("columns", "index", "itertuples")):
         raise InputError(f"{kind} must be a pandas DataFrame, not a {type(frame).__name__}")

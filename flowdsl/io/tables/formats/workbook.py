@@ -15,6 +15,7 @@ from xml.parsers import expat
 
 from flowdsl._util.errors import InputError, listing
 from flowdsl._util.extras import require
+from flowdsl._util.types import Cell
 from flowdsl.io.tables.detection.layout import lists_in, matrix_in
 from flowdsl.io.tables.headers import Headers, end_in, kind_in_title
 from flowdsl.io.tables.sheet import Sheet
@@ -100,7 +101,7 @@ def _grids(path: Path, books: Sequence[Any], names: Sequence[str]) -> Iterator[t
         yield name, grid
 
 
-def _value(cell: Any, formula: Any) -> Any:
+def _value(cell: Any, formula: Any) -> Cell:
     value = formula.value if cell.value is None and cell.data_type == "n" else cell.value
     if isinstance(value, str):
         return unicodedata.normalize("NFC", value).strip() or None
@@ -132,7 +133,7 @@ def _check_xml(content: bytes, name: str) -> None:
         if (depth := depth + by) > limits.DEEPEST:
             raise InputError(f"the elements of its part {name} are nested more than {limits.DEEPEST} deep")
 
-    def refuse(*_: Any) -> None:
+    def refuse(*_: object) -> None:
         raise InputError(f"its part {name} has a DOCTYPE, which is not read, since it can define entities")
 
     parser.StartDoctypeDeclHandler = refuse
@@ -156,7 +157,7 @@ def workbook_bytes(tables: Mapping[str, Table]) -> bytes:
     return stream.getvalue()
 
 
-def _cell(openpyxl: ModuleType, sheet: Any, value: Any) -> Any:
+def _cell(openpyxl: ModuleType, sheet: Any, value: Cell) -> Cell:
     """Left alone, openpyxl takes text that starts with = for a formula, and rounds a float to 16 digits."""
     if not isinstance(value, str | float):
         return value

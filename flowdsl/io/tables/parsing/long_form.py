@@ -3,7 +3,6 @@
 import numbers
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 from flowdsl._util.errors import listing
 from flowdsl.io.tables.parsing.records import ENDS, ParsedTable, Record
@@ -11,7 +10,7 @@ from flowdsl.io.text.limits import check_records
 from flowdsl.network.periods import varying
 
 _CHANGING = {"arcs": ("capacity", "active"), "demands": ("source", "target", "amount")}
-_WHERE_ABSENT: dict[str, dict[str, Any]] = {"arcs": {"active": False}, "demands": {"amount": 0.0}}
+_WHERE_ABSENT: dict[str, dict[str, object]] = {"arcs": {"active": False}, "demands": {"amount": 0.0}}
 
 
 def periods_of(tables: Sequence[ParsedTable]) -> list[Hashable]:
@@ -29,8 +28,8 @@ def periods_of(tables: Sequence[ParsedTable]) -> list[Hashable]:
 def folded(table: ParsedTable, kind: str, periods: Sequence[Hashable]) -> list[Record]:
     """One record for each arc or demand. Rows are matched by id, else by ends. One with no period is for all."""
     position = {label: t for t, label in enumerate(periods)}
-    groups: dict[Any, dict[int | None, Record]] = {}
-    seen: Counter[Any] = Counter()
+    groups: dict[Hashable, dict[int | None, Record]] = {}
+    seen: Counter[Hashable] = Counter()
     for record in table.records:
         fields = record.fields
         t = position.get(fields.pop("period", None))

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 from flowdsl._util.errors import InputError, listing, non_negative
+from flowdsl._util.types import Cell, Id
 from flowdsl.io.dropped_demands import DroppedDemands
 from flowdsl.io.tables.cells import read_name
 from flowdsl.io.tables.decimals import Decimals, is_number
@@ -36,8 +36,8 @@ def read_matrix(sheet: Sheet, nodes: Sequence[Hashable], options: Options) -> Pa
     return ParsedTable(sheet, records)
 
 
-def _named(sheet: Sheet, nodes: set[Hashable]) -> tuple[list[Any], list[Any], list[Row]]:
-    def labels(cells: Sequence[Any], what: str) -> list[Any]:
+def _named(sheet: Sheet, nodes: set[Hashable]) -> tuple[list[Id], list[Id], list[Row]]:
+    def labels(cells: Sequence[Cell], what: str) -> list[Id]:
         own = [cell if cell is None or sheet.typed else read_name(cell) for cell in cells]
         if repeated := [label for label, count in Counter(own).items() if count > 1 and label is not None]:
             raise InputError(f"the matrix has more than one {what} for {listing(repeated)}")
@@ -63,7 +63,7 @@ def _named(sheet: Sheet, nodes: set[Hashable]) -> tuple[list[Any], list[Any], li
     return sources, targets, list(body)
 
 
-def _unnamed(sheet: Sheet, nodes: Sequence[Hashable]) -> tuple[Sequence[Any], Sequence[Any], list[Row]]:
+def _unnamed(sheet: Sheet, nodes: Sequence[Hashable]) -> tuple[Sequence[Id], Sequence[Id], list[Row]]:
     if len(sheet.rows) != len(nodes):
         raise sheet.error(
             f"the matrix has {len(sheet.rows)} rows of numbers alone, but the network has {len(nodes)} nodes. "

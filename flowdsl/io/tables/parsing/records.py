@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from flowdsl._util.errors import InputError, listing, non_negative
 from flowdsl._util.spelling import misspelling
+from flowdsl._util.types import Cell
 from flowdsl.io.sndlib.links import check_links
 from flowdsl.io.tables.cells import is_error, read_flag, read_name, read_path, read_value
 from flowdsl.io.tables.decimals import Decimals, is_number
@@ -96,7 +97,7 @@ def read_records(sheet: Sheet, options: Options) -> ParsedTable:
     )
 
 
-def _field(name: str, cell: Any, typed: bool, decimals: Decimals) -> Any:
+def _field(name: str, cell: Cell, typed: bool, decimals: Decimals) -> Cell:
     if name in _NUMBERS:
         return decimals.number(cell, f"the {name}")
     if name in _FLAGS:
@@ -171,7 +172,9 @@ def _attribute_columns(sheet: Sheet, rows: list[Row], taken: Iterable[int]) -> d
     return extras
 
 
-def _fill_capacities(sheet: Sheet, records: list[Record], listed: bool, others: list[Any], options: Options) -> None:
+def _fill_capacities(
+    sheet: Sheet, records: list[Record], listed: bool, others: list[Hashable], options: Options
+) -> None:
     missing, default = [record for record in records if "capacity" not in record.fields], options.default_capacity
     count = f"{len(missing)} of {len(records)} links"
     if missing and listed and default is None:
