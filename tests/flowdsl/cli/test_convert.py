@@ -34,9 +34,9 @@ def test_every_reading_flag_applies(run):
 @pytest.mark.filterwarnings("ignore:.*have no capacity")
 def test_check_reads_the_network_as_it_was_recorded(run):
     Path("links.csv").write_text(LINKS)
-    reading = problem.reading(make_parser().parse_args(f"solve links.csv --objective linear {FLAGS}".split()))
-    solution = fd.solve(fd.model(problem.read_network(["links.csv"], reading), "linear"), method="direct")
-    write_solution(solution, "s.json", reading)
+    read_options = problem.read_options(make_parser().parse_args(f"solve links.csv --objective linear {FLAGS}".split()))
+    solution = fd.solve(fd.model(problem.read_network(["links.csv"], read_options), "linear"), method="direct")
+    write_solution(solution, "s.json", read_options)
     checked = run("check links.csv --solution s.json")
     assert (checked.status, "another network" in checked.err) == (0, False)
     assert run("check links.csv --solution s.json --gravity-seed 3").status == 1
@@ -84,7 +84,7 @@ def test_the_chosen_sheets_are_recorded(run):
     assert "choose with --sheet NAME" in run(solve).err
     assert run(f"{solve} --sheet Links --sheet High").status == 0
     written = read_solution("s.json")
-    assert (written.objective, written.reading.sheets) == (5, ["Links", "High"])
+    assert (written.objective, written.read_options.sheets) == (5, ["Links", "High"])
     assert run("check book.xlsx --solution s.json").status == 0
 
 

@@ -123,7 +123,7 @@ def test_a_script_needs_no_guard_and_its_runs_die_with_it(tmp_path):
 
 
 def test_the_announcement_of_compiling_is_the_one_listened_for():
-    assert COMPILING in (ROOT / "solvers" / "kernels" / "compiled.py").read_bytes()
+    assert COMPILING in (ROOT / "solvers" / "kernels" / "jit.py").read_bytes()
 
 
 def test_files_travel_to_a_machine_that_lacks_them(tmp_path):
