@@ -1,7 +1,5 @@
 """Where nodes go: on their coordinates, or else so that distances on the page follow the number of hops."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A solution's loads as arrays, and the colours that stand for utilisation."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from flowdsl._util.deferred import Bools

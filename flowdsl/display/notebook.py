@@ -1,7 +1,5 @@
 """Networks and solutions as HTML for Jupyter: a summary, and the first rows of each table folded away."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """The line of each arc, such that none hides another."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

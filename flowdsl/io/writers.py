@@ -1,7 +1,5 @@
 """Write a network or a solution in the format that the name of the file asks for."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Words and mathematics that show as text in a terminal, and as Markdown in Jupyter or a manual."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Mapping, Sequence

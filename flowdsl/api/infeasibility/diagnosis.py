@@ -1,7 +1,5 @@
 """The questions to ask of an infeasible model. Each answer rests on a proof or on a checked solution."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Make one solution from those of several runs on copies of a model."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from collections.abc import Mapping

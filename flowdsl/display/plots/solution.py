@@ -1,7 +1,5 @@
 """The pictures of a solution."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A solution as one HTML page that needs no server and no library."""
 
-from __future__ import annotations
-
 import html
 import json
 import math

@@ -1,7 +1,5 @@
 """What an experiment is run on: files, networks, models, and functions that make them."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 from collections import Counter

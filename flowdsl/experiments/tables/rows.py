@@ -1,7 +1,5 @@
 """A table that reads well in a terminal and in a notebook."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 

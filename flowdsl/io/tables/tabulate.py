@@ -1,7 +1,5 @@
 """Networks and solutions as plain tables, from which frames, spreadsheets and reports are made."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
