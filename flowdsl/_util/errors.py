@@ -3,7 +3,8 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -32,7 +33,7 @@ class CheckError(FlowdslError):
         self.violations = list(violations)
         super().__init__("the solution is not valid: " + listing(self.violations, quote=False, joint="; "))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.violations,)
 
 
@@ -40,14 +41,14 @@ class FlowdslWarning(UserWarning):
     """Something is allowed, but probably not what was meant."""
 
 
-def listing(items: Iterable[Any], most: int = 8, quote: bool = True, joint: str = ", ") -> str:
+def listing(items: Iterable[object], most: int = 8, quote: bool = True, joint: str = ", ") -> str:
     """Name the first few items, and count the rest."""
     names = [repr(item) if quote else str(item) for item in items]
     rest = f"{joint}and {len(names) - most} more" if len(names) > most else ""
     return joint.join(names[:most]) + rest
 
 
-def suggestion(wrong: Any, known: Iterable[Any]) -> str:
+def suggestion(wrong: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or nothing."""
     by_text = {str(name): name for name in known}
     near = difflib.get_close_matches(str(wrong), by_text, n=1, cutoff=0.7)
@@ -73,3 +74,12 @@ def whole_number(value: Any, what: str, least: int = 0) -> int:
     if isinstance(value, bool) or not whole or value < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+@contextmanager
+def inside(place: str) -> Iterator[None]:
+    """Add `place` to any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

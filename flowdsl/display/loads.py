@@ -1,18 +1,14 @@
 """A solution's loads as arrays, and the colours that stand for utilisation."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
+from flowdsl._util.deferred import Bools
 from flowdsl._util.errors import InputError, whole_number
+from flowdsl.blocks import Routing
 from flowdsl.network.graph import Floats
 from flowdsl.network.network import Network
 from flowdsl.network.usage import SOLVER_PRECISION, Traffic
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.results.solution import Solution
 
 WITHIN = ["#a9d6ea", "#4ba3d3", "#2a62b3", "#2a1a6b"]  # from empty to full
 OVER = ["#ff9a3c", "#e8331c", "#a3001e"]  # from just over capacity to the worst
@@ -22,7 +18,7 @@ IDLE, UNLIMITED = "#cfcfcf", "#3f9b6d"
 class Loads:
     """By period or step, and arc. With no `routing`, the routings that have the first one's arcs are summed."""
 
-    def __init__(self, solution: Solution, routing: Any = None) -> None:
+    def __init__(self, solution: Solution, routing: Routing | str | None = None) -> None:
         problem = solution._problem
         first = problem.routings[0] if routing is None else solution._routing(routing)
         self.network: Network = first.network
@@ -47,7 +43,7 @@ class Loads:
         """The one of the two that applies, once checked."""
         return checked_moment(self.unit, self.count, period=period, step=step)
 
-    def at(self, moment: int | None) -> tuple[Floats, Floats, Any]:
+    def at(self, moment: int | None) -> tuple[Floats, Floats, Bools]:
         """Each arc's load, its capacity, and whether it is active. With no moment, each is taken at its fullest."""
         if moment is not None:
             return self.load[moment], self.capacity[moment], self.active[moment]

@@ -1,18 +1,14 @@
 """Networks and solutions as HTML for Jupyter: a summary, and the first rows of each table folded away."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flowdsl._util.formatting.text import counted, html_text, number, path_text, printable
+from flowdsl.io.tables.tabulate import Table, network_tables
 from flowdsl.network.network import Network
 from flowdsl.network.records import in_period
-from flowdsl.results.tables import Table, network_tables
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.results.solution import Solution
 
 ROWS = 10
 LEFT = 'style="text-align:left"'
@@ -73,5 +69,5 @@ def _fold(title: str, table: Table, count: int) -> str:
     return f"<details><summary>{title}{cut}</summary>{table_html}</details>"
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     return html_text(number(value) if isinstance(value, float) else "" if value is None else printable(value, 200))

@@ -1,25 +1,25 @@
 """The table of formats, and the choice among them."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from flowdsl._util.collector import collector_paused
-from flowdsl._util.errors import InputError, listing, suggestion
+from flowdsl._util.errors import InputError, inside, listing, suggestion
+from flowdsl._util.types import FilePath
 from flowdsl.io.benchmarks import planar_grid, repetita, tntp
 from flowdsl.io.graphs import gml, graphml, node_link
-from flowdsl.io.graphs.attributes import Drawing, tables_of
+from flowdsl.io.graphs.attributes import AttributedGraph, tables_of
 from flowdsl.io.native import network_json
-from flowdsl.io.native.fields import inside
 from flowdsl.io.sndlib import file_set as sndlib_set
-from flowdsl.io.tables import delimited, workbook
-from flowdsl.io.tables.assembly import assemble, with_demands
-from flowdsl.io.tables.captions import without_other_matrices
+from flowdsl.io.tables.detection.captions import without_other_matrices
+from flowdsl.io.tables.formats import delimited, workbook
 from flowdsl.io.tables.headers import Headers
-from flowdsl.io.tables.records import Options
+from flowdsl.io.tables.parsing.assembly import assemble, with_demands
+from flowdsl.io.tables.parsing.records import Options
 from flowdsl.io.tables.sheet import Sheet
 from flowdsl.io.text.decoding import as_text
-from flowdsl.io.text.disk import FilePath, load_bytes
+from flowdsl.io.text.disk import load_bytes
 from flowdsl.io.text.limits import check_records
 from flowdsl.io.text.source import TextFile, excerpt, only_file, stem
 from flowdsl.network.network import Network
@@ -38,15 +38,15 @@ class GraphReader(NamedTuple):
 
     name: str
     recognises: Callable[[TextFile], bool]
-    drawing: Callable[[TextFile], Drawing]
+    read_graph: Callable[[TextFile], AttributedGraph]
 
 
 READERS: list[Reader | GraphReader] = [
-    GraphReader("node-link JSON", node_link.recognises, node_link.drawing),
+    GraphReader("node-link JSON", node_link.recognises, node_link.read_graph),
     Reader("flowdsl-network JSON", network_json.recognises, network_json.read),
     Reader("SNDlib", sndlib_set.recognises, sndlib_set.read),
-    GraphReader("GraphML", graphml.recognises, graphml.drawing),
-    GraphReader("GML", gml.recognises, gml.drawing),
+    GraphReader("GraphML", graphml.recognises, graphml.read_graph),
+    GraphReader("GML", gml.recognises, gml.read_graph),
     Reader("REPETITA", repetita.recognises, repetita.read),
     Reader("planar and grid", planar_grid.recognises, planar_grid.read),
     Reader("TNTP", tntp.recognises, tntp.read),
@@ -87,7 +87,7 @@ def read(*paths: FilePath, encoding: str | None = None, **options: Any) -> Netwo
         chosen = Options(**options)
         if reader:
             file = only_file(files, f"{reader.name} file")
-            sheets, name = _beside(tables_of(reader.drawing(file), chosen), sheets), file.name
+            sheets, name = _beside(tables_of(reader.read_graph(file), chosen), sheets), file.name
         network = assemble(sheets, chosen, name)
     with inside(str(place)):
         check_records(len(network.arcs) + len(network.demands), network.periods)
@@ -123,7 +123,7 @@ def _load(
     return chosen, files, sheets, stem(loaded[0][0])
 
 
-def _sheet_names(given: Any) -> Sequence[str] | None:
+def _sheet_names(given: object) -> Sequence[str] | None:
     if given is None or (isinstance(given, list | tuple) and given and all(isinstance(name, str) for name in given)):
         return given
     raise InputError(f"sheets must be a list of names, as in ['Links', 'May'], not {given!r}")
@@ -140,7 +140,7 @@ def _beside(graph: list[Sheet], tables: list[Sheet]) -> list[Sheet]:
     return graph + tables
 
 
-def _check_options(options: dict[str, Any], taken: Sequence[str], taker: str) -> None:
+def _check_options(options: Iterable[str], taken: Sequence[str], taker: str) -> None:
     offered = ["encoding", *taken]
     for option in options:
         if option not in offered:

@@ -1,26 +1,23 @@
 """Write a network or a solution in the format that the name of the file asks for."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flowdsl._util.errors import InputError, listing
 from flowdsl._util.formatting.text import printable
+from flowdsl._util.types import Cell, FilePath
 from flowdsl.io.native.network_json import plain_number, write_json
-from flowdsl.io.tables import workbook
-from flowdsl.io.tables.ambiguous_columns import is_telling
 from flowdsl.io.tables.cells import label_cell, path_cell, value_cell
-from flowdsl.io.tables.delimited import csv_text, mixed
+from flowdsl.io.tables.detection.ambiguous_columns import is_suggestive
+from flowdsl.io.tables.detection.layout import KIND
+from flowdsl.io.tables.formats import workbook
+from flowdsl.io.tables.formats.delimited import csv_text, mixed
 from flowdsl.io.tables.headers import SYNONYMS, Headers, plain
-from flowdsl.io.tables.layout import KIND
-from flowdsl.io.text.disk import FilePath, suffix_of, write_atomically
+from flowdsl.io.tables.tabulate import ATTRIBUTE, FIELDS, Table, network_tables, solution_tables
+from flowdsl.io.text.disk import suffix_of, write_atomically
 from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network
-from flowdsl.results.tables import ATTRIBUTE, FIELDS, Table, network_tables, solution_tables
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.results.solution import Solution
 
 TABLES = (".csv", ".xlsx")
 PROGRAMS = (".lp", ".mps")
@@ -81,14 +78,15 @@ def write_solution_tables(solution: Solution, path: FilePath) -> None:
 
 
 def _network_cells(kind: str, table: Table, left_out: set[str]) -> Table:
-    def attribute(name: str) -> Callable[[Any], Any]:
-        def cell(value: Any) -> Any:
+    def attribute(name: str) -> Callable[[Cell], Cell]:
+        def cell(value: Cell) -> Cell:
             try:
                 if len(str(written := value_cell(value))) <= workbook.LONGEST_CELL:
                     return written
             except InputError:
                 pass
-            return left_out.add(name)
+            left_out.add(name)
+            return None
 
         return cell
 
@@ -99,7 +97,9 @@ def _network_cells(kind: str, table: Table, left_out: set[str]) -> Table:
 
 def _attribute_header(name: str) -> str:
     """Marked, if it could be taken for a field of any table, or for a formula."""
-    mistakable = any(Headers().candidates([name], kind) for kind in SYNONYMS) or plain(name) == KIND or is_telling(name)
+    mistakable = (
+        any(Headers().candidates([name], kind) for kind in SYNONYMS) or plain(name) == KIND or is_suggestive(name)
+    )
     name = printable(name)
     return ATTRIBUTE + name if mistakable or not name[:1].isalpha() else name
 
@@ -110,7 +110,7 @@ def _as_cells(table: Table, special: Mapping[str, Callable[[Any], Any]]) -> Tabl
     return Table(table.columns, rows)
 
 
-def _plain_cell(value: Any) -> Any:
+def _plain_cell(value: Cell) -> Cell:
     if isinstance(value, tuple):
         return path_cell(value)
     if isinstance(value, str):

@@ -1,11 +1,11 @@
-"""Nodes, arcs and demands, under the user's own labels."""
+"""Nodes, arcs, demands and routes, under the user's own labels."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Hashable, ItemsView, Iterator, KeysView, Mapping, ValuesView
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 
@@ -16,7 +16,7 @@ class ByPeriod(tuple):
     __slots__ = ()
 
 
-def in_period(value: Any, period: int | None) -> Any:
+def in_period(value: object, period: int | None) -> Any:
     """The value that holds in `period`, whether or not it changes."""
     return value[period or 0] if type(value) is ByPeriod else value
 
@@ -88,5 +88,17 @@ class Records(Mapping[Hashable, T]):
     def __repr__(self) -> str:
         return repr(self._records)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Records[T]:
+    def __deepcopy__(self, memo: dict[int, object]) -> Records[T]:
         return self
+
+
+class Route(NamedTuple):
+    """A path with an amount. `share` is the part of the demand that this is, which matters when the demand is 0."""
+
+    demand: Hashable
+    arcs: tuple[Hashable, ...]
+    amount: float
+    period: int | None = None
+    share: float = 1.0
+    routing: str = ""  # the name of its Routing in the model
+    departure: int | None = None  # the step at which it leaves, in a flow over time

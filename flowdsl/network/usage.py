@@ -1,4 +1,4 @@
-"""Routes, and what they add up to. All of it is in the user's labels, and none of it comes from a formulation."""
+"""What routes add up to. All of it is in the user's labels, and none of it comes from a formulation."""
 
 from __future__ import annotations
 
@@ -6,25 +6,15 @@ import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
+from flowdsl._util.grouping import grouped
+from flowdsl._util.types import Index
 from flowdsl.network.network import Network
-from flowdsl.network.records import in_period
+from flowdsl.network.records import Route, in_period
 
 ROUNDING = 1e-9  # relative; sums of whole demands are exact but for this
 SOLVER_PRECISION = 1e-6  # relative; shares of a demand and continuous variables come from a solver
-
-
-class Route(NamedTuple):
-    """A path with an amount. `share` is the part of the demand that this is, which matters when the demand is 0."""
-
-    demand: Hashable
-    arcs: tuple[Hashable, ...]
-    amount: float
-    period: int | None = None
-    share: float = 1.0
-    routing: str = ""  # the name of its Routing in the model
-    departure: int | None = None  # the step at which it leaves, in a flow over time
 
 
 def key(label: Hashable, period: int | None) -> Any:
@@ -35,7 +25,7 @@ def key(label: Hashable, period: int | None) -> Any:
 class Sparse(dict[Any, float]):
     """Holds only the entries that are not zero."""
 
-    def __missing__(self, index: Any) -> float:
+    def __missing__(self, index: Index) -> float:
         return 0.0
 
 
@@ -66,12 +56,9 @@ class Traffic:
 
     @cached_property
     def _by_demand(self) -> dict[tuple[Hashable, int | None], list[Route]]:
-        grouped: dict[tuple[Hashable, int | None], list[Route]] = {}
-        for route in self.routes:
-            grouped.setdefault((route.demand, route.period), []).append(route)
-        return grouped
+        return grouped(self.routes, lambda route: (route.demand, route.period))
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Traffic:
+    def __deepcopy__(self, memo: dict[int, object]) -> Traffic:
         return self
 
 
@@ -110,7 +97,7 @@ class Usage:
         period = None if self._timed else period
         return math.fsum(traffic.amounts[key(k, period)] for traffic in self.traffics for k in traffic.network.demands)
 
-    def tolerance(self, arc: Any) -> float:
+    def tolerance(self, arc: Index) -> float:
         """By how much the load of `arc` may be off."""
         return sum(load_tolerance(traffic, traffic.loads[arc]) for traffic in self.traffics)
 

@@ -1,26 +1,25 @@
 """What a solve returns."""
 
-from __future__ import annotations
-
-import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
+import pyomo.environ as pyo
+
+from flowdsl._util.convenience import from_later_layer
+from flowdsl._util.deferred import DataFrame
 from flowdsl._util.errors import CheckError, InputError, listing
+from flowdsl._util.types import FilePath
 from flowdsl.blocks import Routing
 from flowdsl.checking.checker import Verdict, check
-from flowdsl.network.records import in_period
-from flowdsl.network.usage import ROUNDING, Route, Sparse, Traffic
+from flowdsl.network.records import Route, in_period
+from flowdsl.network.usage import ROUNDING, Sparse, Traffic
 from flowdsl.problem.problem import Problem
 from flowdsl.results.explanation import Explanation
 from flowdsl.results.progress import Progress, Visit, relative_gap
 from flowdsl.results.ratios import ratios
 from flowdsl.results.trace import Iteration
-
-if TYPE_CHECKING:
-    from flowdsl.display.plots import SolutionPlots
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
@@ -51,7 +50,7 @@ class Solution:
     solve_seconds: float
     _problem: Problem
     _verdict: Verdict | None
-    _master: Callable[[], Any] | None = field(default=None)
+    _master: Callable[[], pyo.ConcreteModel] | None = field(default=None)
 
     @property
     def gap(self) -> float | None:
@@ -78,7 +77,7 @@ class Solution:
     @cached_property
     def schedule(self) -> dict[tuple[Hashable, tuple[Hashable, ...]], dict[int, float]]:
         """Over time: for each demand and path, the amount that leaves at each step."""
-        schedule: dict[Any, dict[int, float]] = {}
+        schedule: dict[tuple[Hashable, tuple[Hashable, ...]], dict[int, float]] = {}
         for route in self.routes:
             if route.departure is not None:
                 own = schedule.setdefault((route.demand, route.arcs), {})
@@ -107,7 +106,7 @@ class Solution:
             nodes.append(arc.head if arc.tail == nodes[-1] else arc.tail)
         return nodes
 
-    def master(self) -> Any:
+    def master(self) -> pyo.ConcreteModel:
         """The last master of branch-and-price, with its generated columns, as a Pyomo model."""
         if self._master is None:
             raise InputError(f"method {self.method} had no master: solve with method='branch-and-price'")
@@ -130,41 +129,30 @@ class Solution:
 
     def explain(self, time_limit: float | None = 30) -> Explanation:
         """Say why the model is infeasible. This solves looser copies of it, as it now stands."""
-        from flowdsl.api.infeasibility.inquiry import explain
-
         if self.objective is not None or self.status == "unbounded":
             raise InputError(f"there is no infeasibility to explain: the status is {self.status}")
+        explain = from_later_layer("flowdsl.api.infeasibility.diagnosis:explain")
         return explain(self._problem.model, self.solver, time_limit)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: FilePath) -> None:
         """Save as CSV or xlsx if `path` ends so, and otherwise as flowdsl-solution JSON. `.gz` gzips it."""
-        from flowdsl.io.native.solution import write_solution
+        from_later_layer("flowdsl.io.solutions.solution_file:write_solution")(self, path)
 
-        write_solution(self, path)
-
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, DataFrame]:
         """The routes, the loads and so on, as pandas frames by name."""
-        from flowdsl.results.tables import as_frames, solution_tables
-
-        return as_frames(solution_tables(self))
+        return from_later_layer("flowdsl.io.tables.tabulate:solution_frames")(self)
 
     @property
-    def plot(self) -> SolutionPlots:
+    def plot(self) -> Any:
         """Call it for the network by utilisation. Its methods draw the other pictures."""
-        from flowdsl.display.plots import SolutionPlots
+        return from_later_layer("flowdsl.display.plots.solution:SolutionPlots")(self)
 
-        return SolutionPlots(self)
-
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: FilePath) -> None:
         """Save as one HTML page that works offline."""
-        from flowdsl.display.report.page import write_report
-
-        write_report(self, path)
+        from_later_layer("flowdsl.display.report.page:write_report")(self, path)
 
     def _repr_html_(self) -> str:
-        from flowdsl.display.notebook import solution_html
-
-        return solution_html(self)
+        return from_later_layer("flowdsl.display.notebook:solution_html")(self)
 
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:.10g}"
@@ -218,11 +206,9 @@ def _named(values: Mapping[str, float]) -> str:
 def _describe_routes(traffics: Sequence[Traffic]) -> str:
     shares = [share for traffic in traffics for share in traffic.served.values()]
     short = sum(share < 1 for share in shares)
-    routes, demands = (
-        sum(len(part) for part in each) for each in zip(*((t.routes, t.network.demands) for t in traffics), strict=True)
-    )
+    routes, demands = str(sum(len(t.routes) for t in traffics)), sum(len(t.network.demands) for t in traffics)
     periods = f" in {count} period{'s' * (count > 1)}" if (count := traffics[0].network.periods) else ""
     if isinstance(traffics[0].loads, Sparse):
         paths = sum(len({route[:2] for route in traffic.routes}) for traffic in traffics)
-        routes = f"{routes} departures on {paths} paths"  # type: ignore[assignment]
+        routes += f" departures on {paths} paths"
     return f"{routes} for {demands} demands{periods}, checked" + (f"; {short} not sent in full" if short else "")

@@ -10,16 +10,17 @@ from typing import Any
 
 from flowdsl._util.errors import InputError
 from flowdsl._util.extras import require
+from flowdsl.api.parallel.files import Files
 from flowdsl.api.ready_made import OBJECTIVES, model
-from flowdsl.cli import problem, settings, status, values
+from flowdsl.cli import status
 from flowdsl.cli.baselines import read_baselines
+from flowdsl.cli.flags import problem, settings, values
 from flowdsl.cli.output import check_outputs
 from flowdsl.cli.wording import with_flags
 from flowdsl.experiments.benchmark import Interrupted, bench
-from flowdsl.experiments.figures import FAILED, NUMBERS
-from flowdsl.experiments.instances import Files
-from flowdsl.experiments.results import Results
-from flowdsl.experiments.rows import Row, is_workbook
+from flowdsl.experiments.tables.columns import FAILED, NUMBERS
+from flowdsl.experiments.tables.results import Results
+from flowdsl.experiments.tables.rows import Row, is_workbook
 
 MOST_SEEDS = 100_000
 PASSED_ON = (
@@ -61,9 +62,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    reading = problem.reading(arguments)
+    read_options = problem.read_options(arguments)
     groups = [[each] if os.path.exists(each) else each.split("+") for each in arguments.files]
-    instances = [Files(tuple(group), reading) for group in groups]
+    instances = [Files(tuple(group), read_options) for group in groups]
     _check_outputs(arguments, [*(file for group in groups for file in group), arguments.baselines or ""])
 
     name = OBJECTIVES.find(arguments.objective).name
@@ -97,7 +98,7 @@ def _conclude(results: Results, arguments: argparse.Namespace) -> None:
         print(f"\nThe mean {of} over the seeds, with a 95% interval:\n{results.intervals(of)}")
     if arguments.profile is not None:
         require("matplotlib", "plots", "--profile").use("agg")
-        figure = results.plot(of, arguments.within, shift).figure
+        figure: Any = results.plot(of, arguments.within, shift).figure
         try:
             figure.savefig(os.path.expanduser(arguments.profile), dpi=150)
         except OSError as error:

@@ -7,18 +7,21 @@ import os
 import shutil
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
+
+import pyomo.environ as pyo
 
 from flowdsl._util.errors import FlowdslError, InputError, SolverError
 from flowdsl.api.ready_made import OBJECTIVES, above_least_congestion, model
 from flowdsl.api.solve import solve
-from flowdsl.cli import problem, settings, status, values
+from flowdsl.cli import status
+from flowdsl.cli.flags import problem, settings, values
 from flowdsl.cli.output import check_outputs
 from flowdsl.cli.progress import showing_progress
 from flowdsl.cli.wording import complain, print_lines, with_flags
-from flowdsl.io.native.solution import read_solution, write_solution
+from flowdsl.io.solutions.solution_file import read_solution, write_solution
 from flowdsl.io.writers import format_of
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.network.network import Network
@@ -58,15 +61,15 @@ def run(arguments: argparse.Namespace) -> int:
     _check_names(arguments)
     keywords = problem.routing_arguments(arguments) | problem.objective_arguments(arguments)
     _check_outputs(arguments)
-    reading = problem.reading(arguments)
-    network = problem.read_network(arguments.files, reading)
+    read_options = problem.read_options(arguments)
+    network = problem.read_network(arguments.files, read_options)
     if arguments.above_least_congestion is not None:
-        reading = dataclasses.replace(reading, capacity_scale=_tight_scale(network, arguments))
-        network = network.scaled(capacity=reading.capacity_scale)
+        read_options = dataclasses.replace(read_options, capacity_scale=_tight_scale(network, arguments))
+        network = network.scaled(capacity=read_options.capacity_scale)
 
     def save(solution: Solution) -> None:
         if arguments.output is not None:
-            write_solution(solution, arguments.output, reading)
+            write_solution(solution, arguments.output, read_options)
 
     def checkpoint(solution: Solution) -> None:
         if solution.stopped_by == "checkpoint":
@@ -84,12 +87,12 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.report is not None:
             solution.report(arguments.report)
     finally:  # a full disk must not lose the report too
-        print_lines([("network", problem.describe_network(network, reading))])
+        print_lines([("network", problem.describe_network(network, read_options))])
         print(with_flags(str(solution)))
     return EXIT_STATUS.get(solution.status, status.UNDECIDED)
 
 
-def _solve(declared: Any, arguments: argparse.Namespace, chosen: dict[str, Any]) -> Solution:
+def _solve(declared: pyo.ConcreteModel, arguments: argparse.Namespace, chosen: dict[str, Any]) -> Solution:
     try:
         with showing_progress("solving", arguments.quiet) as callback:
             solution = solve(declared, callback=callback, **chosen)
@@ -145,7 +148,7 @@ def _check_names(arguments: argparse.Namespace) -> None:
     """A slip should not have to wait for a large network to be read and scaled."""
     from flowdsl.solvers.backends import find_solver
 
-    finders: dict[str, Any] = {"objective": OBJECTIVES.find, "formulation": FORMULATIONS.find}
+    finders: dict[str, Callable[[str], object]] = {"objective": OBJECTIVES.find, "formulation": FORMULATIONS.find}
     for flag, find in (finders | {"method": METHODS.find, "solver": find_solver}).items():
         if (name := getattr(arguments, flag)) is not None:
             find(name)

@@ -1,34 +1,37 @@
 """One demand's routes on the network."""
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from flowdsl._util.deferred import Axes
 from flowdsl._util.formatting.text import counted, number, path_text
+from flowdsl._util.grouping import grouped
 from flowdsl.blocks.labelled import Axis
-from flowdsl.display.layout import extent
+from flowdsl.display.layout import Positions, extent
 from flowdsl.display.loads import IDLE, Loads
 from flowdsl.display.plots.axes import INK, PALETTE, legend, stroke
 from flowdsl.display.plots.canvas import MOST_NOTES, Canvas
 from flowdsl.network.graph import Floats
-from flowdsl.network.records import in_period
-from flowdsl.network.usage import Route
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.network.records import Route, in_period
+from flowdsl.results.solution import Solution
 
 
 def plot_routes(
-    solution: "Solution", loads: Loads, demand: Hashable, moment: int | None, labels: Any, positions: Any, ax: Any
-) -> Any:
+    solution: Solution,
+    loads: Loads,
+    demand: Hashable,
+    moment: int | None,
+    labels: bool | None,
+    positions: Positions | None,
+    ax: Axes | None,
+) -> Axes:
     """Each path has a colour, and paths that share an arc run side by side on it."""
     records = {k: record for traffic in loads.traffics[::-1] for k, record in traffic.network.demands.items()}
     Axis("demand", records).position(demand)
-    paths: dict[Any, list[Route]] = {}
-    for route in (route for traffic in loads.traffics for route in traffic.routes if route.demand == demand):
-        if moment in (None, route.period, route.departure):
-            paths.setdefault((route.routing, tuple(solution.nodes(route)), tuple(route.arcs)), []).append(route)
+    routes = (route for traffic in loads.traffics for route in traffic.routes if route.demand == demand)
+    shown = (route for route in routes if moment in (None, route.period, route.departure))
+    paths = grouped(shown, lambda route: (route.routing, tuple(solution.nodes(route)), tuple(route.arcs)))
     sent = {
         path: sum(r.amount for r in own) / (len(own) if loads.unit == "period" else 1) for path, own in paths.items()
     }
@@ -58,12 +61,12 @@ def plot_routes(
         entries[len(PALETTE) - 1 :] = [(stroke(PALETTE[-1]), f"{len(entries) - len(PALETTE) + 1} more paths")]
 
     periods = range(loads.count) if loads.unit == "period" and moment is None else [moment]
-    named = []
+    named: list[Hashable] = []
     for end, marker in (("source", "s"), ("target", "D")):
-        own = list(dict.fromkeys(in_period(getattr(records[demand], end), t) for t in periods))
-        places = canvas.places[[nodes[node] for node in own]]
-        entries.append((canvas.ax.scatter(*places.T, marker=marker, s=60, c=INK, zorder=4), end))
-        named += own
+        ends = list(dict.fromkeys(in_period(getattr(records[demand], end), t) for t in periods))
+        xs, ys = canvas.places[[nodes[node] for node in ends]].T
+        entries.append((canvas.ax.scatter(xs, ys, marker=marker, s=60, c=INK, zorder=4), end))
+        named += ends
     canvas.nodes(labels, named)
     when = "" if moment is None else f"{'leaving at step' if loads.unit == 'step' else 'period'} {moment}"
     canvas.title(f"demand {demand}", when, "" if paths else "nothing sent")
@@ -79,7 +82,7 @@ def _lane(canvas: Canvas, a: int, lane: int, lanes: int) -> Floats:
     return line + np.array([-along[1], along[0]]) / (np.hypot(*along) or 1) * gap * (lane - (lanes - 1) / 2)
 
 
-def _caption(routes: list[Route], nodes: Any, amount: float, with_routing: bool) -> str:
+def _caption(routes: list[Route], nodes: Sequence[Hashable], amount: float, with_routing: bool) -> str:
     first = routes[0]
     way = path_text(nodes) if len(path_text(nodes)) <= 40 else counted(len(first.arcs), "arc")
     text = f"{first.routing}: " * with_routing + f"{number(amount, 4)} on {way}"

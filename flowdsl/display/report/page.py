@@ -1,30 +1,27 @@
 """A solution as one HTML page that needs no server and no library."""
 
-from __future__ import annotations
-
 import html
 import json
 import math
 import numbers
-import os
+from collections.abc import Hashable
 from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from flowdsl._util.formatting.text import html_text, path_text, printable
+from flowdsl._util.types import FilePath, JsonObject
 from flowdsl._util.version import __version__
 from flowdsl.display import convergence
 from flowdsl.display.layout import arc_ends, extent, place_nodes
 from flowdsl.display.loads import IDLE, OVER, UNLIMITED, WITHIN, Loads
 from flowdsl.display.notebook import facts_html, network_facts, summary_html
 from flowdsl.display.shapes import arc_lines, label_sides
-from flowdsl.io import write_atomically
+from flowdsl.io.tables.tabulate import Table, network_tables, solution_tables
+from flowdsl.io.text.disk import write_atomically
 from flowdsl.network.usage import SOLVER_PRECISION
-from flowdsl.results.tables import Table, network_tables, solution_tables
-
-if TYPE_CHECKING:
-    from flowdsl.results.solution import Solution
+from flowdsl.results.solution import Solution
 
 SCRIPTS = ("common.js", "map.js", "chart.js", "tables.js")
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"  # so the page can fetch nothing
@@ -42,7 +39,7 @@ PAGE = """<!DOCTYPE html>
 """
 
 
-def write_report(solution: Solution, path: str | os.PathLike[str]) -> None:
+def write_report(solution: Solution, path: FilePath) -> None:
     network, folder = solution._problem.routings[0].network, resources.files("flowdsl.display.report")
     tables = solution_tables(solution)
     if solution._verdict is None:
@@ -78,7 +75,7 @@ def _networks(solution: Solution) -> list[Loads]:
     return [together, *(each for each in apart if each.names != together.names)]
 
 
-def _map(loads: Loads) -> dict[str, Any]:
+def _map(loads: Loads) -> JsonObject:
     """Places lie between 0 and 1, with y downward. A capacity of None is unlimited."""
     network = loads.network
     places, ends = place_nodes(network), arc_ends(network)
@@ -103,7 +100,7 @@ def _map(loads: Loads) -> dict[str, Any]:
     }
 
 
-def _charts(solution: Solution) -> list[dict[str, Any]]:
+def _charts(solution: Solution) -> list[JsonObject]:
     levels, charts = len(solution._problem.levels), []
     for level in range(levels):
         if lines := convergence.lines_of(solution.history, "seconds", level):
@@ -116,13 +113,13 @@ def _charts(solution: Solution) -> list[dict[str, Any]]:
     return charts
 
 
-def _table(name: str, table: Table) -> dict[str, Any]:
+def _table(name: str, table: Table) -> JsonObject:
     """Each column's values, and an index into them for each row, since labels and paths recur."""
     columns = []
     for column, cells in zip(table.columns, zip(*table.rows, strict=True), strict=True):
         is_path = name == "routes" and column in ("nodes", "arcs")
         show: Any = _cell if not is_path else path_text if column == "nodes" else _arcs_text
-        values: dict[Any, int] = {}
+        values: dict[Hashable, int] = {}
         index = [values.setdefault(cell if is_path else show(cell), len(values)) for cell in cells]
         columns.append(
             {"name": printable(column), "values": list(map(show, values) if is_path else values), "index": index}
@@ -130,11 +127,11 @@ def _table(name: str, table: Table) -> dict[str, Any]:
     return {"name": name, "columns": columns}
 
 
-def _arcs_text(arcs: tuple[Any, ...]) -> str:
+def _arcs_text(arcs: tuple[Hashable, ...]) -> str:
     return ", ".join(map(printable, arcs))
 
 
-def _cell(value: Any) -> float | str | None:
+def _cell(value: object) -> float | str | None:
     """A number stays one, so that it sorts as one, unless JavaScript would change it."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return None

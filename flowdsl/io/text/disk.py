@@ -11,11 +11,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from flowdsl._util.errors import InputError, suggestion
+from flowdsl._util.types import FilePath
 from flowdsl.io.text.decoding import as_text
 from flowdsl.io.text.limits import check_bytes
 from flowdsl.io.text.source import TextFile
-
-FilePath = str | os.PathLike[str]
 
 
 def load_text(path: FilePath, encoding: str | None = None) -> TextFile:
@@ -46,8 +45,12 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
         else:
             _replace(file.resolve(), data)
     except OSError as error:
-        cause = error.strerror if os.path.isdir(file.parent) else f"there is no directory {file.parent}"
-        raise InputError(f"{file}: cannot write the file: {cause}") from None
+        raise write_error(file, error) from None
+
+
+def write_error(file: Path, error: OSError) -> InputError:
+    cause = error.strerror if os.path.isdir(file.parent) else f"there is no directory {file.parent}"
+    return InputError(f"{file}: cannot write the file: {cause}")
 
 
 def check_writable(path: FilePath, inputs: Sequence[str] = ()) -> None:

@@ -10,8 +10,9 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
-from flowdsl.experiments.instances import Files, named_instances
-from flowdsl.experiments.isolation import COMPILING
+from flowdsl._util.processes.isolation import COMPILING
+from flowdsl.api.parallel.files import Files
+from flowdsl.experiments.runs.instances import named_instances
 from tests.flowdsl.experiments.helpers import is_gone, leased, until
 from tests.flowdsl.small import diamond
 
@@ -122,7 +123,7 @@ def test_a_script_needs_no_guard_and_its_runs_die_with_it(tmp_path):
 
 
 def test_the_announcement_of_compiling_is_the_one_listened_for():
-    assert COMPILING in (ROOT / "solvers" / "kernels" / "compiled.py").read_bytes()
+    assert COMPILING in (ROOT / "solvers" / "kernels" / "jit.py").read_bytes()
 
 
 def test_files_travel_to_a_machine_that_lacks_them(tmp_path):
