@@ -1,11 +1,12 @@
 """Stop a method from outside, at a moment when that is safe.
 
 Every method can be stopped by Ctrl-C. As the last resort of a time limit, a watchdog raises the same kind of exception
-in Python code that does not look at the clock, such as Pyomo's building.
+in Python code that does not look at the clock, such as Pyomo's building or a user's rule.
 
 Neither may be raised while a kernel hands back its result: numba runs some Python there, and crashes if that fails.
 """
 
+import _thread
 import ctypes
 import itertools
 import math
@@ -15,15 +16,20 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from traceback import walk_stack
 from types import FrameType
-from typing import Any
+from typing import TypeVar
 
-RESPITE = 0.7  # seconds in which a method is left to stop by itself, after its limit and after any protected work
-FRAGILE = ("importlib", "numba", "llvmlite", "logging", "threading", "subprocess", "pyomo.common.tee")
+Result = TypeVar("Result")
+Handler = Callable[[int, FrameType | None], object]
+
+GRACE = 0.7  # seconds in which a method is left to stop by itself, after its limit and after any protected work
+ALARM = getattr(signal, "SIGURG", signal.SIGTERM)  # POSIX ignores the first by default; Windows never sends the second
+NOT_INTERRUPTIBLE = ("importlib", "numba", "llvmlite", "logging", "threading", "subprocess", "pyomo.common.tee")
 
 _protected: Counter[int] = Counter()  # by thread
-_held: dict[int, BaseException] = {}  # what to raise in a thread once its kernel has returned
+_deferred: dict[int, BaseException] = {}  # what to raise in a thread once its kernel has returned
 
 
 class Overtime(KeyboardInterrupt):
@@ -43,77 +49,106 @@ def protected() -> Iterator[None]:
             del _protected[me]
 
 
-def call_kernel(call: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    result = call(*arguments, **keywords)
-    if _held and (error := _held.pop(threading.get_ident(), None)):
-        raise error
-    return result
-
-
-@contextmanager
-def kernels_guarded() -> Iterator[None]:
-    """Hold back a Ctrl-C that arrives as a kernel returns."""
-    before = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(before):
-        yield
-        return
-
-    def on_interrupt(number: int, frame: FrameType | None) -> None:
-        try:
-            before(number, frame)
-        except BaseException as error:
-            if not any(each.f_code.co_name == "_numba_unpickle" for each in _frames(frame)):
-                raise
-            _held[threading.get_ident()] = error
-
-    signal.signal(signal.SIGINT, on_interrupt)
+def call_kernel(call: Callable[..., Result], *arguments: object, **keywords: object) -> Result:
     try:
-        yield
+        return call(*arguments, **keywords)
     finally:
-        signal.signal(signal.SIGINT, before)
+        if _deferred and (error := _deferred.pop(threading.get_ident(), None)):
+            raise error
+
+
+def kernels_guarded() -> AbstractContextManager[bool]:
+    """Defer a Ctrl-C that arrives as a kernel returns."""
+    return _handling(signal.SIGINT)
 
 
 @contextmanager
 def watchdog(seconds: float) -> Iterator[None]:
-    """Raise `Overtime` in this thread, at most once, if it is still inside a little after that many seconds."""
+    """Raise `Overtime` in this thread, at most once, if it is still inside a little after that many seconds.
+
+    The main thread is sent a signal, and decides in its handler. Python runs handlers in no other thread, so those are
+    sent an asynchronous exception, through CPython's C interface.
+    """
     if math.isinf(seconds):
         yield
         return
-    me, left, lock = threading.get_ident(), threading.Event(), threading.Lock()
+    me, finished, lock = threading.get_ident(), threading.Event(), threading.Lock()
+    due = time.monotonic() + 1.03 * seconds + GRACE
 
-    def guard() -> None:
-        due = time.monotonic() + 1.03 * seconds + RESPITE
-        left.wait(min(seconds, threading.TIMEOUT_MAX))
-        while not left.wait(0.02):
+    def expires(frame: FrameType | None) -> bool:
+        nonlocal due
+        if me in _protected or not _is_interruptible(frame):
+            due = max(due, time.monotonic() + GRACE)
+        if expired := time.monotonic() > due:
+            due = math.inf
+        return expired
+
+    def on_alarm(number: int, frame: FrameType | None) -> None:
+        if expires(_running_kernel(frame) or frame):
+            raise Overtime
+
+    def poll() -> None:
+        finished.wait(min(seconds, threading.TIMEOUT_MAX))
+        while due < math.inf and not finished.wait(0.02):
             with lock:
-                frame = sys._current_frames().get(me)
-                if me in _protected or _is_fragile(frame):
-                    due = max(due, time.monotonic() + RESPITE)
-                elif time.monotonic() > due and not left.is_set():
-                    if frame is not None and frame.f_code is call_kernel.__code__:
-                        _held[me] = Overtime()
+                if has_handler:
+                    _thread.interrupt_main(ALARM)
+                elif expires(frame := sys._current_frames().get(me)):
+                    if _running_kernel(frame):
+                        _deferred[me] = Overtime()
                     else:
                         ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(me), ctypes.py_object(Overtime))
-                    return
 
-    thread = threading.Thread(target=guard, name="flowdsl-watchdog", daemon=True)
-    thread.start()
+    with _handling(ALARM, on_alarm) as has_handler:
+        thread = threading.Thread(target=poll, name="flowdsl-watchdog", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            with lock:
+                due = math.inf
+            finished.set()
+            thread.join()
+            _deferred.pop(me, None)
+
+
+@contextmanager
+def _handling(number: int, added: Handler | None = None) -> Iterator[bool]:
+    """Add to a signal's handler, and defer what either raises inside a kernel. False where that cannot be done."""
+    before = signal.getsignal(number)
+    handlers = [each for each in (before, added) if callable(each)]
+    if threading.current_thread() is not threading.main_thread() or before is None or not handlers:
+        yield False
+        return
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        try:
+            for handler in handlers:
+                handler(number, frame)
+        except BaseException as error:
+            if not _running_kernel(frame):
+                raise
+            _deferred[threading.get_ident()] = error
+
+    signal.signal(number, handle)
     try:
-        yield
+        yield True
     finally:
-        with lock:
-            left.set()
-        thread.join()
-        _held.pop(me, None)
+        signal.signal(number, before)
 
 
-def _is_fragile(frame: FrameType | None) -> bool:
-    """Whether, since `fd.solve` was called, the thread has entered code that an exception would leave half done."""
-    modules = (str(each.f_globals.get("__name__")) for each in _frames(frame))
-    return any(module.startswith(FRAGILE) for module in itertools.takewhile("flowdsl.api.solve".__ne__, modules))
+def _running_kernel(frame: FrameType | None) -> FrameType | None:
+    """The frame that waits for a kernel's result, unless that kernel is still being compiled."""
+    for each, _ in walk_stack(frame):
+        if each.f_globals.get("__name__") == "numba.core.dispatcher":
+            break
+        if each.f_code is call_kernel.__code__:
+            return each
+    return None
 
 
-def _frames(frame: FrameType | None) -> Iterator[FrameType]:
-    while frame is not None:
-        yield frame
-        frame = frame.f_back
+def _is_interruptible(frame: FrameType | None) -> bool:
+    """False if, since `fd.solve` was called, the thread has entered code that an exception would leave half done."""
+    modules = (str(each.f_globals.get("__name__")) for each, _ in walk_stack(frame))
+    inside = itertools.takewhile("flowdsl.api.solve".__ne__, modules)
+    return not any(module.startswith(NOT_INTERRUPTIBLE) for module in inside)

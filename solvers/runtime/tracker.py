@@ -4,14 +4,14 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TextIO
+from typing import TextIO
 
 from flowdsl._util.errors import InputError, non_negative
 from flowdsl.results.progress import Progress, Visit
 from flowdsl.solvers.runtime.interrupts import Overtime
 from flowdsl.solvers.runtime.log import Log
 
-Callback = Callable[[Progress], Any]
+Callback = Callable[[Progress], object]
 """Called at each event of a solve. A true result stops it."""
 
 
