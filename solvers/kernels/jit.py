@@ -3,6 +3,9 @@
 numba's own cache watches only the file that defines a function, although the machine code also holds whatever that
 function calls. Here a cached kernel is named after a digest of its file and of all that the file imports from its own
 package, so that a change to any of them compiles it again.
+
+The options `_nrt` and `no_cfunc_wrapper`, and a dispatcher's `_cache` and `get_call_template`, are no part of numba's
+public interface. So setup.cfg limits numba's version, and docs/solvers.md says what each of them is for.
 """
 
 import ast
@@ -16,10 +19,13 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, overload
 
 import numba
-from numba.core import caching, registry
+from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
+from numba.extending import typeof_impl
 
 from flowdsl.solvers.runtime.interrupts import call_kernel
 
@@ -39,29 +45,43 @@ def kernel(function: Any = None, /, *, inline: bool = False, allocates: bool = T
     if function is None:
         return functools.partial(kernel, inline=inline, allocates=allocates)
     options = {"nogil": True, "error_model": "numpy", "forceinline": inline, "_nrt": allocates}
-    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
-    if compiled is not function:  # they are the same under NUMBA_DISABLE_JIT
-        compiled.__class__ = _Guarded
-        _share_integer_types(compiled)
-        with contextlib.suppress(RuntimeError):  # with no source file or no folder to write to, each run compiles
-            compiled._cache = _Cache(function)
-    return compiled
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    if dispatcher is function:  # under NUMBA_DISABLE_JIT
+        return function
+    _share_integer_types(dispatcher)
+    with contextlib.suppress(RuntimeError, OSError):  # with no source file or no folder to write to, each run compiles
+        dispatcher._cache = _open_cache(function)
+    return functools.update_wrapper(Kernel(dispatcher), function)
 
 
-class _Guarded(registry.CPUDispatcher):
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return call_kernel(super().__call__, *arguments, **keywords)
+class Kernel:
+    """Python calls a kernel through `call_kernel`. Other kernels see only its dispatcher."""
+
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self.dispatcher = dispatcher
+
+    def __call__(self, *arguments: object, **keywords: object) -> object:
+        return call_kernel(self.dispatcher, *arguments, **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.dispatcher, name)
+
+    def __reduce__(self) -> str:
+        return self.__qualname__  # copied and pickled by name, as a function is
 
 
-def _share_integer_types(compiled: Any) -> None:
+typeof_impl.register(Kernel, lambda kernel, context: typeof_impl(kernel.dispatcher, context))
+
+
+def _share_integer_types(dispatcher: Dispatcher) -> None:
     """Stop numba from compiling a kernel again for each constant, and each width of integer, that its callers pass."""
-    resolve = compiled.get_call_template
+    resolve = dispatcher.get_call_template
 
-    def plain(kind: Any) -> Any:
+    def widened(kind: numba.types.Type) -> numba.types.Type:
         signed = isinstance(kind, numba.types.Integer) and kind.signed
         return numba.int64 if signed else numba.types.unliteral(kind)
 
-    compiled.get_call_template = lambda arguments, keywords: resolve(tuple(map(plain, arguments)), keywords)
+    dispatcher.get_call_template = lambda arguments, keywords: resolve(tuple(map(widened, arguments)), keywords)
 
 
 def _imports(module: str, source: bytes) -> Iterator[str]:
@@ -108,47 +128,31 @@ def _private_temporary_folder() -> Path:
     return folder
 
 
-class _NamedByDigest:
-    """Makes one of numba's cache locators put the digest in its file names."""
-
-    def __init__(self, function: Callable[..., Any], file: str) -> None:
-        super().__init__(function, file)  # type: ignore[call-arg]
-        self._digest = _digest(function.__module__)
-
-    def get_disambiguator(self) -> str:
-        return self._digest
-
-
-class _ChosenFolder(_NamedByDigest, caching.UserProvidedCacheLocator):
-    """NUMBA_CACHE_DIR, if it is set."""
+def _open_cache(function: FunctionType) -> "_Cache":
+    """A cache in the first of numba's folders that can be written to, or else in a private temporary one."""
+    try:
+        return _Cache(function)
+    except RuntimeError:
+        chosen, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_private_temporary_folder())
+        try:
+            return _Cache(function)
+        finally:
+            numba.config.CACHE_DIR = chosen
 
 
-class _BesideSource(_NamedByDigest, caching.InTreeCacheLocator):
-    """The package's `__pycache__`."""
+class _Cache(FunctionCache):
+    """A cache that is named after the digest, says when it first misses, and whose failures cost only time."""
 
-
-class _UserFolder(_NamedByDigest, caching.UserWideCacheLocator):
-    """The user's cache folder."""
-
-
-class _TemporaryFolder(_BesideSource):
-    """The last resort, where even the home folder is read-only."""
-
-    def get_cache_path(self) -> str:
-        return str(_private_temporary_folder() / self.get_suitable_cache_subpath(self._py_file))
-
-
-class _Storage(caching.CompileResultCacheImpl):
-    _locator_classes = (_ChosenFolder, _BesideSource, _UserFolder, _TemporaryFolder)
-
-
-class _Cache(caching.FunctionCache):
-    """A cache that says when it first misses, and whose failures cost only time."""
-
-    _impl_class = _Storage
     _announced = False
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def __init__(self, function: FunctionType) -> None:
+        self._prefix = f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}-"
+        self._digest = _digest(function.__module__)
+        renamed = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+        renamed.__qualname__ = f"{function.__qualname__}-{self._digest}"  # numba puts this in its file names
+        super().__init__(renamed)
+
+    def load_overload(self, signature: object, context: object) -> object:
         try:
             found = super().load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise anything
@@ -160,10 +164,9 @@ class _Cache(caching.FunctionCache):
             print("flowdsl: compiling kernels for this machine; later runs will reuse them", file=sys.stderr)
         return found
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: object, compiled: object) -> None:
         with contextlib.suppress(OSError):
             super().save_overload(signature, compiled)
-            name, _, version = self._impl.filename_base.rpartition("-")
-            for file in Path(self.cache_path).glob(f"{name}-*.nb[ic]"):
-                if version.partition(".")[0] not in file.name:  # compiled from other sources
+            for file in Path(self.cache_path).glob(f"{self._prefix}*.nb[ic]"):
+                if self._digest not in file.name:  # compiled from other sources
                     file.unlink()

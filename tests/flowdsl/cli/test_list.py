@@ -25,8 +25,8 @@ def test_list_shows_the_registries_and_how_to_get_a_solver(run, monkeypatch):
 def test_compile_leaves_no_kernel_out():
     assert main(["compile"]) == 0
     names = (each.name for each in pkgutil.walk_packages(solvers.__path__, "flowdsl.solvers."))
-    modules = [importlib.import_module(name) for name in names if "adapters" not in name]
-    kernels = {each for module in modules for each in vars(module).values() if isinstance(each, compiled._Guarded)}
+    modules = [importlib.import_module(name) for name in names if ".backends." not in name]
+    kernels = {each for module in modules for each in vars(module).values() if isinstance(each, compiled.Kernel)}
     assert len(kernels) > 50
     assert not [each.__name__ for each in kernels if not each.overloads and not each._cache._cache_file._load_index()]
 

@@ -1,10 +1,14 @@
+import configparser
+import copy
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 
 from flowdsl.solvers.kernels.heap import pop, push
 from flowdsl.solvers.kernels.jit import kernel
@@ -33,8 +37,31 @@ def run(folder: Path, **environment: str) -> tuple[int, int]:
     return int(done.stdout), done.stderr.count("compiling")
 
 
+def test_numba_is_a_version_whose_internals_are_known():
+    setup = configparser.ConfigParser()
+    setup.read(Path(__file__).parents[3] / "setup.cfg")
+    (line,) = (line for line in setup["options"]["install_requires"].split() if line.startswith("numba"))
+    assert numba.__version__ in Requirement(line).specifier, (
+        f"jit.py relies on internals of {line}. If the other tests of this file pass, the slow ones too, "
+        f"widen that range in setup.cfg to take {numba.__version__}."
+    )
+
+
+def test_a_kernel_that_does_not_allocate_is_compiled_without_reference_counts():
+    exec("def f(n):\n    return np.zeros(n).sum()", names := {"np": np, "__name__": "sample"})
+    assert kernel(names["f"])(3) == 0
+    with pytest.raises(numba.NumbaError, match=r"NRT|returning of array"):
+        kernel(allocates=False)(names["f"])(3)
+
+
+def test_a_kernel_is_copied_as_a_function_is():
+    assert copy.deepcopy(push) is push
+
+
 @pytest.mark.slow
-def test_cache_is_reused_until_a_called_kernel_changes(tmp_path):
+@pytest.mark.parametrize("locators", ["", "InTreeCacheLocator"])
+def test_cache_is_reused_until_a_called_kernel_changes(locators, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_LOCATOR_CLASSES", locators)
     write_package(tmp_path, step=1)
     assert run(tmp_path) == (4, 1)
     assert run(tmp_path) == (4, 0)
