@@ -1,20 +1,23 @@
 """Work on a program's arrays that several adapters need."""
 
 import itertools
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from flowdsl.network.graph import Floats
+from flowdsl._util.deferred import Floats
 from flowdsl.solvers.backends.base import Answer
 from flowdsl.solvers.backends.program import Program
 
 TOLERANCE = 1e-9
 INFINITY = 1e20  # as most solvers write it
 
+Compressed: TypeAlias = sparse.csr_array | sparse.csc_array
 
-def canonical(matrix: Any) -> Any:
+
+def canonical(matrix: Compressed) -> Compressed:
     """A compressed sparse matrix without repeated entries, which solvers refuse."""
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
@@ -22,7 +25,7 @@ def canonical(matrix: Any) -> Any:
     return matrix
 
 
-def lines(matrix: Any) -> list[tuple[list[int], list[float]]]:
+def sparse_vectors(matrix: Compressed) -> list[tuple[list[int], list[float]]]:
     """The indices and values of each row of a CSR matrix, or of each column of a CSC one."""
     indices, values = matrix.indices.tolist(), matrix.data.astype(float).tolist()
     return [(indices[first:last], values[first:last]) for first, last in itertools.pairwise(matrix.indptr.tolist())]

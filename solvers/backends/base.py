@@ -2,30 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 from scipy import sparse
 
-from flowdsl.network.graph import Floats, Ints
+from flowdsl._util.deferred import Floats, Ints
+from flowdsl.solvers.backends.monitor import Ending, Found, Monitor, Watch
 from flowdsl.solvers.backends.program import Program
 
-Ending = Literal[
-    "optimal",  # to the gap
-    "infeasible",
-    "unbounded",  # the relaxation has no finite optimum, or the solver cannot tell that from infeasible
-    "time_limit",
-    "node_limit",
-    "stopped",  # `watch` asked for it
-    "interrupted",  # Ctrl-C
-    "local",  # a local solver has finished, which proves nothing, with or without a point
-]
 Algorithm = Literal["primal", "dual", "barrier"]
-Watch = Callable[[float, float], bool]
-"""Called now and then during a MIP with its best objective and its bound, infinite if unknown. True stops it."""
-Found = Callable[[Floats], object]
-"""Is given the values of each better solution during a MIP."""
+MAX_INT = 2_000_000_000  # the largest seed or count that every solver takes
 
 
 @dataclass(frozen=True)
@@ -50,6 +39,33 @@ class Answer:
     nodes: int = 0  # of a MIP's search, where the solver tells
 
 
+@dataclass(frozen=True)
+class Request:
+    """The arguments of one solve."""
+
+    monitor: Monitor
+    gap: float = 0.0
+    start: Floats | None = None
+    node_limit: int | None = None
+    algorithm: Algorithm | None = None
+
+    @property
+    def nodes(self) -> int | None:
+        return None if self.node_limit is None else min(self.node_limit, MAX_INT)
+
+    @property
+    def gap_of_larger(self) -> float:
+        """The gap for a solver that divides by the larger of objective and bound, in magnitude."""
+        return 1 - 1 / (1 + self.gap)
+
+    def known_start(self) -> tuple[list[int], list[float]]:
+        """The columns to which the start gives a value, and those values."""
+        if self.start is None:
+            return [], []
+        columns = np.flatnonzero(~np.isnan(self.start))
+        return columns.tolist(), self.start[columns].astype(float).tolist()
+
+
 class Adapter(ABC):
     """One program held in one solver, to be edited and solved again from its last basis.
 
@@ -60,7 +76,6 @@ class Adapter(ABC):
     @abstractmethod
     def __init__(self, program: Program, settings: Settings) -> None: ...
 
-    @abstractmethod
     def solve(
         self,
         time_limit: float = math.inf,
@@ -77,6 +92,13 @@ class Adapter(ABC):
         `start`, `node_limit`, `algorithm` (for an LP), `watch` and `found` are hints, which a solver may lack.
         NaN in `start` leaves a continuous value open. A crash, licence limit or numerical failure raises `SolverError`.
         """
+        monitor = Monitor(time_limit, watch, found)
+        answer = self._answer(Request(monitor, gap, start, node_limit, algorithm))
+        monitor.raise_deferred()
+        return answer
+
+    @abstractmethod
+    def _answer(self, request: Request) -> Answer: ...
 
     @abstractmethod
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:

@@ -10,12 +10,10 @@ import numpy as np
 
 from flowdsl._util.errors import SolverError
 from flowdsl.solvers.backends.arrays import is_feasible
-from flowdsl.solvers.backends.base import Answer, Ending, Settings
-from flowdsl.solvers.backends.command import Command
-from flowdsl.solvers.backends.monitor import Monitor
+from flowdsl.solvers.backends.base import MAX_INT, Answer, Request
+from flowdsl.solvers.backends.monitor import Ending, Monitor
 from flowdsl.solvers.backends.outcome import answer, bad_option
-from flowdsl.solvers.backends.program import Program
-from flowdsl.solvers.backends.tracked import MOST, Request
+from flowdsl.solvers.backends.shell import ShellAdapter
 
 REFUSAL = re.compile(r"No match for|Short match for|Multiple matches|valid range|illegal for|Possible options for")
 BOUND = re.compile(r"Cbc0005I Partial search.*best possible (\S+?)\)")
@@ -25,19 +23,16 @@ INFEASIBLE = "Problem is infeasible - tightenPrimalBounds!"
 GRACE = 1.0
 
 
-class Cbc(Command):
+class Cbc(ShellAdapter):
     name = "cbc"
 
-    def __init__(self, program: Program, settings: Settings) -> None:
-        super().__init__(program, settings)
-        self._options: list[str] = []
-        for name, value in settings.options.items():
-            words = [f"-{name}", str(value)]
-            with tempfile.TemporaryDirectory(prefix="flowdsl-") as folder:  # cbc would skip a bad one and carry on
-                log, _ = self._run(["cbc", *words, "-quit"], Path(folder), Monitor(), GRACE)
-            if REFUSAL.search(log):
-                raise bad_option("cbc", name, value)
-            self._options += words
+    def _checked_option(self, name: str, value: object) -> list[str]:
+        words = [f"-{name}", str(value)]
+        with tempfile.TemporaryDirectory(prefix="flowdsl-") as folder:  # cbc would skip a bad one and carry on
+            log, _ = self._run(["cbc", *words, "-quit"], Path(folder), Monitor(), GRACE)
+        if REFUSAL.search(log):
+            raise bad_option("cbc", name, value)
+        return words
 
     def _solve_file(self, folder: Path, request: Request) -> Answer:
         """cbc has cut off optima with preprocessing and without. So each proof is tried the other way too."""
@@ -63,7 +58,7 @@ class Cbc(Command):
         )
         # If bounds alone show infeasibility, cbc crashes on writing the solution, and its log is lost.
         if not (finished or monitor.ending) and INFEASIBLE in self._run(command, folder, monitor, GRACE)[0]:
-            return Answer(monitor.explain("infeasible"))
+            return Answer(monitor.final_ending("infeasible"))
         if not finished and monitor.ending:
             return Answer(monitor.ending)
         if not (finished and (folder / "solution").exists()):
@@ -71,7 +66,7 @@ class Cbc(Command):
         status = (folder / "status").read_text().partition("\n")[0]
         ending = self._ending(status, log, request)
         if ending in ("infeasible", "unbounded") or (ending != "optimal" and not is_mip):
-            return Answer(monitor.explain(ending))
+            return Answer(monitor.final_ending(ending))
 
         # The text file has eight digits. The binary one has two counts, the objective, then these four vectors.
         rows = int(self._written_rows().sum())
@@ -85,10 +80,11 @@ class Cbc(Command):
             if not feasible:
                 raise self._failure(log + "\nIts solution breaks the program.")
             bound = objective - self._gap_left(log, _gap(request) * abs(objective))
-            return answer(monitor.explain(ending), values, objective, bound, None if is_mip else self._all_duals(duals))
+            row_duals = None if is_mip else self._all_duals(duals)
+            return answer(monitor.final_ending(ending), values, objective, bound, row_duals)
         printed = BOUND.findall(log)
         bound = float(printed[-1]) if printed else -math.inf
-        return answer(monitor.explain(ending), values if feasible else None, objective, bound - 1e-7 * abs(bound))
+        return answer(monitor.final_ending(ending), values if feasible else None, objective, bound - 1e-7 * abs(bound))
 
     def _gap_left(self, log: str, asked: float) -> float:
         """The most by which a solution that cbc calls optimal can miss the optimum."""
@@ -100,7 +96,7 @@ class Cbc(Command):
         return max([asked, *printed])
 
     def _command(self, request: Request, is_mip: bool, preprocess: str) -> list[str]:
-        seed, gap = self.settings.seed % MOST + 1, _gap(request)  # a seed of zero means the time of day
+        seed, gap = self.settings.seed % MAX_INT + 1, _gap(request)  # a seed of zero means the time of day
         options: dict[str, object] = {
             "timeMode": "elapsed",
             "seconds": min(max(request.monitor.seconds_left, 1e-3), 1e8),

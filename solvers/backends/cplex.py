@@ -3,26 +3,27 @@
 import functools
 import math
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import cplex
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
+from flowdsl._util.deferred import Bools, Floats, Ints
 from flowdsl._util.errors import SolverError
-from flowdsl.network.graph import Bools, Floats, Ints
-from flowdsl.solvers.backends.arrays import finite, lines, senses
-from flowdsl.solvers.backends.base import Answer, Ending, Settings
-from flowdsl.solvers.backends.monitor import Monitor
-from flowdsl.solvers.backends.outcome import BeyondSolver, answer, bad_option, plain, reported
-from flowdsl.solvers.backends.parts import Parts
+from flowdsl.solvers.backends.arrays import Compressed, finite, senses, sparse_vectors
+from flowdsl.solvers.backends.base import MAX_INT, Answer, Request, Settings
+from flowdsl.solvers.backends.caching import MatrixAdapter
+from flowdsl.solvers.backends.monitor import Ending, Monitor
+from flowdsl.solvers.backends.outcome import UnsupportedPart, answer, bad_option, translate_errors, with_infinity
+from flowdsl.solvers.backends.parts import Parts, persistent_interface
 from flowdsl.solvers.backends.program import Program
-from flowdsl.solvers.backends.stored import Stored
-from flowdsl.solvers.backends.tracked import MOST, Request
 
 Error = cplex.exceptions.CplexError
-Context = cplex.callbacks.Context
+Context: TypeAlias = cplex.callbacks.Context
+Parameter: TypeAlias = Any  # its class is private to cplex
 
 STATUSES: dict[Ending, str] = {
     "optimal": "optimal MIP_optimal optimal_tolerance",
@@ -39,14 +40,14 @@ ENDINGS = {status: ending for ending, statuses in STATUSES.items() for status in
 METHODS = {None: 0, "primal": 1, "dual": 2, "barrier": 4}
 
 
-class Cplex(Stored):
+class Cplex(MatrixAdapter):
     """CPLEX has no free rows, and takes a side of 1e20 at its word. So a row is kept empty while it is free."""
 
     name = "cplex"
     errors = (Error,)
 
     def __init__(self, program: Program, settings: Settings) -> None:
-        self._interface = _interface(pyo.ConcreteModel())
+        self._interface = persistent_interface("cplex", pyo.ConcreteModel())
         self._model = model = self._interface._solver_model
         model.set_problem_type(model.problem_type.LP)
         _configure(model, settings)
@@ -63,14 +64,14 @@ class Cplex(Stored):
             columns, values = request.known_start()
             if columns:
                 model.MIP_starts.add([columns, values], model.MIP_starts.effort_level.solve_MIP)
-        return _run(model, self.settings, request, priced=True)
+        return _run(model, self.settings, request, with_duals=True)
 
-    def _explored(self) -> float:
+    def _node_count(self) -> float:
         return self._model.solution.progress.get_num_nodes_processed()
 
     def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
         super()._add_columns(cost, lower, upper, entries)
-        columns = lines(_emptied(entries, self._free).tocsc()) if entries.nnz else None
+        columns = sparse_vectors(_with_rows_zeroed(entries, self._free).tocsc()) if entries.nnz else None
         self._model.variables.add(obj=finite(cost), lb=finite(lower), ub=finite(upper), columns=columns)
 
     def _add_rows(self, lower: Floats, upper: Floats, entries: sparse.csr_array) -> None:
@@ -78,7 +79,7 @@ class Cplex(Stored):
         free = senses(lower, upper) == "N"
         self._free = np.concatenate([self._free, free])
         kinds, sides, ranges = _sides(lower, upper)
-        rows = lines(_emptied(entries, free).tocsr())
+        rows = sparse_vectors(_with_rows_zeroed(entries, free).tocsr())
         self._model.linear_constraints.add(lin_expr=rows, senses=kinds, rhs=sides, range_values=ranges)
 
     def _delete_columns(self, columns: Ints) -> None:
@@ -113,23 +114,22 @@ class Cplex(Stored):
             constraints.set_coefficients(list(zip(owners.tolist(), entries.col.tolist(), values.tolist(), strict=True)))
 
 
-def solve_model(model: Any, parts: Parts, settings: Settings, request: Request) -> Answer:
-    if parts.quadratic_equation:
-        raise BeyondSolver(f"the quadratic equation or range {parts.quadratic_equation!r}")
-    interface = _interface(model)
+def solve_model(model: pyo.Block, parts: Parts, settings: Settings, request: Request) -> Answer:
+    parts.refuse_quadratic_equations()
+    interface = persistent_interface("cplex", model)
     native = interface._solver_model
-    with reported("cplex", Error):
+    with translate_errors("cplex", Error):
         _configure(native, settings)
         if not (parts.integer or parts.sos):  # Pyomo gives every column a type, which makes it a MIP
             kinds = native.problem_type
             native.set_problem_type(kinds.QCP if parts.quadratic_row else kinds.QP if parts.quadratic else kinds.LP)
     try:
-        with reported("cplex", Error):
+        with translate_errors("cplex", Error):
             result = _run(native, settings, request)
-    except BeyondSolver:
+    except UnsupportedPart:
         if parts.quadratic_row:
             raise
-        with reported("cplex", Error):
+        with translate_errors("cplex", Error):
             _set(native, settings, optimalitytarget=3)  # the global search, for an objective that is not convex
             result = _run(native, settings, request)
     if result.values is not None:
@@ -137,17 +137,10 @@ def solve_model(model: Any, parts: Parts, settings: Settings, request: Request) 
     return result
 
 
-def _interface(model: Any) -> Any:
-    interface = pyo.SolverFactory("cplex_persistent")
-    with reported("cplex", Exception):
-        interface.set_instance(model)
-    return interface
-
-
-def _configure(model: Any, settings: Settings) -> None:
+def _configure(model: cplex.Cplex, settings: Settings) -> None:
     for stream in (model.set_log_stream, model.set_results_stream, model.set_warning_stream, model.set_error_stream):
         stream(None)
-    _set(model, settings, threads=settings.threads, randomseed=settings.seed % MOST, mip_tolerances_absmipgap=0.0)
+    _set(model, settings, threads=settings.threads, randomseed=settings.seed % MAX_INT, mip_tolerances_absmipgap=0.0)
     if settings.strict:
         _set(model, settings, simplex_tolerances_feasibility=1e-9, mip_tolerances_integrality=1e-9)
     for name, value in settings.options.items():
@@ -163,11 +156,11 @@ def _path(name: str) -> list[str]:
     return re.split(r"[._ ]", str(name).lower())
 
 
-def _parameter(model: Any, name: str) -> Any:
+def _parameter(model: cplex.Cplex, name: str) -> Parameter:
     return functools.reduce(getattr, _path(name), model.parameters)
 
 
-def _set(model: Any, settings: Settings, **parameters: Any) -> None:
+def _set(model: cplex.Cplex, settings: Settings, **parameters: float) -> None:
     own = [_path(name) for name in settings.options]
     for name, value in parameters.items():
         if _path(name) not in own:
@@ -180,14 +173,14 @@ class _Progress:
     def __init__(self, monitor: Monitor) -> None:
         self.monitor = monitor
 
-    def invoke(self, context: Any) -> None:
-        objective = context.get_double_info(Context.info.best_solution)
-        self.monitor.hand_over(plain(objective), context.get_incumbent)
-        if self.monitor.should_stop(plain(objective), plain(context.get_double_info(Context.info.best_bound))):
+    def invoke(self, context: Context) -> None:
+        objective = with_infinity(context.get_double_info(Context.info.best_solution))
+        self.monitor.report_incumbent(objective, context.get_incumbent)
+        if self.monitor.should_stop(objective, with_infinity(context.get_double_info(Context.info.best_bound))):
             context.abort()
 
 
-def _run(model: Any, settings: Settings, request: Request, priced: bool = False) -> Answer:
+def _run(model: cplex.Cplex, settings: Settings, request: Request, with_duals: bool = False) -> Answer:
     monitor, solution = request.monitor, model.solution
     nodes = model.parameters.mip.limits.nodes.default() if request.nodes is None else request.nodes
     gap = min(request.gap, 1.0)
@@ -206,7 +199,7 @@ def _run(model: Any, settings: Settings, request: Request, priced: bool = False)
     if status not in ENDINGS:
         raise SolverError(f"cplex failed with the status {solution.get_status_string()!r}")
 
-    ending = monitor.explain(ENDINGS[status])
+    ending = monitor.final_ending(ENDINGS[status])
     if ending in ("infeasible", "unbounded"):
         return Answer(ending)
     if _is_mip(model):
@@ -217,11 +210,11 @@ def _run(model: Any, settings: Settings, request: Request, priced: bool = False)
     if status not in ("optimal", "first_order"):
         return Answer(ending)
     objective = solution.get_objective_value()
-    duals = (solution.get_dual_values() if model.linear_constraints.get_num() else []) if priced else None
+    duals = (solution.get_dual_values() if model.linear_constraints.get_num() else []) if with_duals else None
     return answer(ending, solution.get_values(), objective, objective if status == "optimal" else -math.inf, duals)
 
 
-def _is_mip(model: Any) -> bool:
+def _is_mip(model: cplex.Cplex) -> bool:
     return model.problem_type[model.get_problem_type()] in ("MILP", "MIQP", "MIQCP")
 
 
@@ -234,9 +227,9 @@ def _sides(lower: Floats, upper: Floats) -> tuple[list[str], list[float], list[f
     return kinds.tolist(), finite(sides), finite(ranges)
 
 
-def _emptied(matrix: Any, rows: Bools) -> Any:
+def _with_rows_zeroed(matrix: Compressed, rows: Bools) -> Compressed:
     return sparse.diags_array((~rows).astype(float)) @ matrix if rows.any() else matrix
 
 
-def _pairs(indices: Ints, values: list[Any]) -> list[tuple[int, Any]]:
+def _pairs(indices: Ints, values: Sequence[object]) -> list[tuple[int, object]]:
     return list(zip(indices.tolist(), values, strict=True))

@@ -13,13 +13,13 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-import flowdsl
-from flowdsl._util.errors import SolverError
-from flowdsl.solvers.backends.base import Answer, Found, Settings, Watch
-from flowdsl.solvers.backends.monitor import Monitor
+from flowdsl._util import errors
+from flowdsl.solvers.backends.base import Answer, Settings
+from flowdsl.solvers.backends.monitor import Found, Monitor, Watch
 from flowdsl.solvers.backends.program import Program
 from flowdsl.solvers.backends.registry import Solver
 
@@ -54,14 +54,14 @@ def solve_once(
     large = program.matrix.nnz >= (LARGE_MIP if program.integer.any() else LARGE_LP)
     if large and solver.overruns and "output_flag" not in settings.options:
         with monitor:
-            answer = _solve_apart((solver, program, settings, gap, hints), program, monitor)
-        monitor.raise_kept()
+            answer = _solve_in_subprocess(solver, program, (settings, gap, hints), monitor)
+        monitor.raise_deferred()
         if answer is not None:
             return answer
     return solver.open(program, settings).solve(monitor.seconds_left, gap, watch=watch, found=found, **hints)
 
 
-def _solve_apart(job: tuple[Any, ...], program: Program, monitor: Monitor) -> Answer | None:
+def _solve_in_subprocess(solver: Solver, program: Program, job: tuple[object, ...], monitor: Monitor) -> Answer | None:
     """None if no process could be started."""
     try:
         worker = _Worker.take()
@@ -75,39 +75,36 @@ def _solve_apart(job: tuple[Any, ...], program: Program, monitor: Monitor) -> An
             kind, *content = worker.receive()
             if kind == "ready":
                 started = True
-                worker.send((*job, monitor.seconds_left))
+                worker.send((solver, program, *job, monitor.seconds_left))
             elif kind == "solution":
                 values = content[0]
                 objective = float(program.cost @ values) + program.offset
-                monitor.hand_over(objective, content.pop)
+                monitor.report_incumbent(objective, content.pop)
             elif kind == "bound":
                 bound = content[0]
             elif kind == "died":
                 if not started:
                     return None
-                raise SolverError(
-                    f"{job[0].name} crashed with exit status {content[0]}. It may have run out of memory."
-                )
+                reason = f"crashed with exit status {content[0]}. It may have run out of memory."
+                raise errors.SolverError(f"{solver.name} {reason}")
             elif kind in ("answer", "error"):
                 worker.release()
                 if kind == "error":
                     raise content[0]
-                return content[0] if monitor.ending != "interrupted" else _interrupted(content[0])
+                if monitor.ending == "interrupted":
+                    return Answer("interrupted", content[0].values, content[0].objective, content[0].bound)
+                return content[0]
             monitor.should_stop(objective, bound)
     finally:
         worker.kill_unless_idle()
     return Answer(monitor.ending or "time_limit", values, objective, min(bound, objective))
 
 
-def _interrupted(answer: Answer) -> Answer:
-    return Answer("interrupted", answer.values, answer.objective, answer.bound)
-
-
 class _Worker:
     idle: list["_Worker"] = []  # noqa: RUF012
 
     def __init__(self) -> None:
-        folders = [str(Path(flowdsl.__path__[0])), str(Path(__file__).parents[2])]
+        folders = [str(Path(errors.__file__).parents[1]), str(Path(__file__).parents[2])]
         command = [sys.executable, "-P", "-c", BOOTSTRAP, *folders, *map(str, sys.path)]
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
@@ -129,7 +126,7 @@ class _Worker:
             raise OSError("there is no Python to start")
         return cls()
 
-    def send(self, message: Any) -> None:
+    def send(self, message: object) -> None:
         with contextlib.suppress(OSError):  # `receive` tells of its death
             _write(self._process.stdin, message)
 
@@ -173,12 +170,10 @@ def serve() -> None:
             _write(replies, ("bound", bound))
         return False
 
-    def solve(solver: Solver, program: Program, settings: Settings, gap: float, hints: Any, seconds: float) -> Answer:
+    def solve(solver: Solver, program: Program, settings: Settings, gap: float, hints: dict, seconds: float) -> Answer:
         deadline, adapter = time.monotonic() + seconds, solver.open(program, settings)
         left = max(0.0, deadline - time.monotonic())
-        return adapter.solve(
-            left, gap, watch=watch, found=lambda values: _write(replies, ("solution", values)), **hints
-        )
+        return adapter.solve(left, gap, watch=watch, found=lambda x: _write(replies, ("solution", x)), **hints)
 
     with contextlib.suppress(queue.Empty):
         while jobs.get(timeout=2 * IDLE) is None:
@@ -190,12 +185,13 @@ def serve() -> None:
     os._exit(0)
 
 
-def _write(stream: Any, message: Any) -> None:
+def _write(stream: IO[bytes] | None, message: object) -> None:
+    assert stream is not None
     pickle.dump(message, stream, protocol=5)
     stream.flush()
 
 
-def _listen(stream: IO[bytes] | None, at_end: Any = None) -> "queue.Queue[Any]":
+def _listen(stream: IO[bytes] | None, at_end: Callable[[], None] | None = None) -> "queue.Queue[Any]":
     """The messages on the pipe between our own two processes, and None at its end."""
     messages: queue.Queue[Any] = queue.Queue()
 

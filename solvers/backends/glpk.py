@@ -8,14 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from flowdsl.solvers.backends.arrays import is_feasible
-from flowdsl.solvers.backends.base import Answer, Ending, Settings
-from flowdsl.solvers.backends.command import Command
+from flowdsl.solvers.backends.base import Answer, Request
+from flowdsl.solvers.backends.monitor import Ending
 from flowdsl.solvers.backends.outcome import answer, bad_option
-from flowdsl.solvers.backends.program import Program
-from flowdsl.solvers.backends.tracked import Request
+from flowdsl.solvers.backends.shell import ShellAdapter
 
 BOUND = re.compile(r"^\+ *\d+: .* >= +(-?\d\.\d+e[-+]\d+) ", re.MULTILINE)
-VERDICTS: dict[str, Ending] = {  # the first that the log holds
+ENDINGS: dict[str, Ending] = {  # the first that the log holds
     "TIME LIMIT EXCEEDED": "time_limit",
     "HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION": "infeasible",
     "HAS UNBOUNDED|HAS NO DUAL FEASIBLE SOLUTION": "unbounded",
@@ -23,20 +22,17 @@ VERDICTS: dict[str, Ending] = {  # the first that the log holds
 }
 
 
-class Glpk(Command):
+class Glpk(ShellAdapter):
     """GLPK has one thread and fixed tolerances, and draws no random numbers."""
 
     name = "glpk"
 
-    def __init__(self, program: Program, settings: Settings) -> None:
-        super().__init__(program, settings)
-        self._options: list[str] = []
-        for name, value in settings.options.items():
-            words = [f"--{name}"] if value is None or value is True or value == "" else [f"--{name}", str(value)]
-            # glpsol reads its arguments in order, so it gets as far as the version only if the option is good.
-            if self._call(_fails, ["glpsol", "--freemps", "program.mps", *words, "--version"]):
-                raise bad_option("glpk", name, value)
-            self._options += words
+    def _checked_option(self, name: str, value: object) -> list[str]:
+        words = [f"--{name}"] if value is None or value is True or value == "" else [f"--{name}", str(value)]
+        # glpsol reads its arguments in order, so it gets as far as the version only if the option is good.
+        if self._call(_fails, ["glpsol", "--freemps", "program.mps", *words, "--version"]):
+            raise bad_option("glpk", name, value)
+        return words
 
     def _solve_file(self, folder: Path, request: Request) -> Answer:
         monitor, is_mip = request.monitor, bool(self.integer.any())
@@ -58,14 +54,14 @@ class Glpk(Command):
 
         records = [line.split() for line in (folder / "solution").read_text().splitlines()]
         head = next(record for record in records if record[0] == "s")
-        ending = next((ending for pattern, ending in VERDICTS.items() if re.search(pattern, log)), None)
+        ending = next((ending for pattern, ending in ENDINGS.items() if re.search(pattern, log)), None)
         solved = head[4:6] == ["f", "f"] if head[1] == "bas" else head[4] == "o"
         if solved:
             ending = "optimal"
         if ending is None or (is_mip and head[1] != "mip" and ending == "optimal"):
             raise self._failure(log)
         if not (solved or (is_mip and head[4] == "f")):
-            return answer(monitor.explain(ending), bound=bound)
+            return answer(monitor.final_ending(ending), bound=bound)
 
         place = 3 if head[1] == "bas" else 2
         values = np.array([float(record[place]) for record in records if record[0] == "j"])[:-1]
@@ -73,7 +69,7 @@ class Glpk(Command):
             raise self._failure(log + "\nIts solution breaks the program.")
         objective = float(self.cost @ values + self.offset)
         duals = None if is_mip else self._all_duals(np.array([float(line[-1]) for line in records if line[0] == "i"]))
-        return answer(monitor.explain(ending), values, objective, objective if solved else bound, duals)
+        return answer(monitor.final_ending(ending), values, objective, objective if solved else bound, duals)
 
 
 def _fails(command: list[str]) -> bool:

@@ -6,39 +6,38 @@ redirects no file descriptors, which would be unsafe beside other threads.
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import highspy
 import numpy as np
+from highspy import cb
 from scipy import sparse
 
+from flowdsl._util.deferred import Floats, Ints
 from flowdsl._util.errors import SolverError
-from flowdsl.network.graph import Floats, Ints
-from flowdsl.solvers.backends.arrays import canonical, without_columns
-from flowdsl.solvers.backends.base import Adapter, Algorithm, Answer, Ending, Found, Settings, Watch
-from flowdsl.solvers.backends.monitor import Monitor
+from flowdsl.solvers.backends.arrays import Compressed, canonical, without_columns
+from flowdsl.solvers.backends.base import Adapter, Algorithm, Answer, Request, Settings
+from flowdsl.solvers.backends.monitor import Ending, Monitor
 from flowdsl.solvers.backends.outcome import bad_option
 from flowdsl.solvers.backends.program import Program
 
-Status = highspy.HighsModelStatus
-Callback = highspy.cb.HighsCallbackType
+Status: TypeAlias = highspy.HighsModelStatus
+Callback: TypeAlias = cb.HighsCallbackType
 ERROR = highspy.HighsStatus.kError
 FEASIBLE = int(highspy.kSolutionStatusFeasible)
-MOST = 2**31 - 1
+INT32_MAX = 2**31 - 1
 
-ENDINGS: dict[Any, Ending] = {
+ENDINGS: dict[Status, Ending] = {
     Status.kOptimal: "optimal",
     Status.kInfeasible: "infeasible",
     Status.kUnbounded: "unbounded",
     Status.kUnboundedOrInfeasible: "unbounded",
     Status.kTimeLimit: "time_limit",
     Status.kSolutionLimit: "node_limit",
-    Status.kIterationLimit: "stopped",
-    Status.kObjectiveBound: "stopped",
-    Status.kObjectiveTarget: "stopped",
-    Status.kInterrupt: "stopped",
+    **dict.fromkeys((Status.kIterationLimit, Status.kInterrupt), "stopped"),
+    **dict.fromkeys((Status.kObjectiveBound, Status.kObjectiveTarget), "stopped"),
 }
-ALGORITHMS: dict[Algorithm | None, dict[str, Any]] = {
+ALGORITHMS: dict[Algorithm | None, dict[str, object]] = {
     None: {"solver": "choose", "simplex_strategy": 1},
     "dual": {"solver": "simplex", "simplex_strategy": 1},
     "primal": {"solver": "simplex", "simplex_strategy": 4},
@@ -49,19 +48,20 @@ LONG_LP = 20_000  # entries, from which a first solve is worth a callback in eve
 
 class Highs(Adapter):
     def __init__(self, program: Program, settings: Settings) -> None:
-        self._highs = highs = highspy._core._Highs()
+        self._highs = highs = highspy.Highs()
+        highs.disableCallbacks()  # `_run_monitored` sets its own
         self._overrides = settings.options
-        self._options: dict[str, Any] = {}
+        self._options: dict[str, object] = {}
         self._integer = np.array(program.integer, dtype=bool)
         self._is_mip = bool(self._integer.any())
         self._offset = program.offset
         self._cold = True
 
-        self._set(output_flag=False, threads=settings.threads, random_seed=settings.seed % MOST, mip_abs_gap=0.0)
+        self._set(output_flag=False, threads=settings.threads, random_seed=settings.seed % INT32_MAX, mip_abs_gap=0.0)
         if settings.strict:
             self._set(primal_feasibility_tolerance=1e-9, mip_feasibility_tolerance=1e-9)
         for name, value in settings.options.items():
-            self._set_own(name, value)
+            self._set_user_option(name, value)
 
         matrix = canonical(program.matrix)
         rows, columns = matrix.shape
@@ -72,26 +72,11 @@ class Highs(Adapter):
         )
         _check(status, "the program")
 
-    def solve(
-        self,
-        time_limit: float = math.inf,
-        gap: float = 0.0,
-        *,
-        start: Floats | None = None,
-        node_limit: int | None = None,
-        algorithm: Algorithm | None = None,
-        watch: Watch | None = None,
-        found: Found | None = None,
-    ) -> Answer:
-        monitor = Monitor(time_limit, watch, found)
+    def _answer(self, request: Request) -> Answer:
         if not len(self._integer):
             lp = self._highs.getLp()
             return without_columns(np.array(lp.row_lower_), np.array(lp.row_upper_), self._offset)
-        answer = (
-            self._solve_mip(monitor, gap, start, node_limit) if self._is_mip else self._solve_lp(monitor, algorithm)
-        )
-        monitor.raise_kept()
-        return answer
+        return self._solve_mip(request) if self._is_mip else self._solve_lp(request.monitor, request.algorithm)
 
     def _solve_lp(self, monitor: Monitor, algorithm: Algorithm | None) -> Answer:
         highs = self._highs
@@ -114,18 +99,18 @@ class Highs(Adapter):
         objective = highs.getObjectiveValue()
         return Answer(ending, _array(solution.col_value), objective, objective, _array(solution.row_dual))
 
-    def _run_lp(self, monitor: Monitor, listen: bool) -> Any:
+    def _run_lp(self, monitor: Monitor, listen: bool) -> Status:
         # For an LP, HiGHS counts the time of all earlier solves against the limit.
         self._set(time_limit=self._highs.getRunTime() + monitor.seconds_left)
         if listen and self._highs.getNumNz() >= LONG_LP:
             return self._run_monitored(monitor, Callback.kCallbackSimplexInterrupt, Callback.kCallbackIpmInterrupt)
         return self._run()
 
-    def _solve_mip(self, monitor: Monitor, gap: float, start: Floats | None, node_limit: int | None) -> Answer:
-        highs = self._highs
+    def _solve_mip(self, request: Request) -> Answer:
+        highs, monitor, start = self._highs, request.monitor, request.start
         highs.clearSolver()  # or the last solution would be taken as a start
-        nodes = MOST if node_limit is None else min(node_limit, MOST)
-        self._set(time_limit=monitor.seconds_left, mip_rel_gap=float(gap), mip_max_nodes=nodes, **ALGORITHMS[None])
+        self._set(time_limit=monitor.seconds_left, mip_rel_gap=float(request.gap), **ALGORITHMS[None])
+        self._set(mip_max_nodes=INT32_MAX if request.nodes is None else request.nodes)
         # HiGHS would complete open integers by a search of its own, and report that search's bounds as the whole's.
         if start is not None and not np.isnan(start[self._integer]).any():
             known = np.flatnonzero(~np.isnan(start))
@@ -135,10 +120,10 @@ class Highs(Adapter):
         info = highs.getInfo()
         return replace(self._best(ending, info.mip_dual_bound), nodes=max(0, info.mip_node_count))
 
-    def _run_monitored(self, monitor: Monitor, *kinds: Any) -> Any:
-        def poll(kind: int, message: str, report: Any, reply: Any, data: object) -> None:
+    def _run_monitored(self, monitor: Monitor, *kinds: Callback) -> Status:
+        def poll(kind: int, text: str, report: cb.HighsCallbackOutput, reply: cb.HighsCallbackInput, _: None) -> None:
             if kind == Callback.kCallbackMipImprovingSolution:
-                return monitor.hand_over(report.objective_function_value, lambda: report.mip_solution)
+                return monitor.report_incumbent(report.objective_function_value, lambda: report.mip_solution)
             progress = (report.mip_primal_bound, report.mip_dual_bound) if self._is_mip else ()
             reply.user_interrupt = monitor.should_stop(*progress)
 
@@ -150,9 +135,9 @@ class Highs(Adapter):
             with monitor:
                 return self._run()
         finally:
-            highs.setCallback(None, None)  # `poll` refers to this adapter, a cycle that Python could not collect
+            highs.disableCallbacks()  # `poll` refers to this adapter, a cycle that Python could not collect
 
-    def _run(self) -> Any:
+    def _run(self) -> Status:
         highs = self._highs
         if highs.run() == ERROR and highs.getModelStatus() == Status.kNotset:
             # All solves of a thread share one scheduler, and HiGHS will not run with another number of threads.
@@ -160,10 +145,10 @@ class Highs(Adapter):
             highs.run()
         return highs.getModelStatus()
 
-    def _ending(self, status: Any, monitor: Monitor) -> Ending:
+    def _ending(self, status: Status, monitor: Monitor) -> Ending:
         if status not in ENDINGS:
             raise SolverError(f"highs failed with the status {self._highs.modelStatusToString(status)!r}")
-        return monitor.explain(ENDINGS[status])
+        return monitor.final_ending(ENDINGS[status])
 
     def _best(self, ending: Ending, bound: float = -math.inf) -> Answer:
         if ending in ("infeasible", "unbounded"):
@@ -177,19 +162,11 @@ class Highs(Adapter):
         return Answer(ending, _array(self._highs.getSolution().col_value), objective, min(bound, objective))
 
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
-        entries = canonical(entries)
-        status = self._highs.addCols(
-            len(cost), cost, lower, upper, entries.nnz, entries.indptr, entries.indices, entries.data
-        )
-        _check(status, "new columns")
+        _check(self._highs.addCols(len(cost), cost, lower, upper, *_compressed(entries)), "new columns")
         self._integer = np.concatenate([self._integer, np.zeros(len(cost), dtype=bool)])
 
     def add_rows(self, lower: Floats, upper: Floats, entries: sparse.csr_array) -> None:
-        entries = canonical(entries)
-        status = self._highs.addRows(
-            len(lower), lower, upper, entries.nnz, entries.indptr, entries.indices, entries.data
-        )
-        _check(status, "new rows")
+        _check(self._highs.addRows(len(lower), lower, upper, *_compressed(entries)), "new rows")
 
     def delete_columns(self, columns: Ints) -> None:
         _check(self._highs.deleteCols(len(columns), columns), "to delete columns")
@@ -208,24 +185,27 @@ class Highs(Adapter):
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
         _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper), "new row bounds")
 
-    def _set(self, **options: Any) -> None:
+    def _set(self, **options: object) -> None:
         for name, value in options.items():
             if name not in self._overrides and self._options.get(name) != value:
                 _check(self._highs.setOptionValue(name, value), f"{name}={value!r}")
                 self._options[name] = value
 
-    def _set_own(self, name: str, value: Any) -> None:
+    def _set_user_option(self, name: str, value: object) -> None:
         # HiGHS reads text as whichever type the option has.
-        if (
-            self._highs.setOptionValue(str(name), str(value).lower() if isinstance(value, bool) else str(value))
-            == ERROR
-        ):
+        text = str(value).lower() if isinstance(value, bool) else str(value)
+        if self._highs.setOptionValue(str(name), text) == ERROR:
             raise bad_option("highs", name, value)
 
 
-def _check(status: Any, what: str) -> None:
+def _check(status: highspy.HighsStatus, what: str) -> None:
     if status == ERROR:
         raise SolverError(f"highs refused {what}. Look for NaN, or for coefficients of 1e15 and more.")
+
+
+def _compressed(matrix: Compressed) -> tuple[int, Ints, Ints, Floats]:
+    matrix = canonical(matrix)
+    return matrix.nnz, matrix.indptr, matrix.indices, matrix.data
 
 
 def _array(numbers: list[float]) -> Floats:

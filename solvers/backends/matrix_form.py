@@ -3,15 +3,16 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
+from pyomo.core.base.component import ComponentData
+from pyomo.repn import StandardRepn, generate_standard_repn
 from scipy import sparse
 
+from flowdsl._util.deferred import Bools, Floats
 from flowdsl._util.errors import InputError, Unsupported
-from flowdsl.network.graph import Floats
+from flowdsl._util.types import Constraint, Expression, Variable
 from flowdsl.problem.rows import Range
 from flowdsl.solvers.backends.program import Program
 
@@ -25,8 +26,8 @@ class Compiled:
     """A program, and the Pyomo variable and row behind each of its columns and rows. It always minimises."""
 
     program: Program
-    variables: list[Any]
-    rows: list[Any]
+    variables: list[Variable]
+    rows: list[Constraint]
     column_of: dict[int, int]  # by the variable's `id`
     row_of: dict[int, int]
     sign: int  # -1 if the model maximises
@@ -35,7 +36,7 @@ class Compiled:
         for variable, value in zip(self.variables, values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
 
-    def vector(self, values: Iterable[tuple[Any, float]], default: float) -> Floats:
+    def vector(self, values: Iterable[tuple[Variable, float]], default: float) -> Floats:
         """An entry for each column, from pairs of a variable and a number."""
         vector = np.full(len(self.variables), default)
         for variable, value in values:
@@ -44,7 +45,7 @@ class Compiled:
         return vector
 
 
-def compile_model(model: pyo.Block, also: Iterable[Any] = ()) -> Compiled:
+def compile_model(model: pyo.Block, also: Iterable[Variable] = ()) -> Compiled:
     """The active rows and objective of `model`. Variables that they do not use are left out, unless in `also`."""
     for constraint in model.component_data_objects(pyo.SOSConstraint, active=True):
         raise NotLinear(f"{constraint.name} is an SOS constraint")
@@ -54,7 +55,7 @@ def compile_model(model: pyo.Block, also: Iterable[Any] = ()) -> Compiled:
     sign = 1 if not objectives or objectives[0].is_minimizing() else -1
 
     rows = list(model.component_data_objects(pyo.Constraint, active=True))
-    mentioned: list[Any] = []
+    mentioned: list[Variable] = []
     coefficients: list[float] = []
     starts, row_lower, row_upper = [0], [], []
     for row in rows:
@@ -85,14 +86,14 @@ def compile_model(model: pyo.Block, also: Iterable[Any] = ()) -> Compiled:
     return Compiled(program, variables, rows, column_of, {id(row): i for i, row in enumerate(rows)}, sign)
 
 
-def _linear(expression: Any, owner: Any) -> Any:
+def _linear(expression: Expression, owner: ComponentData) -> StandardRepn:
     form = generate_standard_repn(expression, quadratic=False)
     if form.nonlinear_expr is not None:
         raise NotLinear(f"{owner.name} is not linear")
     return form
 
 
-def _ranges(variables: list[Any]) -> tuple[Floats, Floats, Any]:
+def _ranges(variables: list[Variable]) -> tuple[Floats, Floats, Bools]:
     """Most variables have only their domain's bounds, which are worked out once."""
     by_domain: dict[int, Range] = {}
     ranges = []

@@ -5,20 +5,37 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from types import FrameType
-from typing import Any, Self
+from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from flowdsl.solvers.backends.base import Ending, Found, Watch
-from flowdsl.solvers.runtime.interrupts import protected
+from flowdsl._util.deferred import Floats
+from flowdsl.solvers.runtime.interrupts import Handler, protected
+
+Ending = Literal[
+    "optimal",  # to the gap
+    "infeasible",
+    "unbounded",  # the relaxation has no finite optimum, or the solver cannot tell that from infeasible
+    "time_limit",
+    "node_limit",
+    "stopped",  # `watch` asked for it
+    "interrupted",  # Ctrl-C
+    "local",  # a local solver has finished, which proves nothing, with or without a point
+]
+Watch = Callable[[float, float], bool]
+"""Called now and then during a MIP with its best objective and its bound, infinite if unknown. True stops it."""
+Found = Callable[[Floats], object]
+"""Is given the values of each better solution during a MIP."""
 
 
 class Monitor:
     """Wrap a solver's run in this, and ask `should_stop` from its callback.
 
     An exception must not unwind through a solver: it would lose the best solution, or be swallowed. So Ctrl-C only
-    sets a flag, and whatever `watch` raises is kept for `raise_kept`.
+    sets a flag, and whatever `watch` raises is kept for `raise_deferred`.
     """
 
     def __init__(self, time_limit: float = math.inf, watch: Watch | None = None, found: Found | None = None) -> None:
@@ -26,34 +43,33 @@ class Monitor:
         self._deadline = time.monotonic() + time_limit
         self._watch, self._found, self._objective = watch, found, math.inf
         self._error: BaseException | None = None
-        self._previous: Any = None
-        self._reclaimed = False
+        self._previous: Handler | None = None
+        self._restored, self._exits = False, ExitStack()
 
     def __enter__(self) -> Self:
-        self._reclaimed, self._protection = False, protected()
-        self._protection.__enter__()
-        if threading.current_thread() is threading.main_thread() and callable(signal.getsignal(signal.SIGINT)):
-            self._previous = signal.signal(signal.SIGINT, self._on_interrupt)
+        self._restored = False
+        self._exits.enter_context(protected())
+        if threading.current_thread() is threading.main_thread() and callable(old := signal.getsignal(signal.SIGINT)):
+            self._previous = old
+            self._exits.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, self._on_interrupt))
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._previous is not None:
-            signal.signal(signal.SIGINT, self._previous)
-            self._previous = None
-        self._protection.__exit__(None, None, None)
+        self._exits.close()
+        self._previous = None
 
-    def reclaim(self) -> None:
+    def restore_handler(self) -> None:
         """Take Ctrl-C back from a solver that seizes it on starting. Call this from the solver's callback."""
-        if not self._reclaimed and self._previous and threading.current_thread() is threading.main_thread():
+        if not self._restored and self._previous and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, self._on_interrupt)
-            self._reclaimed = True
+            self._restored = True
 
-    def raise_kept(self) -> None:
+    def raise_deferred(self) -> None:
         """Raise what `watch` raised, once the solver is in order again."""
         if self._error is not None:
             raise self._error
 
-    def explain(self, ending: Ending) -> Ending:
+    def final_ending(self, ending: Ending) -> Ending:
         """The solver's ending, corrected by what is known here. Ctrl-C is never lost, even if the solver finished."""
         if self.ending == "interrupted" or (self.ending and ending in ("stopped", "interrupted")):
             return self.ending
@@ -74,28 +90,29 @@ class Monitor:
                 if self._watch(objective, bound):
                     self.ending = self.ending or "stopped"
             except BaseException as error:
-                self._keep(error)
+                self._defer(error)
         if self.ending is None and time.monotonic() >= self._deadline:
             self.ending = "time_limit"
         return self.ending is not None
 
-    def hand_over(self, objective: float, values: Callable[[], Any]) -> None:
+    def report_incumbent(self, objective: float, values: Callable[[], ArrayLike]) -> None:
         """Tell of a solution. Its `values` are fetched only if it is better, and wanted."""
         if self._found is not None and objective < self._objective:
             self._objective = objective
             try:
                 self._found(np.array(values(), dtype=float))
             except BaseException as error:
-                self._keep(error)
+                self._defer(error)
 
     def _on_interrupt(self, number: int, frame: FrameType | None) -> None:
         self.ending = "interrupted"
         try:
-            self._previous(number, frame)
+            if self._previous:
+                self._previous(number, frame)
         except BaseException as error:
-            self._keep(error)
+            self._defer(error)
 
-    def _keep(self, error: BaseException) -> None:
+    def _defer(self, error: BaseException) -> None:
         self.ending = "interrupted"
         if not isinstance(error, KeyboardInterrupt):
             self._error = error

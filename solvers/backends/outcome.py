@@ -4,29 +4,34 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from flowdsl._util.errors import FlowdslError, InputError, SolverError
-from flowdsl.solvers.backends.base import Answer, Ending
+from flowdsl.solvers.backends.base import Answer
+from flowdsl.solvers.backends.monitor import Ending
 
 UNKNOWN = 1e19  # solvers report a missing objective or bound as 1e20, 1e75 or 1e100
 SIZE_LIMIT = re.compile(r"size.limit|too many rows and col|too many variables|Error +1016", re.IGNORECASE)
 NOT_CONVEX = re.compile(r"not convex|non.?convex|positive semi.?definite", re.IGNORECASE)
 
 
-class BeyondSolver(SolverError):
+class UnsupportedPart(SolverError):
     """A solver found, only on reading the model, that it cannot take some part. The message names that part."""
 
 
-def plain(number: float) -> float:
+def with_infinity(number: float) -> float:
     """A solver's number, with its stand-in for infinity made infinite."""
     return float(number) if abs(number) < UNKNOWN else math.copysign(math.inf, number)
 
 
 def answer(
-    ending: Ending, values: Any = None, objective: float = math.inf, bound: float = -math.inf, duals: Any = None
+    ending: Ending,
+    values: ArrayLike | None = None,
+    objective: float = math.inf,
+    bound: float = -math.inf,
+    duals: ArrayLike | None = None,
 ) -> Answer:
     """An answer from a solver's own lists and numbers, without anything that the ending does not support."""
     if ending in ("infeasible", "unbounded"):
@@ -38,12 +43,12 @@ def answer(
     return Answer(ending, np.asarray(values, dtype=float), float(objective), min(bound, float(objective)), prices)
 
 
-def bad_option(solver: str, name: Any, value: Any) -> InputError:
+def bad_option(solver: str, name: str, value: object) -> InputError:
     return InputError(f"{solver} does not take the option {name}={value!r}")
 
 
 @contextmanager
-def reported(solver: str, *errors: type[Exception]) -> Iterator[None]:
+def translate_errors(solver: str, *errors: type[Exception]) -> Iterator[None]:
     """Turn a solver's own exceptions into ours."""
     try:
         yield
@@ -57,5 +62,5 @@ def reported(solver: str, *errors: type[Exception]) -> Iterator[None]:
                 f"Use solver='highs', which has no limit, or a full licence. {solver} said: {text}"
             ) from error
         if NOT_CONVEX.search(text):
-            raise BeyondSolver("a quadratic part that is not convex") from error
+            raise UnsupportedPart("a quadratic part that is not convex") from error
         raise SolverError(f"{solver} failed: {text}") from error

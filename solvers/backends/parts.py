@@ -1,10 +1,13 @@
-"""What a Pyomo model holds beyond a linear program."""
+"""What a Pyomo model holds beyond a linear program, and the interfaces that translate it for a solver."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from pyomo.util.vars_from_expressions import get_vars_from_components
+
+from flowdsl._util.types import Variable
+from flowdsl.solvers.backends.outcome import UnsupportedPart, translate_errors
 
 
 @dataclass
@@ -18,13 +21,21 @@ class Parts:
     quadratic_equation: str = ""  # or a range: never convex
     nonlinear: str = ""  # and not quadratic
 
+    def refuse_quadratic_equations(self) -> None:
+        if self.quadratic_equation:
+            raise UnsupportedPart(f"the quadratic equation or range {self.quadratic_equation!r}")
 
-def free_variables(model: Any) -> list[Any]:
+
+def free_variables(model: pyo.Block) -> list[Variable]:
     """The variables of the active rows and objective that are not fixed."""
     return list(get_vars_from_components(model, (pyo.Constraint, pyo.Objective), include_fixed=False, active=True))
 
 
-def find_parts(model: Any) -> Parts:
+def objective_value(model: pyo.Block) -> float:
+    return float(sum(pyo.value(goal) for goal in model.component_data_objects(pyo.Objective, active=True)))
+
+
+def find_parts(model: pyo.Block) -> Parts:
     parts = Parts()
     parts.sos = next((sos.name for sos in model.component_data_objects(pyo.SOSConstraint, active=True)), "")
     parts.integer = next((variable.name for variable in free_variables(model) if not variable.is_continuous()), "")
@@ -40,3 +51,11 @@ def find_parts(model: Any) -> Parts:
         elif degree not in (0, 1):
             parts.nonlinear = parts.nonlinear or component.name
     return parts
+
+
+def persistent_interface(solver: str, model: pyo.Block, **options: object) -> PersistentSolver:
+    """Pyomo's persistent interface to a solver, holding `model`."""
+    with translate_errors(solver, Exception):
+        interface = pyo.SolverFactory(f"{solver}_persistent", **options)
+        interface.set_instance(model)
+    return interface

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from scipy import sparse
 
-from flowdsl.network.graph import Bools, Floats
+from flowdsl._util.deferred import Bools, Floats
 
 
 @dataclass

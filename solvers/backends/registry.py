@@ -8,11 +8,28 @@ import re
 import shutil
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from flowdsl._util.errors import InputError, SolverError, Unsupported, listing, suggestion
-from flowdsl.solvers.backends.base import Adapter, Answer, Settings
+from flowdsl.solvers.backends.base import Adapter, Answer, Request, Settings
+from flowdsl.solvers.backends.monitor import Monitor
+from flowdsl.solvers.backends.outcome import UnsupportedPart
 from flowdsl.solvers.backends.program import Program
+
+if TYPE_CHECKING:
+    import pyomo.environ as pyo
+
+    from flowdsl.solvers.backends.fallback import PyomoSolver
+
+KINDS = {
+    "nonlinear": "the nonlinear",
+    "quadratic": "the quadratic",
+    "sos": "the SOS constraint",
+    "integer": "the integer variable",
+}
 
 
 @dataclass(frozen=True)
@@ -50,15 +67,44 @@ class Solver:
             raise self.refusal("integer variables", "integer")
         if self.adapter:
             return getattr(self.module(self.name), self.adapter)(program, settings)
-        return self.module("fallback").Fallback(program, settings, self)
+        # Pyomo's interfaces often skip a bad option without a word, so ask the same solver's own adapter.
+        own = SOLVERS.get(self.family)
+        if settings.options and own and own.native and own.is_installed():
+            own.open(program, settings)
+        return self._fallback().open(program, settings)
 
-    def solve_model(self, model: Any, settings: Settings, time_limit: float = math.inf, gap: float = 0.0) -> Answer:
+    def solve_model(
+        self, model: "pyo.Block", settings: Settings, time_limit: float = math.inf, gap: float = 0.0
+    ) -> Answer:
         """Minimise a Pyomo model with quadratic, nonlinear or SOS parts, and load the best point into its variables.
 
         `Answer.values` is an empty array if a feasible point was loaded, and None otherwise.
         """
+        from flowdsl.solvers.backends.parts import find_parts, objective_value
+
         self._refuse_cutoffs(settings)
-        return self.module("whole_model").solve_model(self, model, settings, time_limit, gap)
+        request, parts = Request(Monitor(time_limit), gap), find_parts(model)
+        needs = [ability for ability in KINDS if getattr(parts, ability)]
+        for ability in needs:
+            if not getattr(self, ability):
+                raise self.refusal(f"{KINDS[ability]} {getattr(parts, ability)!r}", *needs)
+        if time_limit <= 0:
+            return Answer("time_limit")
+
+        backend = self.module(self.name) if self.adapter and self.quadratic else self._fallback()
+        try:
+            answer = backend.solve_model(model, parts, settings, request)
+        except UnsupportedPart as error:
+            raise self.refusal(str(error), *needs, "nonlinear") from error
+        request.monitor.raise_deferred()
+        if answer.values is None:
+            return answer
+        # A solver may hold a nonlinear objective in a variable of its own, which is only near the true value.
+        objective = objective_value(model)
+        return replace(answer, values=np.zeros(0), objective=objective, bound=min(answer.bound, objective), duals=None)
+
+    def _fallback(self) -> "PyomoSolver":
+        return self.module("fallback").PyomoSolver(self.name, self.family, self.duals, self.local)
 
     def _refuse_cutoffs(self, settings: Settings) -> None:
         for name in settings.options:
@@ -68,7 +114,7 @@ class Solver:
                     "To stop sooner, use gap or time_limit."
                 )
 
-    def module(self, name: str) -> Any:
+    def module(self, name: str) -> ModuleType:
         """A module of this package, imported when first needed."""
         try:
             return importlib.import_module(f"{__package__}.{name}")
@@ -86,25 +132,15 @@ class Solver:
         return Unsupported(f"{self.name} cannot take {part}.{advice}")
 
 
+_quadratic = functools.partial(Solver, native=True, sos=True, quadratic=True)
 SOLVERS: dict[str, Solver] = {
     solver.name: solver
     for solver in (
         Solver("highs", "pip install highspy", "Highs", "highspy", native=True, overruns=True),
-        Solver(
-            "scip", "pip install pyscipopt", "Scip", "pyscipopt", native=True, sos=True, quadratic=True, nonlinear=True
-        ),
-        Solver(
-            "gurobi",
-            "pip install gurobipy",
-            "Gurobi",
-            "gurobipy",
-            native=True,
-            sos=True,
-            quadratic=True,
-            nonlinear=True,
-        ),
-        Solver("cplex", "pip install cplex", "Cplex", "cplex", native=True, sos=True, quadratic=True),
-        Solver("xpress", "pip install xpress", "Xpress", "xpress", native=True, sos=True, quadratic=True),
+        _quadratic("scip", "pip install pyscipopt", "Scip", "pyscipopt", nonlinear=True),
+        _quadratic("gurobi", "pip install gurobipy", "Gurobi", "gurobipy", nonlinear=True),
+        _quadratic("cplex", "pip install cplex", "Cplex", "cplex"),
+        _quadratic("xpress", "pip install xpress", "Xpress", "xpress"),
         Solver("cbc", "apt-get install coinor-cbc", "Cbc", executable="cbc"),
         Solver("glpk", "apt-get install glpk-utils", "Glpk", executable="glpsol"),
         Solver(
@@ -121,7 +157,7 @@ SOLVERS: dict[str, Solver] = {
 }
 
 
-PRICED = ("highs", "gurobi", "cplex", "xpress")  # whose duals are right through any of Pyomo's interfaces
+WITH_DUALS = ("highs", "gurobi", "cplex", "xpress")  # whose duals are right through any of Pyomo's interfaces
 
 CUTOFFS = {  # options that prune solutions which the solver's status and bound then take no account of
     "highs": "objective_bound",
@@ -150,14 +186,14 @@ def _find(name: str) -> Solver:
         if solver.is_installed():
             return solver
     else:
-        solver = _outsider(name)
+        solver = _unlisted(name)
         if _is_available(name):
             return solver
     advice = f" Get it with `{solver.install}`." if solver.install else ""
     raise SolverError(f"the solver {name!r} is not installed.{advice} {_installed()}")
 
 
-def _outsider(name: str) -> Solver:
+def _unlisted(name: str) -> Solver:
     """A solver outside the table. One of no known family may try any model, but gives no duals."""
     import pyomo.environ as pyo
 
@@ -166,7 +202,7 @@ def _outsider(name: str) -> Solver:
         raise InputError(f"there is no solver {name!r}.{near} {_installed()}")
     solver = Solver(name, duals=False, sos=True, quadratic=True, nonlinear=True)
     if solver.family:
-        return replace(SOLVERS[solver.family], name=name, adapter="", native=False, duals=solver.family in PRICED)
+        return replace(SOLVERS[solver.family], name=name, adapter="", native=False, duals=solver.family in WITH_DUALS)
     return solver
 
 

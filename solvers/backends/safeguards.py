@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from flowdsl._util.deferred import Bools, Floats, Ints
 from flowdsl._util.errors import SolverError
-from flowdsl.network.graph import Bools, Floats, Ints
-from flowdsl.solvers.backends import Answer, Found, Settings, Solver, Watch
+from flowdsl.solvers.backends.base import Answer, Settings
 from flowdsl.solvers.backends.detached import solve_once
+from flowdsl.solvers.backends.monitor import Found, Watch
 from flowdsl.solvers.backends.program import Program
+from flowdsl.solvers.backends.registry import Solver
 from flowdsl.solvers.backends.scaling import Scaling, fit_scaling, oversized_switches, tighten, upper_bounds
 from flowdsl.solvers.runtime.tracker import Tracker
 
@@ -41,34 +43,34 @@ def solve_program(
     gap = tracker.gap if gap is None else gap
     if program.integer.any():
         program = tighten(program, upper_bounds(program))
-    switched_rows, switches = oversized_switches(program)
+    big_m_rows, indicators = oversized_switches(program)
     best, ending = Answer("infeasible"), None
-    waiting: list[tuple[Program, float]] = [(program, -math.inf)]
+    open_nodes: list[tuple[Program, float]] = [(program, -math.inf)]
     bound, resolution, nodes = math.inf, 0.0, 0
 
     def overall(own_bound: float) -> float:
-        return min([bound, own_bound, *(inherited for _, inherited in waiting)])
+        return min([bound, own_bound, *(parent_bound for _, parent_bound in open_nodes)])
 
     def scaled_watch(factor: float, noise: float, objective: float, own_bound: float) -> bool:
-        shown = best.objective if len(switches) else objective / factor
+        shown = best.objective if len(indicators) else objective / factor
         return watch is not None and watch(shown, overall(own_bound / factor - noise))
 
     def unscaled(scaling: Scaling, values: Floats) -> None:
         if found is not None:
             found(scaling.values(np.where(program.integer, np.round(values), values)))
 
-    while waiting and ending is None:
-        part, inherited = waiting.pop()
-        if best.values is not None and inherited >= best.objective - 0.999 * gap * abs(best.objective):
-            bound = min(bound, inherited)
+    while open_nodes and ending is None:
+        node, parent_bound = open_nodes.pop()
+        if best.values is not None and parent_bound >= best.objective - 0.999 * gap * abs(best.objective):
+            bound = min(bound, parent_bound)
             continue
-        undecided = part.lower[switches] < part.upper[switches]
-        loose = _without_switches(part, switched_rows, switches)
-        scaling = fit_scaling(loose)
-        scaled, factor, noise = scaling.apply(loose), scaling.objective, _cancellation(loose)
+        undecided = node.lower[indicators] < node.upper[indicators]
+        relaxed = _relax_big_m_rows(node, big_m_rows, indicators)
+        scaling = fit_scaling(relaxed)
+        scaled, factor, noise = scaling.apply(relaxed), scaling.objective, _cancellation(relaxed)
 
         try:
-            first = None if start is None else _completed(scaled, start / scaling.columns, solver, settings, tracker)
+            first = None if start is None else _full_start(scaled, start / scaling.columns, solver, settings, tracker)
             answer = solve_once(
                 solver,
                 scaled,
@@ -81,36 +83,36 @@ def solve_program(
                 found=found and partial(unscaled, scaling),
             )
         except SolverError:
-            if inherited == -math.inf or not settings.strict:
+            if parent_bound == -math.inf or not settings.strict:
                 raise
             answer = Answer("local")  # the bound and the solution from before still stand
         nodes += answer.nodes
         if answer.ending == "infeasible":
             continue
-        inherited = max(inherited, answer.bound / factor - noise)
-        cleaned = _clean(scaled, answer, solver, settings, tracker.time_left + GRACE)
-        values = None if cleaned.values is None else scaling.values(cleaned.values)
-        loss = 0.0 if answer.values is None else (cleaned.objective - answer.objective) / factor
+        parent_bound = max(parent_bound, answer.bound / factor - noise)
+        rounded = _round_and_resolve(scaled, answer, solver, settings, tracker.time_left + GRACE)
+        values = None if rounded.values is None else scaling.values(rounded.values)
+        loss = 0.0 if answer.values is None else (rounded.objective - answer.objective) / factor
 
-        again = []
-        broken = undecided if values is None else undecided & _breaks(part, switched_rows, values)
-        if values is not None and not broken.any() and cleaned.objective / factor < best.objective:
-            duals = None if cleaned.duals is None else cleaned.duals * scaling.rows / factor
-            best = Answer("optimal", values, cleaned.objective / factor, duals=duals)
-        if broken.any() and answer.ending in ("optimal", "unbounded"):
-            j = int(switches[broken.argmax()])
-            again = _around(part, j, 0 if values is None else 1 - round(values[j]))
+        children = []
+        violated = undecided if values is None else undecided & _violated(node, big_m_rows, values)
+        if values is not None and not violated.any() and rounded.objective / factor < best.objective:
+            duals = None if rounded.duals is None else rounded.duals * scaling.rows / factor
+            best = Answer("optimal", values, rounded.objective / factor, duals=duals)
+        if violated.any() and answer.ending in ("optimal", "unbounded"):
+            j = int(indicators[violated.argmax()])
+            children = _branch(node, j, 0 if values is None else 1 - round(values[j]))
         elif answer.ending != "optimal":
             ending = answer.ending
-        elif loss <= TOLERANCE * abs(answer.objective / factor - part.offset) + scaling.resolution:
+        elif loss <= TOLERANCE * abs(answer.objective / factor - node.offset) + scaling.resolution:
             resolution = max(resolution, loss + scaling.resolution)
         elif not settings.strict:
-            settings, again = dataclasses.replace(settings, strict=True), [part]
-        elif answer.values is not None and (j := _least_whole(scaled, answer.values)) >= 0:
-            again = _around(part, j, round(answer.values[j]))
+            settings, children = dataclasses.replace(settings, strict=True), [node]
+        elif answer.values is not None and (j := _most_fractional(scaled, answer.values)) >= 0:
+            children = _branch(node, j, round(answer.values[j]))
         resolution = max(resolution, scaling.resolution)
-        waiting += [(each, inherited) for each in again]
-        bound = bound if again else min(bound, inherited)
+        open_nodes += [(each, parent_bound) for each in children]
+        bound = bound if children else min(bound, parent_bound)
     if ending == "interrupted":
         tracker.stop("interrupt")
     if watch:
@@ -130,7 +132,7 @@ def _cancellation(program: Program) -> float:
     return 1e-14 * float(np.abs(program.cost[priced]) @ sizes)
 
 
-def _completed(program: Program, start: Floats, solver: Solver, settings: Settings, tracker: Tracker) -> Floats | None:
+def _full_start(program: Program, start: Floats, solver: Solver, settings: Settings, tracker: Tracker) -> Floats | None:
     """A start with all its integers, found by a short search if some are open."""
     known = ~np.isnan(start)
     if known[program.integer].all():
@@ -145,26 +147,26 @@ def _completed(program: Program, start: Floats, solver: Solver, settings: Settin
     return answer.values
 
 
-def _without_switches(program: Program, rows: Ints, switches: Ints) -> Program:
+def _relax_big_m_rows(program: Program, rows: Ints, indicators: Ints) -> Program:
     """Drop each row whose binary is open, and move each fixed binary into its row's limit."""
     if not len(rows):
         return program
     matrix, lower, upper = program.matrix.copy(), program.row_lower.copy(), program.row_upper.copy()
-    fixed = program.lower[switches] == program.upper[switches]
-    constant = matrix[rows, switches] * program.lower[switches]
+    fixed = program.lower[indicators] == program.upper[indicators]
+    constant = matrix[rows, indicators] * program.lower[indicators]
     lower[rows] = np.where(fixed, lower[rows] - constant, -math.inf)
     upper[rows] = np.where(fixed, upper[rows] - constant, math.inf)
-    matrix[rows, switches] = 0.0
+    matrix[rows, indicators] = 0.0
     matrix.eliminate_zeros()
     return dataclasses.replace(program, matrix=matrix, row_lower=lower, row_upper=upper)
 
 
-def _breaks(program: Program, rows: Ints, values: Floats) -> Bools:
+def _violated(program: Program, rows: Ints, values: Floats) -> Bools:
     activity = program.matrix[rows] @ values
     return (activity < program.row_lower[rows]) | (activity > program.row_upper[rows])
 
 
-def _clean(program: Program, answer: Answer, solver: Solver, settings: Settings, seconds: float) -> Answer:
+def _round_and_resolve(program: Program, answer: Answer, solver: Solver, settings: Settings, seconds: float) -> Answer:
     if answer.values is None or not program.integer.any():
         return answer
     values = np.where(program.integer, np.round(answer.values), answer.values)
@@ -179,14 +181,14 @@ def _clean(program: Program, answer: Answer, solver: Solver, settings: Settings,
     return Answer(answer.ending, np.where(program.integer, values, rest.values), rest.objective)
 
 
-def _least_whole(program: Program, values: Floats) -> int:
+def _most_fractional(program: Program, values: Floats) -> int:
     """The integer whose error weighs most, or -1 if all are whole."""
     error = np.abs(values - np.round(values)) * (program.integer & (program.lower < program.upper))
     weight = error * (np.abs(program.matrix).sum(axis=0) + np.abs(program.cost))
     return int(weight.argmax()) if weight.any() else -1
 
 
-def _around(program: Program, j: int, value: int) -> list[Program]:
+def _branch(program: Program, j: int, value: int) -> list[Program]:
     """The programs in which integer j is below, above and at `value`."""
     parts = []
     for low, high in ((program.lower[j], value - 1), (value + 1, program.upper[j]), (value, value)):

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from flowdsl.network.graph import Bools, Floats, Ints
+from flowdsl._util.deferred import Bools, Floats, Ints
 from flowdsl.solvers.backends.program import Program
 
-HINT = 0.05  # the weight of a bound or a cost in the fit, beside 1 for a coefficient
+SIDE_WEIGHT = 0.05  # the weight of a bound or a cost in the fit, beside 1 for a coefficient
 OVERSIZED = 1e4  # a big-M this many times the size of every other row is beyond a solver's tolerances
 
 
@@ -24,15 +24,15 @@ class Scaling:
 
     def apply(self, program: Program) -> Program:
         matrix = program.matrix.copy()
-        matrix.data = tidy(matrix.data * self.rows[_row_of_entries(matrix)] * self.columns[matrix.indices])
+        matrix.data = _round_digits(matrix.data * self.rows[_row_of_entries(matrix)] * self.columns[matrix.indices])
         return Program(
-            tidy(program.cost * self.columns * self.objective),
-            tidy(program.lower / self.columns),
-            tidy(program.upper / self.columns),
+            _round_digits(program.cost * self.columns * self.objective),
+            _round_digits(program.lower / self.columns),
+            _round_digits(program.upper / self.columns),
             program.integer,
             matrix,
-            tidy(program.row_lower * self.rows),
-            tidy(program.row_upper * self.rows),
+            _round_digits(program.row_lower * self.rows),
+            _round_digits(program.row_upper * self.rows),
             program.offset * self.objective,
         )
 
@@ -63,24 +63,24 @@ def fit_scaling(program: Program, doubtful: Bools | None = None) -> Scaling:
     trust = 1.0 if doubtful is None else np.where(doubtful, 1e-4, 1.0)
     groups: list[tuple[Ints, Ints, Floats, Floats | float]] = [
         (_row_of_entries(matrix), unknown[matrix.indices], np.log10(np.abs(matrix.data)), trust),
-        (np.full(len(priced), height), unknown[priced], np.log10(np.abs(program.cost[priced])), HINT),
+        (np.full(len(priced), height), unknown[priced], np.log10(np.abs(program.cost[priced])), SIDE_WEIGHT),
     ]
     for limit in (program.row_lower, program.row_upper):
         rows = np.flatnonzero(np.isfinite(limit) & (limit != 0))
-        groups.append((rows, np.full(len(rows), -1), np.log10(np.abs(limit[rows])), HINT))
+        groups.append((rows, np.full(len(rows), -1), np.log10(np.abs(limit[rows])), SIDE_WEIGHT))
     for limit in (program.lower, program.upper):
         columns = np.flatnonzero(free & np.isfinite(limit) & (limit != 0))
-        groups.append((unknown[columns], np.full(len(columns), -1), -np.log10(np.abs(limit[columns])), HINT))
+        groups.append((unknown[columns], np.full(len(columns), -1), -np.log10(np.abs(limit[columns])), SIDE_WEIGHT))
 
     # Each number asks that log + x[first] + x[second] be 0, where second is -1 for an anchor.
     first, second, logs = (np.concatenate([group[part] for group in groups]) for part in range(3))
     weights = np.concatenate([np.full(len(group[0]), group[3]) for group in groups])
     paired = second >= 0
     diagonal = np.bincount(first, weights, size) + np.bincount(second[paired], weights[paired], size) + 1e-12
-    pull = np.bincount(first, weights * logs, size) + np.bincount(second[paired], (weights * logs)[paired], size)
+    right_side = np.bincount(first, weights * logs, size) + np.bincount(second[paired], (weights * logs)[paired], size)
     links = sparse.csr_array((weights[paired], (first[paired], second[paired])), shape=(size, size))
     normal = links + links.T + sparse.diags_array(diagonal)
-    exponents = cg(normal, -pull, rtol=1e-10, maxiter=500, M=sparse.diags_array(1 / diagonal))[0]
+    exponents = cg(normal, -right_side, rtol=1e-10, maxiter=500, M=sparse.diags_array(1 / diagonal))[0]
 
     factors = _power_of_ten(exponents)
     column_factors = np.where(free, factors[unknown], 1.0)
@@ -97,13 +97,13 @@ def objective_factor(costs: Floats) -> float:
     return float(_power_of_ten(1 - (np.log10(costs.min()) + np.log10(costs.max())) / 2))
 
 
-def tidy(numbers: Floats) -> Floats:
+def _round_digits(numbers: Floats) -> Floats:
     """Round to 15 digits, so that the same data in other units reaches the solver bit for bit the same."""
-    tidied = np.array(numbers, dtype=float)
-    ordinary = (np.abs(tidied) > 1e-8) & (np.abs(tidied) < 1e14)
-    shift = 10.0 ** (14 - np.floor(np.log10(np.abs(tidied[ordinary]))))
-    tidied[ordinary] = np.round(tidied[ordinary] * shift) / shift
-    return tidied
+    rounded = np.array(numbers, dtype=float)
+    ordinary = (np.abs(rounded) > 1e-8) & (np.abs(rounded) < 1e14)
+    shift = 10.0 ** (14 - np.floor(np.log10(np.abs(rounded[ordinary]))))
+    rounded[ordinary] = np.round(rounded[ordinary] * shift) / shift
+    return rounded
 
 
 def tighten(program: Program, implied_upper: Floats) -> Program:
@@ -121,8 +121,8 @@ def tighten(program: Program, implied_upper: Floats) -> Program:
         rounding = 1e-15 * np.bincount(row, np.abs(largest), height)
         breakable = excess > rounding  # shrinking another row would leave only rounding in it
         excess += rounding * (np.abs(limit) > 1e3 * np.abs(excess))
-        switch = program.integer[column] & (program.lower[column] == 0) & ((entry < 0) | (upper[column] == 1))
-        oversized = np.flatnonzero(switch & breakable[row] & (np.abs(entry) > 10 * excess[row]))
+        indicator = program.integer[column] & (program.lower[column] == 0) & ((entry < 0) | (upper[column] == 1))
+        oversized = np.flatnonzero(indicator & breakable[row] & (np.abs(entry) > 10 * excess[row]))
     needed = np.sign(entry[oversized]) * excess[row[oversized]]
     # Taken off and put back in two steps, since a small number is lost in its difference from a large one.
     old, new = (side * np.bincount(row[oversized], np.maximum(x, 0.0), height) for x in (entry[oversized], needed))
@@ -140,12 +140,12 @@ def oversized_switches(program: Program) -> tuple[Ints, Ints]:
     size = np.abs(matrix.data) * binary
     one_sided = np.isfinite(program.row_lower) != np.isfinite(program.row_upper)
     has_other = np.bincount(row, ~np.isin(program.upper, (0, 1))[column], height) > 0
-    switch = (one_sided & has_other)[row] & (size > 0.9 * np.bincount(row, size, height)[row])
-    if switch.any():
-        scaling = fit_scaling(program, doubtful=switch)
+    indicator = (one_sided & has_other)[row] & (size > 0.9 * np.bincount(row, size, height)[row])
+    if indicator.any():
+        scaling = fit_scaling(program, doubtful=indicator)
         size = np.abs(matrix.data) * scaling.rows[row] * scaling.columns[column]
-        switch &= size > OVERSIZED * np.bincount(row, size * ~switch, height).max()
-    return row[switch], column[switch].astype(np.int64)
+        indicator &= size > OVERSIZED * np.bincount(row, size * ~indicator, height).max()
+    return row[indicator], column[indicator].astype(np.int64)
 
 
 def upper_bounds(program: Program) -> Floats:

@@ -4,9 +4,8 @@ A linear program goes straight to the LP solver inside SCIP, which keeps its bas
 would presolve rows away, and their duals with them. A mixed-integer program is built afresh for each solve.
 """
 
-from typing import Any
-
 import numpy as np
+import pyomo.environ as pyo
 import pyscipopt
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -14,16 +13,15 @@ from pyscipopt import SCIP_EVENTTYPE as Event
 from pyscipopt import SCIP_LPPARAM as Parameter
 from scipy import sparse
 
+from flowdsl._util.deferred import Floats, Ints
 from flowdsl._util.errors import SolverError
-from flowdsl.network.graph import Floats, Ints
-from flowdsl.solvers.backends.arrays import INFINITY, finite, lines
-from flowdsl.solvers.backends.base import Answer, Ending, Settings
-from flowdsl.solvers.backends.monitor import Monitor
-from flowdsl.solvers.backends.outcome import BeyondSolver, answer, bad_option, plain, reported
+from flowdsl.solvers.backends.arrays import INFINITY, Compressed, finite, sparse_vectors
+from flowdsl.solvers.backends.base import MAX_INT, Answer, Request, Settings
+from flowdsl.solvers.backends.caching import MatrixAdapter
+from flowdsl.solvers.backends.monitor import Ending, Monitor
+from flowdsl.solvers.backends.outcome import UnsupportedPart, answer, bad_option, translate_errors, with_infinity
 from flowdsl.solvers.backends.parts import Parts
 from flowdsl.solvers.backends.program import Program
-from flowdsl.solvers.backends.stored import Stored
-from flowdsl.solvers.backends.tracked import MOST, Request
 
 ENDINGS: dict[str, Ending] = {
     "optimal": "optimal",
@@ -32,34 +30,27 @@ ENDINGS: dict[str, Ending] = {
     "unbounded": "unbounded",
     "inforunbd": "unbounded",
     "timelimit": "time_limit",
-    "nodelimit": "node_limit",
-    "totalnodelimit": "node_limit",
-    "stallnodelimit": "node_limit",
     "userinterrupt": "interrupted",
-    "sollimit": "stopped",
-    "bestsollimit": "stopped",
-    "restartlimit": "stopped",
-    "primallimit": "stopped",
-    "duallimit": "stopped",
-    "memlimit": "stopped",
+    **dict.fromkeys(("nodelimit", "totalnodelimit", "stallnodelimit"), "node_limit"),
+    **dict.fromkeys(("sollimit", "bestsollimit", "restartlimit", "primallimit", "duallimit", "memlimit"), "stopped"),
 }
 WALL_CLOCK = 2
 
 
-class Scip(Stored):
+class Scip(MatrixAdapter):
     name = "scip"
     errors = (Exception,)  # PySCIPOpt raises nothing narrower
 
     def __init__(self, program: Program, settings: Settings) -> None:
         if settings.options:
             _configure(pyscipopt.Model(), settings, {})  # to refuse a bad one now
-        self._lp: Any = None  # opened at the first linear solve, and edited from then on
+        self._lp: pyscipopt.LP | None = None  # opened at the first linear solve, and edited from then on
         super().__init__(program, settings)
 
     def _solve(self, request: Request) -> Answer:
         return self._solve_mip(request) if self.integer.any() else self._solve_lp(request)
 
-    def _explored(self) -> float:
+    def _node_count(self) -> float:
         return self._nodes
 
     def _solve_lp(self, request: Request) -> Answer:
@@ -84,14 +75,13 @@ class Scip(Stored):
             self._lp = None
         raise SolverError("scip failed on a linear program, probably from numerical trouble")
 
-    def _open_lp(self) -> Any:
+    def _open_lp(self) -> pyscipopt.LP:
         lp, program, options = pyscipopt.LP(), self.program, self.settings.options
         lp.setIntParam(Parameter.TIMING, WALL_CLOCK)
         lp.setIntParam(Parameter.PRESOLVING, 0)
-        lp.setIntParam(Parameter.RANDOMSEED, self.settings.seed % MOST)
-        lp.setRealParam(
-            Parameter.FEASTOL, float(options.get("numerics/feastol", 1e-9 if self.settings.strict else 1e-7))
-        )
+        lp.setIntParam(Parameter.RANDOMSEED, self.settings.seed % MAX_INT)
+        tolerance = 1e-9 if self.settings.strict else 1e-7
+        lp.setRealParam(Parameter.FEASTOL, float(options.get("numerics/feastol", tolerance)))
         lp.setRealParam(Parameter.DUALFEASTOL, float(options.get("numerics/dualfeastol", 1e-7)))
         lp.addCols([[]] * len(self.cost), *_for_lp(lp, self.cost, self.lower, self.upper))
         if len(self.row_lower):
@@ -109,7 +99,7 @@ class Scip(Stored):
         ]
         model.addObjoffset(self.offset)
         for lower, upper, (indices, values) in zip(
-            finite(self.row_lower), finite(self.row_upper), lines(program.matrix), strict=True
+            finite(self.row_lower), finite(self.row_upper), sparse_vectors(program.matrix), strict=True
         ):
             if request.monitor.should_stop():
                 return Answer("time_limit")
@@ -169,13 +159,13 @@ class Scip(Stored):
                 self._lp.chgSide(*change)
 
 
-def solve_model(model: Any, parts: Parts, settings: Settings, request: Request) -> Answer:
+def solve_model(model: pyo.Block, parts: Parts, settings: Settings, request: Request) -> Answer:
     interface = SolverFactory("scip_direct")
-    with reported("scip", Exception):
+    with translate_errors("scip", Exception):
         try:
             native, loader, _ = interface._create_solver_model(model, interface.config({"timer": HierarchicalTimer()}))
         except (KeyError, NotImplementedError) as error:
-            raise BeyondSolver(f"a nonlinear part ({error})") from error
+            raise UnsupportedPart(f"a nonlinear part ({error})") from error
         # The Ipopt inside SCIP can hang past the time limit, and the global search does not need it.
         _configure(native, settings, {**_limits(request), "nlp/disable": True})
         try:
@@ -187,19 +177,17 @@ def solve_model(model: Any, parts: Parts, settings: Settings, request: Request) 
     return result
 
 
-def _limits(request: Request) -> dict[str, Any]:
-    return {
-        "limits/gap": min(request.gap, INFINITY),
-        "limits/totalnodes": -1 if request.nodes is None else request.nodes,
-    }
+def _limits(request: Request) -> dict[str, float]:
+    nodes = -1 if request.nodes is None else request.nodes
+    return {"limits/gap": min(request.gap, INFINITY), "limits/totalnodes": nodes}
 
 
-def _configure(model: Any, settings: Settings, parameters: dict[str, Any]) -> None:
+def _configure(model: pyscipopt.Model, settings: Settings, parameters: dict[str, float]) -> None:
     model.hideOutput(not settings.options.get("display/verblevel"))
     model.setParams(
         {
             "lp/threads": min(settings.threads, 64),
-            "randomization/randomseedshift": settings.seed % MOST,
+            "randomization/randomseedshift": settings.seed % MAX_INT,
             "timing/clocktype": WALL_CLOCK,
             "misc/catchctrlc": False,  # its own handler prints
             "numerics/feastol": 1e-9 if settings.strict else 1e-6,
@@ -213,13 +201,13 @@ def _configure(model: Any, settings: Settings, parameters: dict[str, Any]) -> No
             raise bad_option("scip", name, value) from error
 
 
-def _run(model: Any, settings: Settings, monitor: Monitor, columns: list[Any]) -> Answer:
-    def poll(model: Any, event: Any) -> None:
+def _run(model: pyscipopt.Model, settings: Settings, monitor: Monitor, columns: list[pyscipopt.Variable]) -> Answer:
+    def poll(model: pyscipopt.Model, event: pyscipopt.scip.Event) -> None:
         if event.getType() == Event.BESTSOLFOUND:
             best = model.getBestSol()
-            monitor.hand_over(model.getSolObjVal(best), lambda: [model.getSolVal(best, column) for column in columns])
+            monitor.report_incumbent(model.getSolObjVal(best), lambda: [model.getSolVal(best, x) for x in columns])
         elif monitor.should_stop(
-            *((plain(model.getPrimalbound()), plain(model.getDualbound())) if monitor.watched else ())
+            *((with_infinity(model.getPrimalbound()), with_infinity(model.getDualbound())) if monitor.watched else ())
         ):
             model.interruptSolve()
 
@@ -231,7 +219,7 @@ def _run(model: Any, settings: Settings, monitor: Monitor, columns: list[Any]) -
     status = model.getStatus()
     if status not in ENDINGS:
         raise SolverError(f"scip failed with the status {status!r}")
-    ending = monitor.explain(ENDINGS[status])
+    ending = monitor.final_ending(ENDINGS[status])
     if ENDINGS[status] in ("infeasible", "unbounded"):
         return Answer(ending)
     if not model.getNSols():
@@ -240,12 +228,12 @@ def _run(model: Any, settings: Settings, monitor: Monitor, columns: list[Any]) -
     return answer(ending, [best[column] for column in columns], model.getSolObjVal(best), model.getDualbound())
 
 
-def _for_lp(lp: Any, *vectors: Floats) -> list[list[float]]:
+def _for_lp(lp: pyscipopt.LP, *vectors: Floats) -> list[list[float]]:
     return [finite(vector, lp.infinity()) for vector in vectors]
 
 
-def _entries(matrix: Any) -> list[list[tuple[int, float]]]:
-    return [[entry for entry in zip(*line, strict=True) if entry[1]] for line in lines(matrix)]
+def _entries(matrix: Compressed) -> list[list[tuple[int, float]]]:
+    return [[entry for entry in zip(*line, strict=True) if entry[1]] for line in sparse_vectors(matrix)]
 
 
 def _runs_from_the_end(indices: Ints) -> list[tuple[int, int]]:

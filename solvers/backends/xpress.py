@@ -2,42 +2,40 @@
 
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from scipy import sparse
 
+from flowdsl._util.deferred import Floats, Ints
 from flowdsl._util.errors import SolverError
-from flowdsl.network.graph import Floats, Ints
 from flowdsl.solvers.backends.arrays import finite, senses
-from flowdsl.solvers.backends.base import Answer, Ending, Settings
-from flowdsl.solvers.backends.outcome import BeyondSolver, answer, bad_option, plain, reported
-from flowdsl.solvers.backends.parts import Parts
+from flowdsl.solvers.backends.base import MAX_INT, Answer, Request, Settings
+from flowdsl.solvers.backends.caching import CachingAdapter
+from flowdsl.solvers.backends.monitor import Ending
+from flowdsl.solvers.backends.outcome import UnsupportedPart, answer, bad_option, translate_errors, with_infinity
+from flowdsl.solvers.backends.parts import Parts, persistent_interface
 from flowdsl.solvers.backends.program import Program
-from flowdsl.solvers.backends.tracked import MOST, Request, Tracked
 
 with warnings.catch_warnings(record=True):  # on this import, Pyomo 6.10 makes a call that Xpress has deprecated
     import xpress
 
 ERRORS = (xpress.SolverError, xpress.ModelError, xpress.InterfaceError)
-Found, Stop = xpress.SolStatus, xpress.StopType
+Status, Stop = xpress.SolStatus, xpress.StopType
 
-PROOFS: dict[Any, Ending] = {Found.OPTIMAL: "optimal", Found.INFEASIBLE: "infeasible", Found.UNBOUNDED: "unbounded"}
-STOPS: dict[Any, Ending] = {
+PROOFS: dict[int, Ending] = {Status.OPTIMAL: "optimal", Status.INFEASIBLE: "infeasible", Status.UNBOUNDED: "unbounded"}
+STOPS: dict[int, Ending] = {
     Stop.MIPGAP: "optimal",
     Stop.TIMELIMIT: "time_limit",
     Stop.NODELIMIT: "node_limit",
     Stop.CTRLC: "interrupted",
-    Stop.USER: "stopped",
-    Stop.ITERLIMIT: "stopped",
-    Stop.SOLLIMIT: "stopped",
-    Stop.WORKLIMIT: "stopped",
+    **dict.fromkeys((Stop.USER, Stop.ITERLIMIT, Stop.SOLLIMIT, Stop.WORKLIMIT), "stopped"),
 }
 FLAGS = {None: "", "primal": "p", "dual": "d", "barrier": "b"}
 
 
-class Xpress(Tracked):
+class Xpress(CachingAdapter):
     name = "xpress"
     errors = ERRORS
 
@@ -55,9 +53,9 @@ class Xpress(Tracked):
         columns, values = request.known_start()
         if columns and self.integer.any():
             self._problem.addMipSol(values, columns)
-        return _run(self._problem, self.settings, request, priced=True)
+        return _run(self._problem, self.settings, request, with_duals=True)
 
-    def _explored(self) -> float:
+    def _node_count(self) -> float:
         return self._problem.attributes.nodes
 
     def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
@@ -89,11 +87,10 @@ class Xpress(Tracked):
             self._problem.chgRHSRange(rows[ranged], ranges[ranged])
 
 
-def solve_model(model: Any, parts: Parts, settings: Settings, request: Request) -> Answer:
-    if parts.quadratic_equation:
-        raise BeyondSolver(f"the quadratic equation or range {parts.quadratic_equation!r}")
+def solve_model(model: pyo.Block, parts: Parts, settings: Settings, request: Request) -> Answer:
+    parts.refuse_quadratic_equations()
     interface = _interface(model)
-    with reported("xpress", *ERRORS):
+    with translate_errors("xpress", *ERRORS):
         _configure(interface._solver_model, settings)
         result = _run(interface._solver_model, settings, request)
     if result.values is not None:
@@ -103,16 +100,14 @@ def solve_model(model: Any, parts: Parts, settings: Settings, request: Request) 
     return result
 
 
-def _interface(model: Any) -> Any:
-    with warnings.catch_warnings(), reported("xpress", Exception):
+def _interface(model: pyo.Block) -> PersistentSolver:
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", xpress.LicenseWarning)  # the banner of the community licence
-        interface = pyo.SolverFactory("xpress_persistent")
-        interface.set_instance(model)
-    return interface
+        return persistent_interface("xpress", model)
 
 
-def _configure(problem: Any, settings: Settings) -> None:
-    _set(problem, settings, outputlog=0, threads=settings.threads, randomseed=settings.seed % MOST)
+def _configure(problem: xpress.problem, settings: Settings) -> None:
+    _set(problem, settings, outputlog=0, threads=settings.threads, randomseed=settings.seed % MAX_INT)
     # By default Xpress drops nodes that could improve the objective by less than 0.01%, whatever the gap.
     _set(problem, settings, mipabsstop=0.0, miprelcutoff=0.0, mipaddcutoff=0.0)
     _set(problem, settings, callbackfrommainthread=1)  # only that thread hears Ctrl-C
@@ -125,27 +120,27 @@ def _configure(problem: Any, settings: Settings) -> None:
             raise bad_option("xpress", name, value) from error
 
 
-def _set(problem: Any, settings: Settings, **controls: Any) -> None:
+def _set(problem: xpress.problem, settings: Settings, **controls: float) -> None:
     own = {str(name).lower() for name in settings.options}
     problem.setControl({name: value for name, value in controls.items() if name not in own})
 
 
-def _run(problem: Any, settings: Settings, request: Request, priced: bool = False) -> Answer:
+def _run(problem: xpress.problem, settings: Settings, request: Request, with_duals: bool = False) -> Answer:
     monitor, state = request.monitor, problem.attributes
     is_mip = bool(state.mipents or state.sets)
 
-    def poll(problem: Any, data: object) -> None:
-        monitor.reclaim()  # while Xpress runs, Ctrl-C would kill the process
+    def poll(problem: xpress.problem, data: object) -> None:
+        monitor.restore_handler()  # while Xpress runs, Ctrl-C would kill the process
         if is_mip and monitor.watched:
-            monitor.should_stop(plain(problem.attributes.mipbestobjval), _bound(problem.attributes))
+            monitor.should_stop(with_infinity(problem.attributes.mipbestobjval), _bound(problem))
         if monitor.ending:
             problem.interrupt()
 
-    def on_solution(problem: Any, data: object) -> None:
-        monitor.hand_over(problem.attributes.lpobjval, problem.getCallbackSolution)
+    def on_solution(problem: xpress.problem, data: object) -> None:
+        monitor.report_incumbent(problem.attributes.lpobjval, problem.getCallbackSolution)
 
     seconds = min(max(monitor.seconds_left, 1e-6), 1e20)  # zero means no limit
-    nodes = MOST if request.nodes is None else request.nodes
+    nodes = MAX_INT if request.nodes is None else request.nodes
     _set(problem, settings, timelimit=seconds, miprelstop=request.gap_of_larger, maxnode=nodes)
     problem.addCheckTimeCallback(poll)
     problem.addIntsolCallback(on_solution)
@@ -160,17 +155,17 @@ def _run(problem: Any, settings: Settings, request: Request, priced: bool = Fals
         problem.removeCheckTimeCallback(poll)
         problem.removeIntsolCallback(on_solution)
 
-    found, stop, bound = state.solstatus, state.stopstatus, _bound(state) if is_mip else -math.inf
-    ending = PROOFS.get(found) or STOPS.get(stop)
+    status, stop, bound = state.solstatus, state.stopstatus, _bound(problem) if is_mip else -math.inf
+    ending = PROOFS.get(status) or STOPS.get(stop)
     if ending is None:
         if state.lpstatus == xpress.LPStatus.NONCONVEX:
-            raise BeyondSolver("a quadratic part that is not convex")
+            raise UnsupportedPart("a quadratic part that is not convex")
         raise SolverError(f"xpress failed with the status {Stop(stop).name}")
-    ending = monitor.explain(ending)
-    if found == Found.OPTIMAL and not is_mip:
-        duals = (problem.getDuals() if state.rows else []) if priced else None
+    ending = monitor.final_ending(ending)
+    if status == Status.OPTIMAL and not is_mip:
+        duals = (problem.getDuals() if state.rows else []) if with_duals else None
         return answer(ending, problem.getSolution(), state.objval, state.objval, duals)
-    if is_mip and found in (Found.OPTIMAL, Found.FEASIBLE):
+    if is_mip and status in (Status.OPTIMAL, Status.FEASIBLE):
         result = answer(ending, problem.getSolution(), state.mipbestobjval, bound)
     else:
         result = answer(ending, bound=bound)
@@ -178,13 +173,13 @@ def _run(problem: Any, settings: Settings, request: Request, priced: bool = Fals
     return result
 
 
-def _bound(state: Any) -> float:
+def _bound(problem: xpress.problem) -> float:
     """Until the root is solved, `bestbound` is no bound."""
     unsolved = (xpress.MIPStatus.NOT_LOADED, xpress.MIPStatus.LP_NOT_OPTIMAL, xpress.MIPStatus.UNBOUNDED)
-    return -math.inf if state.mipstatus in unsolved else plain(state.bestbound)
+    return -math.inf if problem.attributes.mipstatus in unsolved else with_infinity(problem.attributes.bestbound)
 
 
-def _sides(lower: Floats, upper: Floats) -> tuple[Any, list[float], Floats]:
+def _sides(lower: Floats, upper: Floats) -> tuple[np.ndarray, list[float], Floats]:
     """Rows as Xpress has them: a type, a side, and for a ranged row how far it reaches below that side."""
     kinds = senses(lower, upper)
     sides = np.select([kinds == "G", kinds == "N"], [lower, 0.0], upper)

@@ -1,51 +1,24 @@
 """The bookkeeping that adapters share, so that each holds only what is peculiar to its solver."""
 
-import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from flowdsl.network.graph import Bools, Floats, Ints
+from flowdsl._util.deferred import Bools, Floats, Ints
 from flowdsl.solvers.backends.arrays import TOLERANCE, canonical, without_columns
-from flowdsl.solvers.backends.base import Adapter, Algorithm, Answer, Found, Settings, Watch
+from flowdsl.solvers.backends.base import Adapter, Answer, Request, Settings
 from flowdsl.solvers.backends.monitor import Monitor
-from flowdsl.solvers.backends.outcome import reported
+from flowdsl.solvers.backends.outcome import translate_errors
 from flowdsl.solvers.backends.program import Program
 
-MOST = 2_000_000_000  # the largest seed or count that every solver takes
+Result = TypeVar("Result")
 
 
-@dataclass(frozen=True)
-class Request:
-    """The arguments of one solve."""
-
-    monitor: Monitor
-    gap: float = 0.0
-    start: Floats | None = None
-    node_limit: int | None = None
-    algorithm: Algorithm | None = None
-
-    @property
-    def nodes(self) -> int | None:
-        return None if self.node_limit is None else min(self.node_limit, MOST)
-
-    @property
-    def gap_of_larger(self) -> float:
-        """The gap for a solver that divides by the larger of objective and bound, in magnitude."""
-        return 1 - 1 / (1 + self.gap)
-
-    def known_start(self) -> tuple[list[int], list[float]]:
-        """The columns to which the start gives a value, and those values."""
-        if self.start is None:
-            return [], []
-        columns = np.flatnonzero(~np.isnan(self.start))
-        return columns.tolist(), self.start[columns].astype(float).tolist()
-
-
-class Tracked(Adapter):
+class CachingAdapter(Adapter):
     """Keeps a program's vectors, and settles the cases on which solvers disagree.
 
     A subclass is told of each edit after the vectors have changed. It never sees an empty edit, a repeated entry or a
@@ -58,12 +31,9 @@ class Tracked(Adapter):
     def __init__(self, program: Program, settings: Settings) -> None:
         self.settings = settings
         self.offset = float(program.offset)
-        self.cost: Floats = np.zeros(0)
-        self.lower: Floats = np.zeros(0)
-        self.upper: Floats = np.zeros(0)
+        self.cost, self.lower, self.upper = np.zeros(0), np.zeros(0), np.zeros(0)
+        self.row_lower, self.row_upper = np.zeros(0), np.zeros(0)
         self.integer: Bools = np.zeros(0, dtype=bool)
-        self.row_lower: Floats = np.zeros(0)
-        self.row_upper: Floats = np.zeros(0)
 
         integer = np.array(program.integer, dtype=bool)
         lower, upper = _rounded_inwards(program.lower, program.upper, integer)
@@ -71,33 +41,21 @@ class Tracked(Adapter):
         self.add_rows(program.row_lower, program.row_upper, program.matrix)
         self.integer = integer
 
-    def solve(
-        self,
-        time_limit: float = math.inf,
-        gap: float = 0.0,
-        *,
-        start: Floats | None = None,
-        node_limit: int | None = None,
-        algorithm: Algorithm | None = None,
-        watch: Watch | None = None,
-        found: Found | None = None,
-    ) -> Answer:
+    def _answer(self, request: Request) -> Answer:
         if (self.lower > self.upper + TOLERANCE).any() or (self.row_lower > self.row_upper + TOLERANCE).any():
             return Answer("infeasible")
         if not len(self.cost):
             return without_columns(self.row_lower, self.row_upper, self.offset)
-        if time_limit <= 0:
+        if not request.monitor.seconds_left:
             return Answer("time_limit")
-        monitor = Monitor(time_limit, watch, found)
-        answer = self._call(self._solve, Request(monitor, gap, start, node_limit, algorithm))
+        answer = self._call(self._solve, request)
         if self.integer.any():
-            answer = replace(answer, nodes=int(self._call(self._explored)))
+            answer = replace(answer, nodes=int(self._call(self._node_count)))
         if answer.ending in ("infeasible", "unbounded"):
-            answer = self._confirmed(answer, monitor)
-        monitor.raise_kept()
+            answer = self._infeasible_or_unbounded(answer, request.monitor)
         return answer
 
-    def _confirmed(self, answer: Answer, monitor: Monitor) -> Answer:
+    def _infeasible_or_unbounded(self, answer: Answer, monitor: Monitor) -> Answer:
         """Solvers mistake infeasible for unbounded, and the reverse. Without costs, only the first is possible."""
         if not np.isinf(np.where(self.cost > 0, self.lower, self.upper)[self.cost != 0]).any():
             return answer
@@ -151,11 +109,11 @@ class Tracked(Adapter):
             self.row_lower[rows], self.row_upper[rows] = lower, upper
             self._call(self._set_row_bounds, rows, lower, upper)
 
-    def _call(self, method: Any, *arguments: Any) -> Any:
-        with reported(self.name, *self.errors):
+    def _call(self, method: Callable[..., Result], *arguments: object) -> Result:
+        with translate_errors(self.name, *self.errors):
             return method(*arguments)
 
-    def _explored(self) -> float:
+    def _node_count(self) -> float:
         """The nodes of the last MIP, or 0 if the solver does not tell."""
         return 0
 
@@ -182,6 +140,43 @@ class Tracked(Adapter):
 
     @abstractmethod
     def _set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None: ...
+
+
+class MatrixAdapter(CachingAdapter):
+    """Keeps the matrix beside the vectors. A subclass need only solve `program`."""
+
+    def __init__(self, program: Program, settings: Settings) -> None:
+        self._matrix = sparse.csc_array((0, 0))
+        super().__init__(program, settings)
+
+    @property
+    def program(self) -> Program:
+        matrix = self._matrix.tocsr()
+        matrix.eliminate_zeros()
+        return Program(
+            self.cost, self.lower, self.upper, self.integer, matrix, self.row_lower, self.row_upper, self.offset
+        )
+
+    def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
+        self._matrix = sparse.hstack([self._matrix, entries], format="csc", dtype=float)
+
+    def _add_rows(self, lower: Floats, upper: Floats, entries: sparse.csr_array) -> None:
+        self._matrix = sparse.vstack([self._matrix, entries], format="csc", dtype=float)
+
+    def _delete_columns(self, columns: Ints) -> None:
+        self._matrix = self._matrix[:, np.delete(np.arange(self._matrix.shape[1]), columns)]
+
+    def _delete_rows(self, rows: Ints) -> None:
+        self._matrix = self._matrix[np.delete(np.arange(self._matrix.shape[0]), rows), :]
+
+    def _set_costs(self, columns: Ints, cost: Floats) -> None:
+        """The vectors are up to date already."""
+
+    def _set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """The vectors are up to date already."""
+
+    def _set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        """The vectors are up to date already."""
 
 
 def _rounded_inwards(lower: Floats, upper: Floats, integer: Bools) -> tuple[Floats, Floats]:

@@ -14,20 +14,27 @@ from pathlib import Path
 
 import numpy as np
 
+from flowdsl._util.deferred import Bools, Floats
 from flowdsl._util.errors import SolverError
-from flowdsl.network.graph import Bools, Floats
-from flowdsl.solvers.backends.arrays import lines, senses
-from flowdsl.solvers.backends.base import Answer
+from flowdsl.solvers.backends.arrays import senses, sparse_vectors
+from flowdsl.solvers.backends.base import Answer, Request, Settings
+from flowdsl.solvers.backends.caching import MatrixAdapter
 from flowdsl.solvers.backends.monitor import Monitor
 from flowdsl.solvers.backends.program import Program
-from flowdsl.solvers.backends.stored import Stored
-from flowdsl.solvers.backends.tracked import Request
 
 
-class Command(Stored):
+class ShellAdapter(MatrixAdapter):
     """The file leaves out free rows, and has one more column, fixed at 1, so that the gap counts the offset."""
 
     errors = (OSError,)
+
+    def __init__(self, program: Program, settings: Settings) -> None:
+        super().__init__(program, settings)
+        self._options = [word for option in settings.options.items() for word in self._checked_option(*option)]
+
+    @abstractmethod
+    def _checked_option(self, name: str, value: object) -> list[str]:
+        """The option as words of the command line, if the solver takes it."""
 
     def _solve(self, request: Request) -> Answer:
         with tempfile.TemporaryDirectory(prefix="flowdsl-") as name:
@@ -84,7 +91,7 @@ def _mps(program: Program, rows: Bools) -> Iterator[str]:
     yield from (f" {kind} r{row}" for row, kind in enumerate(kinds))
 
     yield "COLUMNS"
-    for column, (indices, values) in enumerate(lines(program.matrix[np.flatnonzero(rows), :].tocsc())):
+    for column, (indices, values) in enumerate(sparse_vectors(program.matrix[np.flatnonzero(rows), :].tocsc())):
         if program.integer[column]:
             yield " marker 'MARKER' 'INTORG'"
         yield f" x{column} cost {program.cost[column]}"
