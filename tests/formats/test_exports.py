@@ -51,6 +51,7 @@ def test_the_tables_of_a_solution(suffix):
     old = sheets(f"optimal.{suffix}")
     fd.solve(fd.model(fd.read("plain.json"), "linear"), method="direct").write(f"new.{suffix}")
     new = sheets(f"new.{suffix}")
+    assert old
     for name, rows in old.items():
         assert rows[0].keys() <= new[name][0].keys()
         if name == "summary":

@@ -51,15 +51,18 @@ def test_proposition_1_the_relaxations_on_paths_and_on_sequences_are_equal():
 
 
 def test_in_one_period_aggregated_has_the_relaxation_of_path():
+    compared = 0
     for seed in range(12):
         case = changing_case(seed, ["overflow", "rejection", "allowed"][seed % 3], periods=1)
         on_paths, aggregated = (fd.solve(case.model(), name, relax=True) for name in ("path", "aggregated"))
         assert aggregated.status == on_paths.status
-        if on_paths.bound is not None:
+        if on_paths.status != "infeasible":
+            compared += 1
             assert aggregated.check() and aggregated.bound <= on_paths.bound + 1e-6
             assert (
                 case.spec.allowed or case.spec.forbidden or aggregated.bound == pytest.approx(on_paths.bound, abs=1e-5)
             )
+    assert compared >= 6
     with pytest.raises(fd.Unsupported, match="window=1"):
         fd.solve(changing_case(0, periods=2).model(), "aggregated", relax=True)
 

@@ -82,7 +82,9 @@ def test_a_matrix_needs_its_network(series):
 
 
 def test_xml_reads_as_the_native_syntax_does(shared_data):
-    for file in sorted((shared_data / "sndlib" / "xml").glob("*.xml")):
+    files = sorted((shared_data / "sndlib" / "xml").glob("*.xml"))
+    assert files
+    for file in files:
         ours, native = fd.read(file), fd.read(shared_data / "sndlib" / "native" / f"{file.stem}.txt")
         assert (dict(ours.arcs), dict(ours.demands)) == (dict(native.arcs), dict(native.demands))
     matrices = (shared_data / "sndlib" / "abilene-5min").glob("*.xml")

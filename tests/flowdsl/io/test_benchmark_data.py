@@ -12,6 +12,7 @@ def test_no_file_is_overlooked(shared_data):
 
 def test_the_smaller_files_read_with_the_right_counts(shared_data):
     """tests/benchmarks/every_file.py reads the others too."""
+    assert list(cases(shared_data))
     for paths, options, count in cases(shared_data):
         if max(path.stat().st_size * (15 if path.suffix == ".gz" else 1) for path in paths) < 100_000:
             found, expected = counts(paths, options, count)

@@ -106,7 +106,7 @@ def test_watch(native):
 
     answer = native.open(HARD, Settings()).solve(PATIENCE, watch=watch)
     assert_unfinished(answer, "stopped")
-    assert answer.objective <= seen[-1][0] + 1e-6
+    assert answer.objective <= seen[-1][0] + 1e-6 < INF
     assert all(bound <= 3 + 1e-6 and objective >= 3 - 1e-6 for objective, bound in seen)
 
 
@@ -167,7 +167,7 @@ def test_bad_value_of_an_option(solver):
 def test_options_override_and_the_bound_stays_true(solver):
     problem, _ = market_split(offset=1e5)
     answer = solver.open(problem, Settings(options={GAP_OPTIONS[solver.family]: 0.01})).solve(PATIENCE)
-    assert answer.ending != "time_limit"
+    assert answer.ending in ("optimal", "local") and answer.values is not None
     assert answer.bound <= 1e5 + 1e-6
 
 

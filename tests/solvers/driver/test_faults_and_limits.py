@@ -101,6 +101,7 @@ def test_each_limit_is_named():
     for reason, result in results.items():
         assert result.stopped_by == reason
         assert_brackets(result, toy.optimum())
+    assert results["node_limit"].bound is not None
     assert (results["node_limit"].nodes, results["iteration_limit"].iterations) == (1, 4)
 
 

@@ -42,6 +42,10 @@ def test_reroute_is_valid_or_refuses(kind):
             assert solution.status in ("infeasible", "unknown")
         elif case.spec.paths == 1:
             assert solution.levels == pytest.approx(case.levels, abs=case.tolerance), case.name
+        elif solution.objective is None:  # the search keeps each demand on one path
+            assert random_case(seed, kind, 1, [1, 1e-6, 1e9][seed % 3]).optimum is None, case.name
+        else:
+            assert solution.check() and case.sign * (solution.levels[0] - case.levels[0]) >= -case.tolerance, case.name
         assert solution.bound is None or case.optimum is None or solution.bound <= case.optimum + case.tolerance
 
 

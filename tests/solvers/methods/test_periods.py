@@ -30,7 +30,7 @@ def test_reroute_mostly_finds_the_optimum_and_its_bound_holds(kind):
     cases, hits = [case for case in cases if case.optimum is not None], 0
     for case in cases:
         solution = fd.solve(case.model(), method="reroute", options={"iterations": 8000})
-        assert solution.bound is None or solution.bound <= case.optimum + case.tolerance, case
+        assert kind == "ranked" if solution.bound is None else solution.bound <= case.optimum + case.tolerance, case
         hits += solution.levels == pytest.approx(case.levels, abs=case.tolerance)
     assert hits >= 0.75 * len(cases) > 3
 
@@ -59,7 +59,7 @@ def test_auto_over_a_horizon_reaches_the_optimum(threads, monkeypatch):
 def test_the_same_seed_and_iterations_give_the_same_routes():
     m = fd.model(drifting(), "path-changes")
     first, second = (fd.solve(m, method="reroute", seed=3, options={"iterations": 9000}) for _ in range(2))
-    assert first.routes == second.routes
+    assert first.routes == second.routes != []
 
 
 @pytest.mark.parametrize("method", [*PAPER, "SRR"])

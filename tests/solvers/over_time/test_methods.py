@@ -36,26 +36,29 @@ def test_exact_methods_equal_the_full_model(seed, goal, method):
 
 
 @pytest.mark.parametrize(
-    "settings",
+    ("settings", "proves"),
     [
-        {"method": "VLNS", "options": {"iterations": 2}},
-        {"method": "timed-RR", "options": {"iterations": 2}},
-        {"method": "free-flow"},
-        {"method": "direct", "formulation": "time-expanded"},
-        {"method": "direct", "formulation": "QMCKSFP", "options": {"candidates": 1}},
+        ({"method": "VLNS", "options": {"iterations": 2}}, True),
+        ({"method": "timed-RR", "options": {"iterations": 2}}, True),
+        ({"method": "free-flow"}, True),
+        ({"method": "direct", "formulation": "time-expanded"}, True),
+        ({"method": "direct", "formulation": "QMCKSFP", "options": {"candidates": 1}}, False),
     ],
-    ids=lambda settings: settings.get("formulation", settings["method"]),
+    ids=["VLNS", "timed-RR", "free-flow", "time-expanded", "QMCKSFP"],
 )
-@pytest.mark.parametrize("seed", range(30, 38))
-def test_other_methods_keep_to_their_side_of_the_optimum(seed, settings):
-    case = timed_case(seed, "makespan")
-    solution = fd.solve(case.model(), **settings)
-    if case.optimum is None:
-        assert solution.objective is None
-    else:
-        assert solution.status != "infeasible"
-        assert (solution.bound or 0) <= case.optimum + 1e-6
-        assert solution.objective is None or solution.objective >= case.optimum
+def test_other_methods_keep_to_their_side_of_the_optimum_and_mostly_reach_it(settings, proves):
+    reached = 0
+    for seed in range(30, 38):
+        case = timed_case(seed, "makespan")
+        solution = fd.solve(case.model(), **settings)
+        if proves or solution.bound is not None:
+            assert solution.bound == near(case), seed  # the free flow of each of these cases is tight
+        if solution.objective is None:
+            assert solution.status == "unknown", seed
+        else:
+            assert solution.check() and solution.objective >= case.optimum, seed
+            reached += solution.objective == case.optimum
+    assert reached >= 5
 
 
 @pytest.mark.parametrize("method", [*EXACT, "VLNS", "timed-RR"])

@@ -45,7 +45,7 @@ def test_rounding_is_sound_on_every_kind_and_usually_finds_a_solution(method, op
         assert_sound(case, solution)
         solvable += case.optimum is not None
         solved += solution.objective is not None
-    assert solved >= (0.5 if method == "RR" else 0.8) * solvable
+    assert solved >= (0.5 if method == "RR" else 0.8) * solvable > 0
 
 
 @pytest.mark.parametrize("method", METAHEURISTICS)
@@ -57,8 +57,9 @@ def test_metaheuristics_are_sound_and_usually_optimal_on_tiny_cases(method):
     for case in cases:
         solution = fd.solve(case.model(), method=method, gap=0, options={"iterations": 2000})
         assert_sound(case, solution)
-        optimal += solution.objective == pytest.approx(case.optimum, abs=case.tolerance)
-    assert optimal >= (0.5 if method == "ant-colony" else 0.8) * len(cases)
+        optimal += case.optimum is not None and solution.objective == pytest.approx(case.optimum, abs=case.tolerance)
+    solvable = sum(case.optimum is not None for case in cases)
+    assert optimal >= (0.5 if method == "ant-colony" else 0.8) * solvable > 0
 
 
 @pytest.mark.parametrize("method", ["RR", "SRR", "CSRR", *METAHEURISTICS])
@@ -67,4 +68,4 @@ def test_units_do_not_matter(method, grid):
         network = grid.scaled(capacity=scale, amount=scale)
         return [route.arcs for route in fd.solve(fd.model(network, "overflow"), method=method).routes]
 
-    assert paths(1e-3) == paths(1e6)
+    assert paths(1e-3) == paths(1e6) != []
