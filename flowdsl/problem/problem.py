@@ -7,26 +7,34 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 
+from flowdsl._util.collector import collector_paused
 from flowdsl._util.errors import FlowdslWarning, InputError, Unsupported, listing
+from flowdsl._util.types import Expression, Variable
 from flowdsl.blocks import ArcCost, Block, PathChanges, Ranked, Routing
 from flowdsl.blocks.labelled import LabelledVar
 from flowdsl.network.layer import Layer
+from flowdsl.problem.matrix import RowMatrix
 from flowdsl.problem.rewards import Rewards
-from flowdsl.problem.rows import OrderedSet, Range, Row, Terms
+from flowdsl.problem.rows import OrderedSet, Range, Terms
+from flowdsl.problem.variables import sort_variables
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
 
 
 class Problem:
-    """A snapshot of a model. `levels` are its objectives, each turned into a minimisation by `sign`."""
+    """A snapshot of a model. `levels` are its objectives, each turned into a minimisation by `sign`.
 
-    def __init__(self, model: Any) -> None:
+    `rows` holds the user's rows and then the levels. Of its variables, `families` are the public ones, and the `others`
+    are totals and the user's own.
+    """
+
+    @collector_paused()
+    def __init__(self, model: pyo.Block) -> None:
         _check_is_model(model)
         self.model = model
         members = list(model.block_data_objects(active=True))
@@ -36,18 +44,24 @@ class Problem:
         self.names = {id(member): member.name for member in members if isinstance(member, Routing | Block)}
         self.totals = {id(block.total): block for block in self.blocks if block.has_total}
 
-        self.rows = [Row.of(row) for row in model.component_data_objects(pyo.Constraint, active=True)]
         self.ordered_sets = [OrderedSet.of(s) for s in model.component_data_objects(pyo.SOSConstraint, active=True)]
-        self.objective, self.sign, self.levels = _read_objective(model)
+        self.objective, self.sign, levels = _read_objective(model)
+        self.rows = rows = RowMatrix(model.component_data_objects(pyo.Constraint, active=True), levels)
+        self.levels = [rows.terms(i) for i in range(rows.constraints, len(rows.lower))]
         self.level = len(self.levels) - 1
         self.caps: Sequence[float] = ()  # on the levels before `level`
-
-        self.used = {id(variable): variable for variable in self._mentions()}
-        self._check_ownership()
-        self.variables = [variable for variable in self.used.values() if not self.is_public(variable)]
+        self.families, self.others = sort_variables(rows.variables)
+        others = {id(v): v for v in (*map(rows.variables.__getitem__, self.others), *self._outside_the_matrix())}
+        self._check_ownership([*(rows.variables[family.columns[0]] for family in self.families), *others.values()])
+        self.variables = [variable for variable in others.values() if not self.is_public(variable)]
         self.altered = [Range.of(variable) for variable in self._altered()]
-        self.used |= {id(each.variable): each.variable for each in self.altered}
         self.ranges = [Range.of(variable) for variable in self.variables] + self.altered
+
+    @cached_property
+    def used(self) -> dict[int, Variable]:
+        """Every variable that the model mentions or alters, by its `id`."""
+        altered = (each.variable for each in self.altered)
+        return {id(v): v for v in (*self.rows.variables, *self._outside_the_matrix(), *altered)}
 
     @property
     def goal(self) -> Terms:
@@ -87,12 +101,12 @@ class Problem:
 
     @cached_property
     def rewards(self) -> Rewards:
-        return Rewards(self)
+        return Rewards(self.rows, self.ordered_sets, self.altered, self.blocks, self.is_public)
 
     @property
     def nonlinear_parts(self) -> list[str]:
         """The names of the user's parts that no linear program can hold."""
-        parts = [f"row {row.name}" for row in self.rows if row.terms.nonlinear is not None]
+        parts = [f"row {self.rows.name(i)}" for i in self.rows.nonlinear if i < len(self.rows)]
         parts += [f"SOS constraint {each.name}" for each in self.ordered_sets]
         return parts + ["the objective" for level in self.levels if level.nonlinear is not None][:1]
 
@@ -101,9 +115,7 @@ class Problem:
         stage = copy.copy(self)
         stage.__dict__["rewards"] = self.rewards
         stage.level, stage.caps = level, tuple(caps)
-        stage.rows = self.rows + [
-            Row(f"level {i + 1} of the objective", -math.inf, self.levels[i], cap) for i, cap in enumerate(caps)
-        ]
+        stage.rows = self.rows.with_caps(caps)
         return stage
 
     def without_goal(self) -> Problem:
@@ -112,7 +124,7 @@ class Problem:
         stage.levels, stage.level = [*self.levels, Terms(0.0, (), ())], len(self.levels)
         return stage
 
-    def is_public(self, variable: Any) -> bool:
+    def is_public(self, variable: Variable) -> bool:
         """Whether routes decide the value of `variable`."""
         return isinstance(variable.parent_component(), LabelledVar) or id(variable) in self.totals
 
@@ -120,8 +132,9 @@ class Problem:
         for routing in self.routings:
             if any(block.uses_capacity and any(r is routing for r in block.routings) for block in self.blocks):
                 continue
-            loads = routing.load.touched() if routing.slices else ()
-            in_rows = {routing.load.position(v)[0] for v in loads if id(v) in self.used}
+            loose = (*self._outside_the_matrix(), *(each.variable for each in self.altered))
+            families = (*self.families, *sort_variables(loose)[0])
+            in_rows = {a for f in families if f.routing is routing and f.name == "load" for a in f.arc.tolist()}
             limited = {a for layer in routing.layers for a in (layer.capacity < math.inf).nonzero()[0].tolist()}
             if limited - in_rows:
                 warnings.warn(
@@ -131,14 +144,13 @@ class Problem:
                     stacklevel=3,
                 )
 
-    def _mentions(self) -> Iterator[Any]:
-        for terms in (*(row.terms for row in self.rows), *self.levels):
-            yield from terms.variables
-            yield from terms.nonlinear_variables()
+    def _outside_the_matrix(self) -> Iterator[Variable]:
+        for i in self.rows.nonlinear:
+            yield from self.rows.terms(i).nonlinear_variables()
         for each in self.ordered_sets:
             yield from each.variables
 
-    def _altered(self) -> Iterator[Any]:
+    def _altered(self) -> Iterator[Variable]:
         """The public variables that the user fixed, bounded or gave another domain."""
         for routing in self.routings:
             for family in routing.families:
@@ -151,7 +163,7 @@ class Problem:
             if total.fixed or total.has_ub() or total.lb not in (None, 0) or not total.is_continuous():
                 yield total
 
-    def _check_members(self, members: Sequence[Any]) -> None:
+    def _check_members(self, members: Sequence[BlockData]) -> None:
         if not self.routings:
             raise InputError("the model has no Routing. Add one: model.routing = fd.Routing(network)")
         for member in members:
@@ -172,9 +184,9 @@ class Problem:
             if any(id(routing) not in present for routing in block.routings):
                 raise InputError(f"{block.name} acts on a Routing that is deactivated or not part of this model")
 
-    def _check_ownership(self) -> None:
+    def _check_ownership(self, variables: Sequence[Variable]) -> None:
         owners = {id(member) for member in self.model.block_data_objects(active=None)}
-        for variable in self.used.values():
+        for variable in variables:
             owner = variable.parent_block()
             if id(owner) not in owners:
                 raise InputError(
@@ -186,7 +198,7 @@ class Problem:
                 raise InputError(f"the model uses {variable.name}, but {owner.name} is deactivated")
 
 
-def _check_is_model(model: Any) -> None:
+def _check_is_model(model: object) -> None:
     if not isinstance(model, BlockData):
         raise InputError(f"expected a Pyomo model with a Routing on it, not a {type(model).__name__}")
     if not model.is_constructed():
@@ -195,18 +207,17 @@ def _check_is_model(model: Any) -> None:
         raise InputError(f"{model.name} is only a block of a model: pass the whole model")
 
 
-def _read_objective(model: Any) -> tuple[Any, int, list[Terms]]:
+def _read_objective(model: pyo.Block) -> tuple[pyo.Objective | None, int, list[tuple[str, Expression]]]:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         names = listing(objective.name for objective in objectives)
         raise InputError(f"the model has several active objectives: {names}. Keep one, or order them with fd.Ranked.")
     if not objectives:
-        return None, 1, [Terms(0.0, (), ())]
-    objective = objectives[0]
-    levels = [Terms.of(level, f"objective {objective.name}") for level in expressions_of(objective)]
-    return (objective, 1, levels) if objective.is_minimizing() else (objective, -1, [-level for level in levels])
+        return None, 1, [("", 0.0)]
+    objective, sign = objectives[0], 1 if objectives[0].is_minimizing() else -1
+    return objective, sign, [(objective.name, level if sign > 0 else -level) for level in expressions_of(objective)]
 
 
-def expressions_of(objective: Any) -> list[Any]:
+def expressions_of(objective: pyo.Objective) -> list[Expression]:
     """The levels of an objective. Pyomo's own `expr` is the last."""
     return [*(objective.levels[:-1] if isinstance(objective, Ranked) else []), objective.expr]

@@ -4,88 +4,98 @@ Most models gain from none. Loops can then be cut out of any solution at no loss
 bound it from below. The analysis errs on the safe side: what it cannot clear counts as rewarded.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Sequence
 
-from flowdsl.blocks import Makespan
+from flowdsl._util.deferred import np
+from flowdsl._util.types import Variable
+from flowdsl.blocks import Block, Makespan, Routing
 from flowdsl.blocks.labelled import LabelledVar
-from flowdsl.problem.rows import Row
-
-if TYPE_CHECKING:
-    from flowdsl.problem.problem import Problem
+from flowdsl.problem.matrix import RowMatrix
+from flowdsl.problem.rows import OrderedSet, Range, Row
 
 
 class Rewards:
     """For a variable or a routing, the part of the model that rewards it, or None."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(
+        self,
+        rows: RowMatrix,
+        ordered_sets: Sequence[OrderedSet],
+        altered: Sequence[Range],
+        blocks: Sequence[Block],
+        is_public: Callable[[Variable], bool],
+    ) -> None:
+        self._rows, self._is_public = rows, is_public
         self._reasons: dict[int, str] = {}
-        self._read(problem)
         self._loads: dict[int, str] = {}
         self._flows: dict[int, dict[int, str]] = {}
-        for key, reason in self._reasons.items():
-            variable = problem.used[key]
-            family, routing = variable.parent_component(), variable.parent_block()
-            if isinstance(family, LabelledVar) and family is routing.load:
-                self._loads[id(routing)] = reason
-            elif isinstance(family, LabelledVar) and family is routing.flow:
-                self._flows.setdefault(id(routing), {})[family.position(variable)[0]] = reason
-        for block in problem.blocks:
+        is_equation = rows.lower == rows.upper
+        is_equation[list(rows.nonlinear)] = False
+        self._read_inequalities(~is_equation)
+        for ordered in ordered_sets:
+            self._mark(ordered.variables, f"SOS constraint {ordered.name}")
+        for each in altered:
+            variable = each.variable
+            whole = variable.parent_component().local_name == "flow" or type(variable.parent_block()) is Makespan
+            if each.lower > 0 or (each.integer and not whole):
+                self._mark([variable], f"the bounds of {variable.name}")
+        equations = [rows[i] for i in np.flatnonzero(is_equation).tolist()]
+        appearances = Counter(id(variable) for row in equations for variable in row.terms.variables)
+        for row in equations:
+            if not self._is_harmless(row, appearances):
+                self._mark(row.terms.variables, f"row {row.name}")
+        for block in blocks:
             cause = f"block {block.name}" if block.may_reward_load() else None
             if cause := cause or (self.total(block) if block.depends_on_load else None):
                 self._loads |= {id(routing): cause for routing in block.routings}
 
-    def variable(self, variable: Any) -> str | None:
+    def variable(self, variable: Variable) -> str | None:
         return self._reasons.get(id(variable))
 
-    def total(self, block: Any) -> str | None:
+    def total(self, block: Block) -> str | None:
         return self.variable(block.total) if block.has_total else None
 
-    def load(self, routing: Any) -> str | None:
+    def load(self, routing: Routing) -> str | None:
         return self._loads.get(id(routing))
 
-    def loops(self, routing: Any) -> dict[int, str]:
+    def loops(self, routing: Routing) -> dict[int, str]:
         """The demands, by position, that could gain from going round a loop."""
         if reason := self.load(routing):
             return dict.fromkeys(range(len(routing.demands)), reason)
         return self._flows.get(id(routing), {})
 
-    def _read(self, problem: Problem) -> None:
-        equations = [row for row in problem.rows if row.lower == row.upper and row.terms.nonlinear is None]
-        for row in problem.rows:
-            if row.lower != row.upper or row.terms.nonlinear is not None:
-                self._mark_row(row)
-        for level in problem.levels:
-            self._mark([v for v, c in level.directions() if c < 0], "the objective")
-        for ordered in problem.ordered_sets:
-            self._mark(ordered.variables, f"SOS constraint {ordered.name}")
-        for each in problem.altered:
-            whole = (
-                each.variable.parent_component().local_name == "flow" or type(each.variable.parent_block()) is Makespan
-            )
-            if each.lower > 0 or (each.integer and not whole):
-                self._mark([each.variable], f"the bounds of {each.variable.name}")
-        appearances = Counter(id(variable) for row in equations for variable in row.terms.variables)
-        for row in equations:
-            if not self._is_harmless(row, appearances):
-                self._mark_row(row)
+    def _read_inequalities(self, chosen: Sequence[bool]) -> None:
+        """An objective is minimised, so it counts as a row with an upper limit."""
+        rows = self._rows
+        has_floor, has_ceiling = chosen & (rows.lower > -math.inf), chosen & (rows.upper < math.inf)
+        has_ceiling[rows.constraints :] = True
 
-    def _mark_row(self, row: Row) -> None:
-        helped = [v for v, c in row.terms.directions() if (row.lower > -math.inf if c > 0 else row.upper < math.inf)]
-        self._mark(helped, f"row {row.name}")
+        def title(i: int) -> str:
+            return f"row {rows.name(i)}" if i < rows.constraints else "the objective"
 
-    def _mark(self, variables: Any, reason: str) -> None:
+        helped = np.flatnonzero(np.where(rows.coefficient > 0, has_floor[rows.row], has_ceiling[rows.row]))
+        for e in np.sort(helped[np.unique(rows.column[helped], return_index=True)[1]]).tolist():
+            self._mark([rows.variables[rows.column[e]]], title(rows.row[e]))
+        for i in rows.nonlinear:
+            directions = rows.terms(i).directions()
+            self._mark([v for v, c in directions if (has_floor[i] if c > 0 else has_ceiling[i])], title(i))
+
+    def _mark(self, variables: Iterable[Variable], reason: str) -> None:
         for variable in variables:
-            self._reasons.setdefault(id(variable), reason)
+            if id(variable) not in self._reasons:
+                self._reasons[id(variable)] = reason
+                family, routing = variable.parent_component(), variable.parent_block()
+                if isinstance(family, LabelledVar) and family is routing.load:
+                    self._loads[id(routing)] = reason
+                elif isinstance(family, LabelledVar) and family is routing.flow:
+                    self._flows.setdefault(id(routing), {})[family.position(variable)[0]] = reason
 
     def _is_harmless(self, row: Row, appearances: Counter[int]) -> bool:
         """Whether an equation only forbids flow, or only names a sum of public variables that nothing rewards."""
-        public = [c for v, c in row.terms.items() if self._problem.is_public(v)]
-        own = [(v, c) for v, c in row.terms.items() if not self._problem.is_public(v)]
+        public = [c for v, c in row.terms.items() if self._is_public(v)]
+        own = [(v, c) for v, c in row.terms.items() if not self._is_public(v)]
         rest = row.upper - row.terms.constant
         if not own:
             return rest == 0 and (min(public, default=0) >= 0 or max(public) <= 0)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from flowdsl._util.errors import InputError, Unsupported
+from flowdsl._util.types import Expression, Variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +19,12 @@ class Terms:
     """An expression, with its parameters and fixed variables at their values."""
 
     constant: float
-    variables: tuple[Any, ...]
+    variables: tuple[Variable, ...]
     coefficients: tuple[float, ...]
-    nonlinear: Any = None
+    nonlinear: Expression | None = None
 
     @classmethod
-    def of(cls, expression: Any, name: str) -> Terms:
+    def of(cls, expression: Expression, name: str) -> Terms:
         try:
             form = generate_standard_repn(expression, quadratic=False)
             constant, coefficients = float(form.constant), tuple(map(float, form.linear_coefs))
@@ -34,13 +34,13 @@ class Terms:
             raise InputError(f"{name} has a coefficient that is NaN or infinite")
         return cls(constant, tuple(form.linear_vars), coefficients, form.nonlinear_expr)
 
-    def items(self) -> Iterator[tuple[Any, float]]:
+    def items(self) -> Iterator[tuple[Variable, float]]:
         return zip(self.variables, self.coefficients, strict=True)
 
-    def nonlinear_variables(self) -> list[Any]:
+    def nonlinear_variables(self) -> list[Variable]:
         return [] if self.nonlinear is None else list(identify_variables(self.nonlinear, include_fixed=False))
 
-    def directions(self) -> Iterator[tuple[Any, float]]:
+    def directions(self) -> Iterator[tuple[Variable, float]]:
         """Each variable with a positive number if raising it can raise the value, and a negative one if the reverse."""
         yield from self.items()
         if self.nonlinear is None:
@@ -70,30 +70,18 @@ class Row:
     terms: Terms
     upper: float
 
-    @classmethod
-    def of(cls, constraint: Any) -> Row:
-        name = constraint.name
-        try:
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        except (ValueError, TypeError) as error:
-            raise InputError(f"row {name} cannot be evaluated: {error}") from None
-        if lower != lower or upper != upper:
-            raise InputError(f"row {name} has a bound that is NaN")
-        terms = Terms.of(body, f"row {name}")
-        return cls(name, -math.inf if lower is None else lower, terms, math.inf if upper is None else upper)
-
 
 @dataclass(frozen=True, eq=False)
 class Range:
     """The values that one variable may take."""
 
-    variable: Any
+    variable: Variable
     lower: float
     upper: float
     integer: bool
 
     @classmethod
-    def of(cls, variable: Any) -> Range:
+    def of(cls, variable: Variable) -> Range:
         if variable.fixed:
             if variable.value is None:
                 raise InputError(f"{variable.name} is fixed, but has no value")
@@ -111,9 +99,9 @@ class OrderedSet:
 
     name: str
     level: int
-    variables: tuple[Any, ...]
+    variables: tuple[Variable, ...]
 
     @classmethod
-    def of(cls, constraint: Any) -> OrderedSet:
+    def of(cls, constraint: pyo.SOSConstraint) -> OrderedSet:
         ordered = sorted(constraint.get_items(), key=lambda item: pyo.value(item[1]))
         return cls(constraint.name, constraint.level, tuple(variable for variable, _ in ordered))

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from flowdsl._util.deferred import np
+from flowdsl.blocks.routing import Routing
 from flowdsl.network.graph import Bools, Floats, Ints, Path, darts_along
-
-if TYPE_CHECKING:
-    from flowdsl.blocks.routing import Routing
 
 
 class Timeline:

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 
 from flowdsl.checking.checker import Verdict
-from flowdsl.problem.rows import Terms
 from flowdsl.solvers.backends import Settings, Solver
 from flowdsl.solvers.backends.program import Program
 from flowdsl.solvers.backends.safeguards import GRACE, solve_program
@@ -12,31 +11,22 @@ from flowdsl.solvers.runtime.tracker import Tracker
 
 
 def complete(verdict: Verdict, solver: Solver, settings: Settings, seconds: float) -> dict[int, float] | None:
-    """Values by variable `id`, or None if none were found. The user's rows must be linear."""
-    problem = verdict.problem
-    column_of = {id(variable): j for j, variable in enumerate(problem.variables)}
-
-    def split(terms: Terms) -> tuple[dict[int, float], float]:
-        own = {column_of[id(v)]: c for v, c in terms.items() if id(v) in column_of}
-        return own, terms.constant + sum(c * verdict.value(v) for v, c in terms.items() if id(v) not in column_of)
-
-    rows = [(row, *split(row.terms)) for row in problem.rows]
-    rows = [entry for entry in rows if entry[1]]
-    matrix = sparse.dok_array((len(rows), len(column_of)))
-    for i, (_, own, _) in enumerate(rows):
-        for j, coefficient in own.items():
-            matrix[i, j] = coefficient
-    goal, offset = split(problem.goal)
-    ranges = problem.ranges[: len(column_of)]
+    """Values by variable `id`, or None if none were found. `verdict` has none yet, and the rows must be linear."""
+    problem, rows = verdict.problem, verdict.problem.rows
+    matrix = sparse.csr_array((rows.coefficient, rows.column, rows.start), (len(rows.lower), len(rows.variables)))
+    own = matrix[:, [j for j in problem.others.tolist() if not problem.is_public(rows.variables[j])]]
+    constant, goal = matrix @ verdict.columns[0] + rows.constant, rows.constraints + problem.level
+    held, ranges = np.flatnonzero(np.diff(own.indptr)[: len(rows)]), problem.ranges[: len(problem.variables)]
+    has_goal = goal < len(constant)
     program = Program(
-        np.array([goal.get(j, 0.0) for j in range(len(column_of))]),
+        own[[goal]].toarray().ravel() if has_goal else np.zeros(len(ranges)),
         np.array([each.lower for each in ranges], float),
         np.array([each.upper for each in ranges], float),
         np.array([each.integer for each in ranges], bool),
-        matrix.tocsr(),
-        np.array([row.lower - constant for row, _, constant in rows], float),
-        np.array([row.upper - constant for row, _, constant in rows], float),
-        offset,
+        own[held],
+        (rows.lower - constant)[held],
+        (rows.upper - constant)[held],
+        float(constant[goal]) if has_goal else 0.0,
     )
     answer = solve_program(program, solver, settings, Tracker(seconds + GRACE, gap=1e-6))
-    return None if answer.values is None else dict(zip(column_of, answer.values.tolist(), strict=True))
+    return None if answer.values is None else dict(zip(map(id, problem.variables), answer.values.tolist(), strict=True))
