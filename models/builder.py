@@ -10,8 +10,9 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr.visitor import identify_variables
 
+from flowdsl._util.deferred import np
 from flowdsl._util.errors import Unsupported
-from flowdsl._util.types import Expression, Variable
+from flowdsl._util.types import Constraint, Expression, Variable
 from flowdsl.blocks import ArcCost, Block, Makespan, PathChanges, Routing, TimedRouting
 from flowdsl.blocks.view import View
 from flowdsl.costs import Segments
@@ -100,6 +101,24 @@ class ModelBuilder(BuildContext):
         for t, a in sorted(set().union(*(self.expansion(routing).entered() for routing in block.routings))):
             arcs.setdefault(t, []).append(a)
         return arcs
+
+    def load_limits(self) -> list[Constraint]:
+        """The inequalities of the blocks and of the user that cap loads, with at most one other variable each."""
+        candidates = []
+        for block in map(self.copy, self.problem.blocks):
+            parts = [block, *block.component_data_objects(pyo.Block, descend_into=False)]
+            written = (part for part in parts if part.parent_component().local_name != "formulation")
+            candidates += (row for part in written for row in part.component_data_objects(pyo.Constraint, active=True, descend_into=False))
+        rows = self.problem.rows
+        on_loads = [family.columns for family in self.problem.families if family.name == "load"]
+        own = list(self.problem.model.component_data_objects(pyo.Constraint, active=True)) if on_loads else []
+        chosen = np.unique(rows.row[np.isin(rows.column, np.concatenate(on_loads))]).tolist() if on_loads else []
+        candidates += (self.copy(own[i]) for i in chosen if i < len(own))
+        loads, limits = {id(self.copy(routing).load) for routing in self.problem.routings}, []
+        for row in dict.fromkeys(row for row in candidates if not row.equality):
+            is_load = [id(variable.parent_component()) in loads for variable in identify_variables(row.body, False)]
+            limits += [row] * (any(is_load) and is_load.count(False) <= 1)
+        return limits
 
     def implied_upper_bounds(self) -> list[tuple[Variable, float]]:
         """What no load exceeds. Kept out of the model, where these bounds would take over the rows' duals."""

@@ -12,16 +12,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from flowdsl._util.collector import collector_paused
-from flowdsl._util.errors import Unsupported
 from flowdsl.checking.checker import Verdict, judge_rows, measure
 from flowdsl.models.formulation import Formulation
-from flowdsl.network.layer import Layer, Paths, main_paths
+from flowdsl.network.layer import Layer, Paths
 from flowdsl.network.usage import Route
 from flowdsl.problem.problem import Problem
 from flowdsl.results.trace import Iteration
 from flowdsl.solvers.backends import Settings, Solver
 from flowdsl.solvers.builder import Builder
+from flowdsl.solvers.compiled.cache import compile_problem
 from flowdsl.solvers.compiled.completion import complete
+from flowdsl.solvers.compiled.objective_step import objective_step
+from flowdsl.solvers.compiled.problem import CompiledProblem
 from flowdsl.solvers.runtime.interrupts import protected
 from flowdsl.solvers.runtime.tracker import Tracker
 
@@ -58,17 +60,31 @@ class Run:
         """Whether no demand is held to a number of paths."""
         return self.relax or all(layer.paths is None for layer in self.problem.layers)
 
-    def best_paths(self, layer: Layer) -> Paths | None:
-        """Each demand's main path in the best solution, if there is one."""
-        return main_paths(layer, self.best_shares[layer]) if self.best_shares else None
+    @property
+    def demands(self) -> int:
+        """How many the routings have in one period."""
+        return sum(len(routing.demands) for routing in self.problem.routings)
 
-    def require_no_formulation(self, method: str) -> None:
-        if self.formulation is not None:
-            raise Unsupported(f"{method} takes no formulation. Leave out {self.formulation.name}, or use method auto.")
+    def compiled(self, for_search: bool = False) -> CompiledProblem:
+        with self.building():
+            return compile_problem(self.problem, self.relax, for_search)
 
-    def require_linear(self, method: str) -> None:
-        if parts := self.problem.nonlinear_parts:
-            raise Unsupported(f"{method} needs a linear master, which {parts[0]} prevents. Use method direct.")
+    def best_paths(self) -> Paths | None:
+        """The main path of each demand of the compiled problem in the best solution, if there is one."""
+        return self.compiled().main_paths(self.best_shares) if self.best_shares else None
+
+    def round_bounds(self) -> None:
+        """Let the tracker round bounds up to the values that the objective can have."""
+        self.tracker.step = objective_step(self.compiled())
+
+    @contextmanager
+    def credited_to(self, method: str) -> Iterator[None]:
+        """Name a method in the history, for a while."""
+        before, self.tracker.by = self.tracker.by, method
+        try:
+            yield
+        finally:
+            self.tracker.by = before
 
     def begin(self, method: str, formulation: Formulation | None = None) -> None:
         entry = (method, formulation.name if formulation else None)

@@ -127,7 +127,7 @@ def above_least_congestion(
     non_negative(margin, "margin")
     solution = solve(model(network.copy(), "congestion", paths), **{"gap": 1e-6, **settings})
     if solution.objective is None:
-        raise InputError(" ".join([f"no scale of the capacities was found: {solution.status}.", *solution.notes]))
+        raise InputError(" ".join([f"no scale of the capacities was found: {solution.status}.", *solution._reasons]))
     if solution.objective == 0:
         raise InputError("the capacities have no least scale, since no demand needs an arc with a finite capacity")
     return network.scaled(capacity=solution.objective * (1 + margin))

@@ -47,7 +47,7 @@ def roll(run: Run, width: int, solve: Callable[[pyo.ConcreteModel, float], Solut
             tracker.prove(math.inf)
         if solution.objective is None or (tracker.stopped_by and first + width < periods):
             ending = f"ended {solution.status}" if solution.objective is None else "was the last before the stop"
-            run.note(" ".join([f"The window from period {first} on {ending}.", *solution.notes]))
+            run.note(" ".join([f"The window from period {first} on {ending}.", *solution._reasons]))
             if solution.stopped_by == "time_limit":
                 tracker.stop("time_limit")
             return

@@ -74,9 +74,6 @@ def solve(
     written = None if formulation is None else find_formulation(formulation)
     takers = {f"method {chosen.name}": chosen.options}
     check_options(options, takers | ({f"formulation {written.name}": written.options} if written else {}))
-    if relax and not chosen.relaxes:
-        names = listing((each.name for each in METHODS if each.relaxes), quote=False)
-        raise Unsupported(f"method {chosen.name} cannot solve a relaxation. With relax=True, use one of {names}.")
     if solver_options is not None and not isinstance(solver_options, Mapping):
         raise InputError(f"solver_options must be a dict, not {solver_options!r}")
     by_default = time_limit is None and chosen.name == "auto"

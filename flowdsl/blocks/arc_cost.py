@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from flowdsl._util.errors import InputError, listing
 from flowdsl._util.formatting.description import Part
-from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.base import Block, Builder, Compiler
 from flowdsl.blocks.routing import Routing
 from flowdsl.costs.base import Cost, Curve
 from flowdsl.network.records import in_period
@@ -43,6 +43,9 @@ class ArcCost(Block):
 
     def build(self, builder: Builder) -> None:
         self.definition = pyo.Constraint(expr=self.total == builder.write_cost(self))
+
+    def contribute(self, compiler: Compiler) -> None:
+        compiler.add_curves(self, self.curves)
 
     def measure(self, usage: Usage) -> float:
         loads = usage.loads.values()

@@ -3,30 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from pyomo.core.base.block import ScalarBlock
 
+from flowdsl._util.deferred import Floats, Ints
 from flowdsl._util.errors import InputError
 from flowdsl._util.formatting.shown import Shown, titled
+from flowdsl._util.types import Constraint, Expression, Index, Variable
 from flowdsl.blocks.routing import Routing
 from flowdsl.blocks.view import View
+from flowdsl.costs.base import Curve
+from flowdsl.network.network import Network
 from flowdsl.network.usage import Usage, key
-
-if TYPE_CHECKING:
-    from flowdsl.blocks.arc_cost import ArcCost
-    from flowdsl.blocks.makespan import Makespan
-    from flowdsl.blocks.path_changes import PathChanges
 
 
 class Slot(NamedTuple):
     """One arc in one period, as a block sees it."""
 
-    key: Any  # its index in `routing.load`
+    key: Index  # its index in `routing.load`
     arc: int  # the arc's position
     period: int | None
     capacity: float
-    load: Any  # summed over the block's routings
+    load: Expression  # summed over the block's routings
     most: float  # what no load can exceed
     views: tuple[View, ...]
 
@@ -37,20 +36,64 @@ class Builder(Protocol):
     def must_be_exact(self, block: Block) -> bool:
         """Whether the model gains from a larger `block.total`, so that bounding it from below is not enough."""
 
-    def write_cost(self, block: ArcCost) -> Any:
+    def write_cost(self, block: Block) -> Expression:
         """Add the formulation's variables and rows for a cost, and return the expression of its total."""
 
-    def write_changes(self, block: PathChanges) -> None:
+    def write_changes(self, block: Block) -> None:
         """Add the formulation's variables and rows that hold `block.total` at or above the weighted changes."""
 
-    def write_makespan(self, block: Makespan) -> None:
+    def write_makespan(self, block: Block) -> None:
         """Add the variables and rows that hold `block.total` at or above the last arrival."""
 
     def loaded(self, block: Block) -> Mapping[int | None, Iterable[int]] | None:
         """For each step of a flow over time, the arcs that can have a load. None stands for all."""
 
-    def report_price(self, kind: str, index: Any, row: Any, sign: float = 1.0) -> None:
+    def report_price(self, kind: str, index: Index, row: Constraint, sign: float = 1.0) -> None:
         """List `sign` times the dual of `row` in `solution.prices[kind][index]`."""
+
+
+class Loads(NamedTuple):
+    """A block's slots, as arrays."""
+
+    variables: Ints  # a row for each slot, with the number of each routing's load
+    capacity: Floats
+    period: Ints
+
+
+class Compiler(Protocol):
+    """What a block can add to the compiled problem. Variables are known by their numbers."""
+
+    def must_be_exact(self, block: Block) -> bool:
+        """As for a builder."""
+
+    def loads(self, block: Block) -> Loads:
+        """The loads of the block's routings. In a flow over time, each stands for its arc's load at every step."""
+
+    def numbers(self, variables: Iterable[Variable]) -> Ints:
+        """The numbers of any variables of the model, such as a total or entries of `flow`."""
+
+    def served(self, routing: Routing) -> Ints:
+        """The numbers of `served`, by period and demand."""
+
+    def add_variables(self, count: int, lower: float = 0.0, upper: float = ..., integer: bool = False) -> Ints:
+        """Add variables that only this block uses."""
+
+    def add_rows(
+        self, terms: Iterable[tuple[Floats | float, Ints]], lower: Floats | float = ..., upper: Floats | float = ...
+    ) -> None:
+        """Add linear rows. A term is coefficients and variables. Their first axis is the row, and a second is summed."""
+
+    def add_curves(self, block: Block, curves: Sequence[Curve]) -> None:
+        """Say that `block.total` is the sum of one curve for each slot."""
+
+    def add_path_changes(self, block: Block, prices: Sequence[Floats]) -> None:
+        """Say that `block.total` is what path changes cost, at prices by routing, demand and period."""
+
+    def add_makespan(self, block: Block) -> None:
+        """Say that `block.total` is the last arrival."""
+
+    def add_built_rows(self, block: Block) -> None:
+        """Add the variables and rows that `block.build` makes."""
 
 
 class Block(Shown, ScalarBlock):
@@ -87,7 +130,7 @@ class Block(Shown, ScalarBlock):
             raise InputError(f"{kind} acts on the load at each step, so its TimedRouting needs a horizon")
 
     @property
-    def network(self) -> Any:
+    def network(self) -> Network:
         return self.routings[0].network
 
     @property
@@ -96,6 +139,13 @@ class Block(Shown, ScalarBlock):
 
     def build(self, builder: Builder) -> None:
         """Add the variables and rows that tie this block to its routings."""
+
+    def contribute(self, compiler: Compiler) -> None:
+        """Tell the fast methods what this block means. By default they get the rows of `build`.
+
+        Override it only where those rows are slow to make. It must allow every solution that the block allows.
+        """
+        compiler.add_built_rows(self)
 
     def measure(self, usage: Usage) -> float:
         """The value of `total` for finished routes."""

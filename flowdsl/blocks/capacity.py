@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.base import Block, Builder, Compiler
 from flowdsl.network.usage import Usage
 
 
@@ -26,6 +26,10 @@ class Capacity(Block):
 
         for a, row in self.limit.items():
             builder.report_price("capacity", slots[a].key, row, sign=-1)
+
+    def contribute(self, compiler: Compiler) -> None:
+        loads = compiler.loads(self)
+        compiler.add_rows([(1, loads.variables)], upper=loads.capacity)
 
     def violations(self, usage: Usage) -> Iterator[str]:
         for arc, load, capacity in usage.carried():

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import pyomo.environ as pyo
 
-from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.base import Block, Builder, Compiler
 from flowdsl.blocks.maximum import add_maximum
 from flowdsl.blocks.routing import Routing
 from flowdsl.network.usage import Usage
@@ -33,6 +33,13 @@ class Congestion(Block):
         self.closed = pyo.Constraint(
             [a for a, slot in enumerate(slots) if slot.capacity == 0], rule=lambda _, a: slots[a].load <= 0
         )
+
+    def contribute(self, compiler: Compiler) -> None:
+        if compiler.must_be_exact(self):
+            return super().contribute(compiler)
+        variables, capacity, _ = compiler.loads(self)
+        limited = capacity < math.inf
+        compiler.add_rows([(1, variables[limited]), (-capacity[limited], compiler.numbers([self.total]))], upper=0)
 
     def measure(self, usage: Usage) -> float:
         return max((load / usage.capacities[a] for a, load in usage.loads.items() if usage.capacities[a]), default=0.0)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pyomo.environ as pyo
 
 from flowdsl._util.errors import InputError, Unsupported
-from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.base import Block, Builder, Compiler
 from flowdsl.blocks.routing import Routing
 from flowdsl.network.usage import Usage
 
@@ -34,6 +34,9 @@ class Makespan(Block):
                 "To ask for late arrivals, write rows on arrived."
             )
         builder.write_makespan(self)
+
+    def contribute(self, compiler: Compiler) -> None:
+        compiler.add_makespan(self)
 
     def measure(self, usage: Usage) -> float:
         return max((t for traffic in usage.traffics for (_, t), x in traffic.arrived.items() if x > 0), default=0)

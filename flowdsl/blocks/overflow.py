@@ -6,8 +6,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from flowdsl._util.deferred import np
 from flowdsl._util.errors import InputError, non_negative
-from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.base import Block, Builder, Compiler
 from flowdsl.blocks.maximum import add_maximum
 from flowdsl.blocks.routing import Routing
 from flowdsl.costs import PiecewiseLinear
@@ -71,6 +72,21 @@ class Overflow(Block):
                 beyond = [(overflow - free, -free, most - free)]
                 charged.append(weight * (add_maximum(self.beyond_allowance[t, i], beyond, exact) if free else overflow))
         self.definition = pyo.Constraint(expr=self.total == sum(charged))
+
+    def contribute(self, compiler: Compiler) -> None:
+        if compiler.must_be_exact(self):
+            return super().contribute(compiler)
+        variables, capacity, period = compiler.loads(self)
+        charged = [(1.0, compiler.numbers([self.total]))]
+        for t, layers in enumerate(zip(*(routing.layers for routing in self.routings), strict=True)):
+            limited = np.flatnonzero((period == t) & (capacity < math.inf))
+            excess = compiler.add_variables(len(limited))
+            compiler.add_rows([(1, variables[limited]), (-1, excess)], upper=capacity[limited])
+            for free, weight in self.hinges(sum(layer.total for layer in layers)):
+                beyond = compiler.add_variables(1)
+                compiler.add_rows([(1, excess[None]), (-1, beyond)], upper=free)
+                charged.append((-weight, beyond))
+        compiler.add_rows(charged, 0, 0)
 
     def measure(self, usage: Usage) -> float:
         penalty = float if self.penalty is None else self.penalty.curve(Arc(0, 0, 0), math.inf)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from flowdsl._util.deferred import np
 from flowdsl._util.errors import InputError, Unsupported, non_negative
-from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.base import Block, Builder, Compiler
 from flowdsl.blocks.routing import Routing
 from flowdsl.network.graph import Floats
 from flowdsl.network.records import in_period
@@ -64,6 +64,9 @@ class PathChanges(Block):
                 "Count the changes with rows of your own on flow."
             )
         builder.write_changes(self)
+
+    def contribute(self, compiler: Compiler) -> None:
+        compiler.add_path_changes(self, [self.prices(routing) for routing in self.routings])
 
     def measure(self, usage: Usage) -> float:
         return math.fsum(self.weight(k, t) for traffic in usage.traffics for k, t, _ in changes_in(traffic))

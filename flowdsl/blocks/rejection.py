@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 import pyomo.environ as pyo
 
+from flowdsl._util.deferred import np
 from flowdsl._util.errors import InputError
-from flowdsl.blocks.base import Block, Builder
+from flowdsl.blocks.base import Block, Builder, Compiler
 from flowdsl.blocks.routing import Routing
 from flowdsl.blocks.view import View
 from flowdsl.network.usage import Usage
@@ -36,6 +37,14 @@ class Rejection(Block):
             for k, amount in enumerate(view.layer.amount.tolist())
         )
         self.definition = pyo.Constraint(expr=self.total == rejected)
+
+    def contribute(self, compiler: Compiler) -> None:
+        amounts = [np.stack([layer.amount for layer in routing.layers]) for routing in self.routings]
+        sent = [
+            (x.reshape(1, -1), compiler.served(r).reshape(1, -1)) for x, r in zip(amounts, self.routings, strict=True)
+        ]
+        whole = sum(x.sum() for x in amounts)
+        compiler.add_rows([(1, compiler.numbers([self.total])), *sent], whole, whole)
 
     def measure(self, usage: Usage) -> float:
         return math.fsum(

@@ -8,14 +8,11 @@ from typing import Any, NoReturn
 import pyomo.environ as pyo
 
 from flowdsl._util.deferred import np
-from flowdsl._util.errors import InputError, Unsupported, listing, whole_number
+from flowdsl._util.errors import InputError, listing, whole_number
 from flowdsl.blocks.labelled import Axis, LabelledVar, UnknownLabel
 from flowdsl.blocks.routing import Routing
-from flowdsl.network.layer import Layer
+from flowdsl.network.layer import Layer, check_size
 from flowdsl.network.network import Network
-
-MOST_STEPS = 20_000
-MOST_CELLS = 20_000_000  # arcs times steps
 
 
 class Steps(Axis):
@@ -102,13 +99,3 @@ class TimedRouting(Routing):
         for name, axis in (("load", self.arcs), ("arrived", self.demands)):
             del self.__dict__[name]
             self.add_component(name, LabelledVar([axis, steps], pyo.NonNegativeReals))
-
-
-def check_size(arcs: int, horizon: float, advice: str = "") -> None:
-    if (excess := max(horizon / MOST_STEPS, horizon * arcs / MOST_CELLS)) > 1:
-        factor = f"{np.ceil(20 * excess):,.0f}"
-        raise Unsupported(
-            f"a horizon of {horizon:,.0f} steps on {arcs:,} arcs is too large to build. Use a coarser step: for one "
-            f"{factor} times as long, divide the transit times and any horizon by {factor}, "
-            f"and multiply the capacities by it.{advice}"
-        )

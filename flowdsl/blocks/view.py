@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 from flowdsl._util.deferred import np
+from flowdsl._util.types import Expression, Variable
+from flowdsl.blocks.routing import Routing
 from flowdsl.network.layer import Layer
-
-if TYPE_CHECKING:
-    from flowdsl.blocks.routing import Routing
 
 
 @dataclass(frozen=True)
@@ -19,13 +17,13 @@ class View:
     routing: Routing
     layer: Layer
 
-    def load(self, a: int) -> Any:
+    def load(self, a: int) -> Variable:
         return self.routing.load.at(a, *self._period)
 
-    def flow(self, k: int, a: int) -> Any:
+    def flow(self, k: int, a: int) -> Variable:
         return self.routing.flow.at(k, a, *self._period)
 
-    def served(self, k: int) -> Any:
+    def served(self, k: int) -> Expression:
         """The variable, or just 1 where demands are not optional."""
         return self.routing.served.at(k, *(() if self.routing.timed else self._period)) if self.layer.optional else 1
 

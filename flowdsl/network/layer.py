@@ -8,7 +8,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from flowdsl._util.deferred import np
+from flowdsl._util.errors import Unsupported
 from flowdsl.network.graph import Bools, Floats, Graph, Ints, Path
+
+MOST_STEPS = 20_000
+MOST_CELLS = 20_000_000  # arcs times steps
 
 Paths = Sequence[Path | None]  # one for each demand, or None where it is not sent
 
@@ -96,11 +100,21 @@ class Layer:
         return self
 
 
-def main_paths(layer: Layer, shares: Iterable[Share]) -> Paths:
+def main_paths(demands: int, shares: Iterable[Share]) -> Paths:
     """The path with the largest share of each demand, or None if it has none."""
     main = {k: darts for k, darts, _ in sorted(shares, key=lambda each: each.share)}
-    return [main.get(k) for k in range(layer.demands)]
+    return [main.get(k) for k in range(demands)]
 
 
 def whole_shares(paths: Paths) -> list[Share]:
     return [Share(k, darts, 1.0) for k, darts in enumerate(paths) if darts is not None]
+
+
+def check_size(arcs: int, horizon: float, advice: str = "") -> None:
+    if (excess := max(horizon / MOST_STEPS, horizon * arcs / MOST_CELLS)) > 1:
+        factor = f"{np.ceil(20 * excess):,.0f}"
+        raise Unsupported(
+            f"a horizon of {horizon:,.0f} steps on {arcs:,} arcs is too large to build. Use a coarser step: for one "
+            f"{factor} times as long, divide the transit times and any horizon by {factor}, "
+            f"and multiply the capacities by it.{advice}"
+        )

@@ -21,6 +21,7 @@ from flowdsl.results.progress import Progress, Visit, relative_gap
 from flowdsl.results.ratios import ratios
 from flowdsl.results.trace import Iteration
 
+STAGES_NOTE = "Stages of auto: "  # how the notes begin that say what ran, and not what is wrong
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
 
@@ -161,6 +162,10 @@ class Solution:
     def __str__(self) -> str:
         return "\n".join([*(f"{name:<10} {text}" for name, text in self._summary().items()), *self.notes])
 
+    @property
+    def _reasons(self) -> list[str]:
+        return [note for note in self.notes if not note.startswith(STAGES_NOTE)]
+
     def _summary(self) -> dict[str, str]:
         stopped = "" if self.stopped_by == "finished" else f", stopped by {self.stopped_by.replace('_', ' ')}"
         lines = {"status": f"{self.status}{' (linear relaxation)' if self.relaxed else ''}{stopped}"}
@@ -176,7 +181,7 @@ class Solution:
             lines["variables"] = _named({name: value for name, value in self.values.items() if value})
             lines["ratios"] = ", ".join(f"{name.replace('_', ' ')} {x:.6g}" for name, x in self.ratios.items())
             lines["routes"] = _describe_routes(list(self._verdict.traffics.values()))
-        if self.status == "infeasible" and not self.notes:
+        if self.status == "infeasible" and not self._reasons:
             lines["why"] = "ask solution.explain()"
         formulation = f" on {self.formulation}" if self.formulation else ""
         lines["method"] = f"{self.method}{formulation}, with {self.solver}"

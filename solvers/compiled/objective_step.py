@@ -1,35 +1,42 @@
 """The grain of an objective, up to which a bound may be rounded."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from flowdsl.network.graph import Floats
-from flowdsl.solvers.compiled.structure import Reading
+from flowdsl._util.deferred import Floats
+from flowdsl.solvers.compiled.problem import CompiledProblem
 
 
-def objective_step(reading: Reading) -> float:
-    """A number of which the objective of every unsplittable solution is a multiple, or 0 if none is known."""
-    layer, goal = reading.layer, reading.goal
+def objective_step(problem: CompiledProblem) -> float:
+    """A number of which the optimum is a multiple, or 0 if none is known."""
+    curves, pools, variables, grain = problem.curves, problem.pools, problem.variables, problem.grain
+    costly = (curves.linear != 0) | (curves.breakpoints > 0) | (pools.of >= 0)
     if (
-        layer.paths != 1
-        or not reading.same_objective
-        or goal.congestion_weight
-        or np.any(goal.scale)
-        or np.any(goal.delay)
+        not (problem.is_exact and problem.demands.whole.all() and grain[costly & (problem.most > 0)].all())
+        or problem.minimax.weight
+        or curves.smooth.any()
+        or variables.cost[~variables.integer].any()
     ):
         return 0.0
-    unit = _common_divisor(layer.amount)
-    parts: list[Any] = [[reading.constant], np.ravel(goal.rejection), unit * np.ravel(goal.linear)]
-    if goal.overflow_weight:
-        sizes = [unit, goal.overflow_allowed, *layer.capacity[layer.capacity < layer.total]]
-        parts.append(goal.overflow_weight * np.array(sizes))
-    parts += [[intercept, unit * slope] for table in goal.tables or () for _, intercept, slope in table]
-    return _common_divisor(np.concatenate(parts)) if unit else 0.0
+    rejection, held = problem.demands.rejection, curves.start < problem.most[:, None]
+    pooled = np.flatnonzero((pools.of >= 0) & (pools.threshold < problem.most))
+    prices = pools.weight[pooled, None] * pools.hinges[pools.of[pooled], :, 1]
+    parts = [
+        [problem.constant, *variables.cost, *np.unique(problem.changes.price if problem.changes else 0.0)],
+        rejection[np.isfinite(rejection)],
+        curves.linear * [grain, problem.base],
+        (curves.slope * grain[:, None])[held],
+        curves.slope[held] * (curves.start - problem.base[:, None])[held],
+        curves.rise[held],
+        curves.drop[held],
+        prices * np.array([grain, pools.threshold - problem.base])[:, pooled, None],
+        pools.hinges.prod(axis=2),
+    ]
+    return _decimal_divisor(np.concatenate([np.ravel(part) for part in parts]))
 
 
-def _common_divisor(numbers: Floats) -> float:
+def _decimal_divisor(numbers: Floats) -> float:
     """Of numbers that are decimals of at most nine digits, counted from the largest. Otherwise 0."""
     sizes = np.abs(numbers[numbers != 0])
     if not len(sizes):

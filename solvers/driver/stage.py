@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -19,15 +19,14 @@ from flowdsl.solvers.driver.branching import SELECTIONS, Brancher
 from flowdsl.solvers.driver.export import export
 from flowdsl.solvers.driver.generation import Generation
 from flowdsl.solvers.driver.master import Master
+from flowdsl.solvers.driver.nodes import MasterNodes, Part
 from flowdsl.solvers.driver.parts import Column, Point, Priced, Prices
 from flowdsl.solvers.driver.pricing import Pricing
 from flowdsl.solvers.driver.restricted_master import solve_whole
+from flowdsl.solvers.driver.specification import Specification
 from flowdsl.solvers.driver.static_master import Frame
-from flowdsl.solvers.driver.tree import SEARCHES, Tree
+from flowdsl.solvers.driver.tree_search import SEARCHES, TreeSearch
 from flowdsl.solvers.runtime.tracker import Tracker
-
-if TYPE_CHECKING:
-    from flowdsl.solvers.driver.branch_and_price import BranchAndPrice
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Result:
 
 
 def run_stage(
-    driver: BranchAndPrice,
+    driver: Specification,
     solver: Solver,
     settings: Settings,
     tracker: Tracker,
@@ -91,15 +90,14 @@ def run_stage(
 
     tracker.sign = tracker.sign if accept else sign
     tracker.step = tracker.step if relax or not driver.objective_step else driver.objective_step
-    tree = Tree(
+    nodes = MasterNodes(
+        TreeSearch(tracker, driver.search),
         generation,
         Brancher(master, _listed(driver.rules), driver.selection, driver.candidates, tracker),
         _listed(driver.cuts),
         _listed(driver.heuristics),
         accept_at_resolution,
         lambda fixed: solve_whole(master, solver, settings, tracker, fixed),
-        driver.search,
-        math.inf if driver.node_limit is None else driver.node_limit,
         driver.diving,
         driver.restricted_master,
         relax,
@@ -107,18 +105,18 @@ def run_stage(
         accept is not None and not relax,
     )
     with tracker.interruptible():
-        if start is not None and tree.propose(start) == math.inf:
+        if start is not None and nodes.propose(start) == math.inf:
             warnings.warn("the start is not a solution, so only its columns are used", FlowdslWarning, stacklevel=3)
-        tree.run()
+        nodes.tree.run(Part(), nodes.explore, driver.node_limit or math.inf)
     if not tracker.closed and generation.last_feasible is not None:
-        tree.offer(generation.last_feasible())
+        nodes.offer(generation.last_feasible())
     if best:
         whole = frame.compiled.program.integer & (not relax)
         frame.compiled.load(np.where(whole, np.round(best[0].values), best[0].values))
-    return _result(driver, tree, best[0] if best else None)
+    return _result(driver, nodes, best[0] if best else None)
 
 
-def begin(driver: BranchAndPrice, solver: Solver, settings: Settings, tracker: Tracker, relax: bool) -> Generation:
+def begin(driver: Specification, solver: Solver, settings: Settings, tracker: Tracker, relax: bool) -> Generation:
     """Load the master with its first columns, for a method that steers the column generation itself."""
     _check(driver, solver)
     frame = Frame(driver.master, _rows(driver.lazy), _rows(driver.tight), relax, driver.implied_upper)
@@ -134,20 +132,20 @@ def begin(driver: BranchAndPrice, solver: Solver, settings: Settings, tracker: T
     )
 
 
-def _result(driver: BranchAndPrice, tree: Tree, best: Point | None) -> Result:
-    master, tracker, pricing = tree.generation.master, tree.generation.tracker, tree.generation.pricing
+def _result(driver: Specification, nodes: MasterNodes, best: Point | None) -> Result:
+    master, tracker, pricing = nodes.generation.master, nodes.generation.tracker, nodes.generation.pricing
     found, sign = tracker.objective < math.inf, master.frame.compiled.sign
     status = ("optimal" if found else "infeasible") if tracker.closed else "feasible" if found else "unknown"
     bound = min(tracker.bound, tracker.objective)
-    root = tree.root.solved if tree.root and not master.frame.integer.any() and not master.frame.cuts else None
+    root = nodes.root.solved if nodes.root and not master.frame.integer.any() and not master.frame.cuts else None
     return Result(
-        "unbounded" if tree.unbounded else status,
+        "unbounded" if nodes.tree.unbounded else status,
         "finished" if tracker.closed or tracker.stopped_by is None else tracker.stopped_by,
         sign * tracker.objective if found else None,
         sign * bound if math.isfinite(bound) else None,
-        [(c, round(value) if c.integer and not tree.relax else value) for c, value in best.columns] if best else [],
+        [(c, round(value) if c.integer and not nodes.relax else value) for c, value in best.columns] if best else [],
         tracker.nodes,
-        tree.generation.iterations,
+        nodes.generation.iterations,
         tracker.seconds,
         master.seconds,
         pricing.seconds,
@@ -160,7 +158,7 @@ def _result(driver: BranchAndPrice, tree: Tree, best: Point | None) -> Result:
     )
 
 
-def _check(driver: BranchAndPrice, solver: Solver) -> None:
+def _check(driver: Specification, solver: Solver) -> None:
     if not solver.duals:
         names = listing((name for name, each in SOLVERS.items() if each.duals), quote=False)
         raise Unsupported(f"solver {solver.name} gives no duals, which branch-and-price needs. Use one of {names}.")

@@ -10,7 +10,7 @@ from flowdsl.solvers.kernels.jit import kernel
 LINEAR, SCALE, POWER, DELAY, POLE, LIMIT, LEAST = range(7)
 
 
-class Curves(NamedTuple):
+class ConvexCurves(NamedTuple):
     """Each arc's cost: a linear term, and one of a power, a delay, and the highest of some lines by rising slope.
 
     A load below `LEAST` pays as if it were that.
@@ -21,7 +21,7 @@ class Curves(NamedTuple):
 
 
 @kernel(inline=True, allocates=False)
-def cost_at(curves: Curves, a: int, load: float) -> float:
+def cost_at(curves: ConvexCurves, a: int, load: float) -> float:
     terms, lines = curves.terms, curves.lines
     if load > terms[a, LIMIT]:
         return np.inf
@@ -38,7 +38,7 @@ def cost_at(curves: Curves, a: int, load: float) -> float:
 
 
 @kernel(inline=True, allocates=False)
-def best_load(curves: Curves, a: int, rate: float) -> tuple[float, float]:
+def best_load(curves: ConvexCurves, a: int, rate: float) -> tuple[float, float]:
     """The load at which the cost less `rate` times the load is least, and that least value."""
     terms, lines = curves.terms, curves.lines
     gain, load = rate - terms[a, LINEAR], terms[a, LIMIT]

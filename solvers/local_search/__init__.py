@@ -1,6 +1,1 @@
-"""The local search `reroute`: one path for each demand of a layer. See docs/reroute.md."""
-
-from flowdsl.solvers.local_search.goal import Goal
-from flowdsl.solvers.local_search.search import Search
-
-__all__ = ["Goal", "Search"]
+"""The local search `reroute`: one state, with one path for each demand, and the moves on it. See docs/reroute.md."""

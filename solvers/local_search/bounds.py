@@ -1,80 +1,105 @@
-"""Lower bounds: on the rest of a path, to guide A*, and on the goal, to tell when the search is finished."""
+"""Lower bounds: on the rest of a path, to guide A*, and on the objective, to tell when the search is finished."""
+
+import math
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from flowdsl.network.graph import Floats, Ints
-from flowdsl.network.layer import Layer
-from flowdsl.solvers.local_search.state import GUIDE, Records, State
-
-MOST_GUIDES = 10**7  # entries; targets beyond that many rows get a row of zeros, which makes A* Dijkstra's algorithm
-
-
-def least_slopes(arcs: Records, pieces: Records) -> Floats:
-    """For each arc, a rate that its cost never grows below, jumps aside. It is 0 where the cost may fall."""
-    if not len(arcs):
-        return np.zeros(0)
-    table = np.minimum.reduceat(pieces["slope"], arcs["first_piece"])
-    return np.maximum(0.0, table + arcs["delay"] / arcs["pole"] + arcs["scale"] * (arcs["power"] >= 1))
+from flowdsl._util.deferred import Floats, Ints
+from flowdsl.solvers.compiled.problem import CompiledProblem
+from flowdsl.solvers.local_search.parameters import MOST_ESTIMATES
+from flowdsl.solvers.local_search.state import ESTIMATE, Records, State
 
 
-def _distances(layer: Layer, lengths: Floats, targets: Ints) -> Floats:
+def _least_slopes(problem: CompiledProblem) -> Floats:
+    """For each arc of the graph, a rate that its cost never grows below, jumps aside. It is 0 where a cost may fall."""
+    curves, shape = problem.curves, (-1, max(1, problem.layout.graph.arcs))
+    slopes = np.maximum(0.0, curves.segments()[2].min(axis=1) + curves.delay / curves.pole)
+    return slopes[: problem.arcs].reshape(shape).min(axis=0, initial=math.inf)[: problem.layout.graph.arcs]
+
+
+def _distances(problem: CompiledProblem, lengths: Floats, targets: Ints) -> Floats:
     """From every node to each target, whatever a demand's own restrictions."""
-    graph = layer.graph
-    darts = np.flatnonzero(layer.open_darts)
+    graph = problem.layout.graph
+    darts = np.flatnonzero(np.any([layer.open_darts for layer in problem.layers], axis=0))
     darts = darts[np.argsort(lengths[graph.arc[darts]], kind="stable")]
     darts = darts[np.unique(graph.head[darts] * graph.nodes + graph.tail[darts], return_index=True)[1]]  # of parallels
     ends = graph.head[darts].astype(np.int32), graph.tail[darts].astype(np.int32)
     return dijkstra(sparse.csr_array((lengths[graph.arc[darts]], ends), (graph.nodes, graph.nodes)), indices=targets)
 
 
-def make_guides(layer: Layer, slopes: Floats) -> tuple[Records, Ints, Floats]:
-    """A table with rows for the commonest targets, each node's row in it, and each demand's least cost for one unit."""
-    nodes = layer.graph.nodes
-    popularity = np.bincount(layer.target, minlength=nodes)
-    rows = nodes if nodes <= 1000 else min(np.count_nonzero(popularity), MOST_GUIDES // nodes)  # trades use any node's
+def make_estimates(problem: CompiledProblem, unit: float) -> tuple[Records, Ints]:
+    """A table with rows for the commonest targets, and each node's row in it."""
+    nodes, slopes = problem.layout.graph.nodes, _least_slopes(problem) * unit
+    popularity = np.bincount(problem.demands.target, minlength=nodes)
+    rows = nodes if nodes <= 1000 else min(np.count_nonzero(popularity), MOST_ESTIMATES // nodes)  # exchanges use any
     targets = np.argsort(-popularity, kind="stable")[:rows]
     row_of = np.full(nodes, len(targets))
     row_of[targets] = np.arange(len(targets))
-    guides, lengths = np.zeros((len(targets) + 1, nodes), GUIDE), np.zeros((len(targets) + 1, nodes))
+    estimates = np.zeros((len(targets) + 1, nodes), ESTIMATE)
     if len(targets):
-        guides["hops"][:-1] = _distances(layer, np.ones(len(slopes)), targets)
-        if slopes.any():
-            lengths[:-1] = np.nan_to_num(_distances(layer, slopes, targets), posinf=0.0)
-            guides["length"] = lengths * (1 - 1e-6)  # so that rounding cannot raise them
-    return guides, row_of, lengths[row_of[layer.target], layer.source]
+        estimates["hops"][:-1] = _distances(problem, np.ones(len(slopes)), targets)
+        if slopes.any():  # and a little less, so that rounding cannot raise them
+            estimates["length"][:-1] = np.nan_to_num(_distances(problem, slopes, targets), posinf=0.0) * (1 - 1e-6)
+    return estimates, row_of
 
 
-def lower_bounds(layer: Layer, state: State, unit_costs: Floats) -> tuple[float, float]:
-    """Bound the goal, and congestion. Costs are bounded by shortest paths, and the rest by the arcs at each node."""
-    run, arcs, demands, graph = state.run, state.arcs, state.demands, layer.graph
-    bound = _least_intercepts(state) + np.minimum(demands["price"], demands["amount"] * unit_costs).sum()
-    sent = np.where((demands["price"] == np.inf) & (layer.source != layer.target), demands["amount"], 0.0)
-    capacity = np.where(layer.open_darts, arcs["capacity"][graph.arc], 0.0)
-    overflow = congestion = 0.0
-    for ends, sides in ((layer.source, graph.tail), (layer.target, graph.head)):
-        needed, offered = np.bincount(ends, sent, graph.nodes), np.bincount(sides, capacity, graph.nodes)
-        widest = np.zeros(graph.nodes)
-        np.maximum.at(widest, sides, capacity)
-        shortfall = np.maximum(0.0, needed - offered)
-        directed = len(graph.arc) == graph.arcs  # otherwise two nodes may count the same arc
-        overflow = max(overflow, shortfall.sum() if directed else shortfall.max(initial=0.0))
-        for load, room in ((needed, offered), (sent, widest[ends])):
-            congestion = max(congestion, (load[room > 0] / room[room > 0]).max(initial=0.0))
-    bound += run.overflow_weight * max(0.0, overflow - run.overflow_allowed) + run.congestion_weight * congestion
-    return float(bound), float(congestion)
+def lower_bounds(problem: CompiledProblem, state: State) -> tuple[float, float]:
+    """Bound the objective less its constant, and the peak.
+
+    Costs are bounded by shortest paths, and overflow and the peak by the arcs at each node. Demands must be whole.
+    """
+    demands, slopes = problem.demands, _least_slopes(problem)
+    lengths = np.zeros(len(demands.amount))
+    if slopes.any():
+        known = np.flatnonzero(state.demands["estimates"] < len(state.estimates) - 1)
+        targets, row = np.unique(demands.target[known], return_inverse=True)
+        lengths[known] = np.nan_to_num(_distances(problem, slopes, targets)[row, demands.source[known]], posinf=0.0)
+    bound = _least_intercepts(problem, slopes) + np.minimum(demands.rejection, demands.amount * lengths).sum()
+    overflow, peak = _at_nodes(problem, state)
+    for pool, least in zip(state.pools, overflow.tolist(), strict=True):
+        hinges = state.pieces[pool["first_hinge"] : pool["end_hinge"]]
+        bound += hinges["slope"] @ np.maximum(least - hinges["start"], 0.0)
+    bound = bound if problem.is_bounded_by_arcs else -math.inf
+    return float(bound + problem.minimax.weight * peak + (problem.changes.least.sum() if problem.changes else 0)), peak
 
 
-def _least_intercepts(state: State) -> float:
-    """The sum over the arcs of the highest line of the least slope that stays under the arc's cost."""
-    arcs, pieces, total = state.arcs, state.pieces, state.demands["amount"].sum()
-    if not len(arcs):
-        return 0.0
-    owner = np.repeat(np.arange(len(arcs)), arcs["last_piece"] - arcs["first_piece"] + 1)
-    others = arcs["delay"] / arcs["pole"] + arcs["scale"] * (arcs["power"] >= 1)
-    steeper = pieces["slope"] + (others - least_slopes(arcs, pieces))[owner]
-    ends = np.roll(pieces["start"], -1)
-    ends[arcs["last_piece"]] = total
-    lowest = pieces["intercept"] + steeper * np.where(steeper >= 0, pieces["start"], np.minimum(ends, total))
-    return float(np.minimum.reduceat(np.where(pieces["start"] <= total, lowest, np.inf), arcs["first_piece"]).sum())
+def _at_nodes(problem: CompiledProblem, state: State) -> tuple[Floats, float]:
+    """What must enter or leave each node bounds the overflow of each pool, and the peak."""
+    graph, demands, overflow, peak = problem.layout.graph, state.demands, np.zeros(len(state.pools)), 0.0
+    if not len(overflow) and not problem.minimax.weight:
+        return overflow, peak
+    required = (demands["price"] == math.inf) & (demands["source"] != demands["target"])
+    for first in np.unique(problem.first_resource).tolist():
+        own, arcs = demands[required & (demands["first_resource"] == first)], state.resources[first + graph.arc]
+        layers = [layer for layer, start in zip(problem.layers, problem.first_resource, strict=True) if start == first]
+        is_open = np.any([layer.open_darts for layer in layers], axis=0) & (arcs["limit"] > 0)
+        pooled, scaled = arcs[arcs["pool"] >= 0], (arcs["peak_scale"] > 0) & (arcs["peak_offset"] == 0)
+        free, width = (
+            np.where(is_open, x, 0.0)
+            for x in (np.maximum(arcs["threshold"], 0), np.where(scaled, arcs["peak_scale"], math.inf))
+        )
+        shortfall = 0.0
+        for ends, sides in ((own["source"], graph.tail), (own["target"], graph.head)):
+            needed, widest = np.bincount(ends, own["amount"], graph.nodes), np.zeros(graph.nodes)
+            lacking = np.maximum(0.0, needed - np.bincount(sides, free, graph.nodes))
+            directed = len(graph.arc) == graph.arcs  # otherwise two nodes may count the same arc
+            shortfall = max(shortfall, lacking.sum() if directed else lacking.max(initial=0.0))
+            np.maximum.at(widest, sides, width)
+            for load, room in ((needed, np.bincount(sides, width, graph.nodes)), (own["amount"], widest[ends])):
+                peak = max(peak, float((load[room > 0] / room[room > 0]).max(initial=0.0)))
+        if len(np.unique(pooled["pool"])) == 1:
+            overflow[pooled["pool"][0]] += shortfall * pooled["share"].min()
+    return overflow, peak
+
+
+def _least_intercepts(problem: CompiledProblem, slopes: Floats) -> float:
+    """The sum over the arcs of the highest line of the least slope that stays under the cost."""
+    curves = problem.curves
+    start, intercept, slope = (part[: problem.arcs] for part in curves.segments())
+    steeper = slope + ((curves.delay / curves.pole)[: problem.arcs] - np.resize(slopes, problem.arcs))[:, None]
+    most = problem.most[: problem.arcs, None]
+    ends = np.minimum(np.pad(start[:, 1:], ((0, 0), (0, 1)), constant_values=math.inf), most)
+    least = intercept + steeper * np.where(steeper >= 0, np.minimum(start, most), ends)
+    return float(np.where(start <= most, least, math.inf).min(axis=1, initial=math.inf).sum())

@@ -1,121 +1,184 @@
-"""A large-neighbourhood step: hand the demands around a few costly arcs to the MIP solver."""
+"""Large-neighbourhood search: free some demands and all the model's own variables, and let the solver choose.
 
+Each freed group of demands gets a few candidate paths. The small model holds every row of the compiled problem, so it
+works for any linear model. From a routing that breaks limits, it first looks for one that breaks them less.
+"""
+
+import dataclasses
 import math
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
-import pyomo.environ as pyo
+from scipy import sparse
 
-from flowdsl.network.graph import Floats, Path
+from flowdsl._util.deferred import Floats, Ints
 from flowdsl.network.layer import Paths
-from flowdsl.solvers.backends import Settings, Solver
-from flowdsl.solvers.backends.matrix_form import compile_model
+from flowdsl.solvers.backends.program import Program
 from flowdsl.solvers.backends.safeguards import solve_program
-from flowdsl.solvers.compiled.evaluator import Appraisal
-from flowdsl.solvers.paths.finder import PathFinder
-from flowdsl.solvers.runtime.tracker import Tracker
+from flowdsl.solvers.bounds.path_relaxation import Relaxed
+from flowdsl.solvers.compiled.envelope import CURVE, envelope, linear_form, vertices
+from flowdsl.solvers.compiled.problem import CompiledProblem
+from flowdsl.solvers.local_search.parameters import BRANCHES, FREED, NODES, POINTS, TRIES
+from flowdsl.solvers.paths.subproblem import GroupPaths, PathSubproblem
+from flowdsl.solvers.run import Run
 
-DEMANDS = 30  # that are set free in one step
-TRIES = 6  # at finding another path for each
-POINTS = 8  # intervals on a curved cost
-NODES = 100  # a limit on nodes, unlike one on time, keeps the step repeatable
+Mix = Mapping[GroupPaths, float]
 
 
-class Corners:
-    """Each step frees some demands, gives each a few paths, and lets the solver choose among them all at once."""
+class LargeNeighbourhood:
+    """Works on `mixes`: each group's paths with their weights. The neighbourhood grows while the solver can close it."""
 
-    def __init__(self, appraisal: Appraisal, solver: Solver, settings: Settings, seed: int) -> None:
-        self._appraisal, self._layer = appraisal, appraisal.layer
-        self._solver, self._settings, self._random = solver, settings, np.random.default_rng(seed)
-        self._finder = PathFinder(self._layer)
+    def __init__(self, run: Run, problem: CompiledProblem, seed: int, relaxed: Relaxed | None = None) -> None:
+        self._run, self._problem, self._relaxed = run, problem, relaxed
+        self._subproblem, self._random = PathSubproblem(problem), np.random.default_rng(seed)
+        splits = np.array([layer.paths is None for layer in problem.layers])[problem.demands.layer]
+        self._splits = splits[problem.side_constraints.members[problem.side_constraints.member_start[:-1]]]
+        self._size, self._steps = float(FREED), 0
+        self.mixes: list[Mix] = []
 
-    def step(self, paths: Paths, tracker: Tracker) -> Paths:
-        """Other paths, which may or may not be better. `paths` must keep within the limits."""
-        loads = self._appraisal.loads(paths)
-        free = self._around_costly_arcs(paths, loads)
-        chosen = set(free)
-        base = self._appraisal.loads([None if k in chosen else path for k, path in enumerate(paths)])
-        options = {k: self._options(k, paths[k], base, loads) for k in free}
-        model = self._model(options, base, loads)
-        compiled = compile_model(model)
-        start = compiled.vector(((x, options[k][i] == paths[k]) for (k, i), x in model.x.items()), math.nan)
-        answer = solve_program(
-            compiled.program, self._solver, self._settings, tracker, start=start, gap=1e-6, node_limit=NODES
+    def start_from(self, paths: Paths) -> None:
+        self.mixes = [{own: 1.0} for own in self._problem.grouped(paths)]
+
+    def step(self, feasible: bool) -> bool:
+        """Say whether `mixes` has changed. It is then no worse, but for the curves that are not convex."""
+        problem, self._steps = self._problem, self._steps + 1
+        groups, usage, _, weights = self._columns(dict(enumerate(self.mixes)))
+        by_group = (
+            usage @ sparse.csr_array((weights, (np.arange(len(groups)), groups)), (len(groups), len(self.mixes)))
+        ).tocsc()
+        activity = problem.base + by_group @ np.ones(len(self.mixes))
+        free = self._choose(by_group, activity)
+        fixed = activity - by_group[:, free] @ np.ones(len(free))
+        options = self._options(free, fixed, activity)
+        groups, usage, cost, weights = self._columns(options)
+        place = np.searchsorted(free, groups)
+        high, low = fixed.copy(), fixed.copy()
+        for total, side in ((high, usage.maximum(0)), (low, -usage.minimum(0))):
+            most = np.zeros(
+                len(
+                    keys := np.unique(
+                        cells := (entries := side.tocoo()).row.astype(np.int64) * len(free) + place[entries.col]
+                    )
+                )
+            )
+            np.maximum.at(most, np.searchsorted(keys, cells), entries.data)
+            total += np.bincount(keys // len(free), most, len(total)) * (1 if total is high else -1)
+        general = np.diff(problem.on_variables.indptr) > 0
+        low, high = np.where(general, 0.0, np.clip(low, 0.0, problem.curves.limit)), np.where(general, math.inf, high)
+        samples = np.column_stack(
+            [
+                activity,
+                low[:, None]
+                + np.nan_to_num(np.minimum(high, problem.curves.limit) - low, posinf=0.0)[:, None]
+                * np.linspace(0, 1, POINTS + 1),
+            ]
         )
-        if answer.values is None:
-            return paths
-        compiled.load(answer.values)
-        picked = {k: options[k][i] for (k, i), x in model.x.items() if x.value > 0.5}
-        return [picked.get(k, path) for k, path in enumerate(paths)]
+        form = linear_form(problem, fixed, high, envelope(problem, vertices(problem, low, high, samples)))
+        given, count = form.program, len(groups)
+        one = sparse.csr_array((np.ones(count), (place, np.arange(count))), (len(free), count))
+        elastic = np.flatnonzero((form.role == CURVE) | (form.resource < 0)) if not feasible else place[:0]
+        slack = sparse.csr_array(
+            (-np.append(problem.typical_uses, 1.0)[form.resource[elastic]], (elastic, np.arange(len(elastic)))),
+            (len(form.role), len(elastic)),
+        )
+        program = Program(
+            np.concatenate(
+                [
+                    (cost + form.cost @ usage - self._own_cost(form.cost, usage, cost, weights, place)) * feasible,
+                    given.cost * feasible,
+                    np.ones(len(elastic)),
+                ]
+            ),
+            np.concatenate([np.zeros(count), given.lower, np.zeros(len(elastic))]),
+            np.concatenate([np.ones(count), given.upper, np.full(len(elastic), math.inf)]),
+            np.concatenate([~self._splits[groups], given.integer, np.zeros(len(elastic), bool)]),
+            sparse.block_array([[form.entries(usage), given.matrix, slack], [one, None, None]], format="csr"),
+            np.append(given.row_lower, np.ones(len(free))),
+            np.append(given.row_upper, np.ones(len(free))),
+        )
+        program.matrix.eliminate_zeros()
+        return self._solve(program, weights, [(group, paths) for group, own in options.items() for paths in own])
 
-    def _around_costly_arcs(self, paths: Paths, loads: Floats) -> list[int]:
-        """Draw an arc by what it costs or how full it is, and take demands on it and on the arcs at its ends."""
-        graph, appraisal = self._layer.graph, self._appraisal
-        utilisation = appraisal.utilisations(loads)
-        heat = appraisal.local_costs(loads, 0.95 * utilisation.max()) - appraisal.costs(0 * loads)
-        heat = np.maximum(heat, 0.0) / (heat.max() or 1.0) + 0.1 * (loads >= 0.95 * appraisal.limit) + 1e-9
-        a = self._random.choice(graph.arcs, p=heat / heat.sum())
-        ends = [graph.tail[a], graph.head[a]]
-        closeness = (np.isin(graph.tail, ends) | np.isin(graph.head, ends)) + 4.0 * (graph.arc == a)
-        near = closeness.tolist()
-        odds = np.array([1.0 if path is None else 0.01 + max(map(near.__getitem__, path), default=0) for path in paths])
-        return self._random.choice(len(paths), min(DEMANDS, len(paths)), replace=False, p=odds / odds.sum()).tolist()
-
-    def _options(self, k: int, own: Path | None, base: Floats, loads: Floats) -> list[Path | None]:
-        """Its own path, and its cheapest ones if the other free demands were to leave each arc to a random degree."""
-        appraisal, layer = self._appraisal, self._layer
-        options: dict[Path | None, None] = dict.fromkeys([own, None] if layer.optional else [own])
-        closed, congestion = self._finder.closed_weights(k), 0.95 * appraisal.utilisations(loads).max()
-        for _ in range(TRIES):
-            others = base + (loads - base) * self._random.random(len(base)) ** 2
-            rise = appraisal.local_costs(others + layer.amount[k], congestion) - appraisal.local_costs(
-                others, congestion
+    def _solve(self, program: Program, weights: Floats, columns: list[tuple[int, GroupPaths]]) -> bool:
+        run, start = self._run, np.append(weights, np.full(len(program.cost) - len(weights), math.nan))
+        if math.isfinite(run.tracker.objective):  # so that the solver's gap is one of the whole objective
+            program = dataclasses.replace(program, offset=abs(run.tracker.objective))
+        with run.tracker.within(run.tracker.time_left / 2):
+            answer = solve_program(
+                program, run.solver, run.settings, run.tracker, start=start, gap=0.1 * run.tracker.gap, node_limit=NODES
             )
-            known = rise[np.isfinite(rise) & (rise > 0)]
-            noise = 0.2 * (np.median(known) if len(known) else 1.0) * self._random.random(len(base))
-            found = self._finder.best(k, (np.maximum(rise, 0.0) + noise)[layer.graph.arc] + closed)
-            if found.length < math.inf:
-                options[found.darts] = None
-        return list(options)
+        self._size = min(
+            max(self._size * (1.3 if answer.ending == "optimal" and answer.nodes <= 1 else 0.7), 5), len(self.mixes)
+        )
+        if answer.values is None or np.allclose(answer.values[: len(weights)], weights, atol=1e-9):
+            return False
+        for group, _ in columns:
+            self.mixes[group] = {}
+        for (group, paths), weight in zip(columns, answer.values.tolist(), strict=False):
+            if weight > 1e-9:
+                self.mixes[group] = {**self.mixes[group], paths: weight}
+        return True
 
-    def _model(self, options: dict[int, list[Path | None]], base: Floats, loads: Floats) -> pyo.ConcreteModel:
-        """The objective is the change in the goal, with each arc's cost as a mix of points on it."""
-        appraisal, layer, goal = self._appraisal, self._layer, self._appraisal.goal
-        m = pyo.ConcreteModel()
-        m.x = pyo.Var([(k, i) for k, own in options.items() for i in range(len(own))], domain=pyo.Binary)
-        m.one = pyo.Constraint(list(options), rule=lambda m, k: sum(m.x[k, i] for i in range(len(options[k]))) == 1)
-        added: dict[int, Any] = {}
-        riders: dict[int, set[int]] = {}
-        for (k, i), x in m.x.items():
-            for a in layer.graph.arc[list(options[k][i] or ())].tolist():
-                added[a] = added.get(a, 0) + float(layer.amount[k]) * x
-                riders.setdefault(a, set()).add(k)
-        objective = sum(appraisal.rejection[k] * x for (k, i), x in m.x.items() if options[k][i] is None)
+    def _own_cost(self, rates: Floats, usage: sparse.csc_array, cost: Floats, weights: Floats, place: Ints) -> Floats:
+        """For each column, what its group pays now."""
+        return np.bincount(place, weights * (cost + rates @ usage))[place]
 
-        m.mix, m.rows = pyo.Var(pyo.Any, dense=False, domain=pyo.UnitInterval), pyo.ConstraintList()
-        for a, extra in added.items():
-            most = min(base[a] + layer.amount[list(riders[a])].sum(), appraisal.limit[a])
-            points = np.unique(
-                [*np.linspace(base[a], most, POINTS + 1), loads[a], *appraisal.starts[a].clip(base[a], most)]
+    def _columns(self, mixes: Mapping[int, Mix]) -> tuple[Ints, sparse.csc_array, Floats, Floats]:
+        groups = np.repeat(list(mixes), list(map(len, mixes.values()))).astype(np.int64)
+        weights = np.array([weight for mix in mixes.values() for weight in mix.values()])
+        return groups, *self._subproblem.columns(groups, [paths for mix in mixes.values() for paths in mix]), weights
+
+    def _choose(self, usage: sparse.csc_array, activity: Floats) -> Ints:
+        """In turn: the groups that the relaxation would move, and those around a resource that is dear or too full."""
+        problem, count = self._problem, len(self.mixes)
+        if self._relaxed and self._steps % 2:
+            pairs = zip(self.mixes, self._relaxed.mixes, strict=True)
+            odds = np.array(
+                [0.03 + sum(w * (1 - relaxed.get(paths, 0.0)) for paths, w in mix.items()) for mix, relaxed in pairs]
             )
-            costs = appraisal.costs(points, np.full(len(points), a)) - appraisal.costs(loads[[a]], [a])
-            mix = [(m.mix[a, i], points[i] - base[a], costs[i]) for i in np.flatnonzero(costs < math.inf).tolist()]
-            m.rows.add(sum(z for z, _, _ in mix) == 1)
-            m.rows.add(extra <= sum(float(load) * z for z, load, _ in mix))
-            objective += sum(float(cost) * z for z, _, cost in mix)
-
-        limited = [a for a in added if layer.capacity[a] < math.inf]
-        if goal.overflow_weight:
-            m.excess, m.overflow = pyo.Var(limited, domain=pyo.NonNegativeReals), pyo.Var(domain=pyo.NonNegativeReals)
-            m.above = pyo.Constraint(limited, rule=lambda m, a: m.excess[a] >= added[a] + base[a] - layer.capacity[a])
-            elsewhere = np.delete(np.maximum(base - layer.capacity, 0.0), limited).sum()
-            m.rows.add(m.overflow >= sum(m.excess.values()) + float(elsewhere - goal.overflow_allowed))
-            objective += goal.overflow_weight * m.overflow
-        if goal.congestion_weight:
-            m.congestion = pyo.Var(bounds=(float(appraisal.utilisations(base).max()), None))
-            m.used = pyo.Constraint(
-                limited, rule=lambda m, a: added[a] + base[a] <= float(layer.capacity[a]) * m.congestion
+        else:
+            limit, peak = problem.curves.limit, 0.95 * problem.utilisations(activity).max(initial=0.0)
+            heat = np.maximum(np.nan_to_num(problem.local_costs(np.minimum(activity, limit), peak), posinf=0.0), 0.0)
+            heat = (
+                heat / (heat.max(initial=0.0) or 1.0)
+                + 0.1 * (activity >= 0.95 * limit)
+                + 10.0 * (activity > limit)
+                + 1e-9
             )
-            objective += goal.congestion_weight * m.congestion
-        m.goal = pyo.Objective(expr=objective)
-        return m
+            heat[np.diff(problem.on_variables.indptr) > 0] += 1.0
+            near = np.zeros(len(heat))
+            near[
+                self._random.choice(len(heat), p=heat / heat.sum(), size=1 + int(self._size / 100)) if len(heat) else []
+            ] = 1.0
+            uses = (usage != 0).astype(float)
+            users = near @ uses
+            odds = 0.01 + users + (((uses @ users) / (1 + users.sum())) @ uses) / np.maximum(np.diff(uses.indptr), 1)
+        odds = np.maximum(odds, 1e-9)
+        return np.sort(self._random.choice(count, min(int(self._size), count), replace=False, p=odds / odds.sum()))
+
+    def _options(self, free: Ints, fixed: Floats, activity: Floats) -> dict[int, Mix]:
+        """Their own paths, the relaxation's, and the cheapest if the freed demands left each resource to a random degree."""
+        problem, random, uses = self._problem, self._random, self._problem.typical_uses
+        options = {
+            g: {**dict.fromkeys(self._relaxed.mixes[g] if self._relaxed else (), 0.0), **self.mixes[g]}
+            for g in free.tolist()
+        }
+        limit, peak = problem.curves.limit, 0.95 * problem.utilisations(activity).max(initial=0.0)
+        for attempt in range(TRIES):
+            if self._relaxed and attempt % 2:
+                prices = self._relaxed.prices * random.lognormal(0.0, 0.3, len(uses))
+            else:
+                level = fixed + (activity - fixed) * random.random(len(uses)) ** 2
+                low, high = (problem.local_costs(np.minimum(each, limit), peak) for each in (level, level + uses))
+                prices = (np.nan_to_num(high) - np.nan_to_num(low)) / uses
+                prices += (level + uses > limit) * 10 * (np.abs(prices * uses).max(initial=0.0) or 1.0) / uses
+            paid = np.abs(prices * uses)
+            prices[: problem.arcs] += (
+                0.3 * (np.median(paid[paid > 0]) if paid.any() else 1.0) * random.random(len(uses)) / uses
+            )[: problem.arcs]
+            for weight in (1.0, 0.0, 1e9) if not attempt and np.isfinite(problem.demands.rejection).any() else (1e9,):
+                routed = self._subproblem.solve(prices, weight, free, BRANCHES)
+                found = free[np.isfinite(routed.cost[free])]
+                for g, paths in zip(found.tolist(), self._subproblem.group_paths(routed, found), strict=True):
+                    options[g].setdefault(paths, 0.0)
+        return options

@@ -1,44 +1,56 @@
-"""The compiled loops: build a first routing, and make moves on it."""
+"""The compiled loops: build a first routing, and make moves on it. A new move gets its turn in `_try_move`."""
 
 import math
 
-from flowdsl.network.graph import Ints
+from flowdsl._util.deferred import Ints
 from flowdsl.solvers.kernels.jit import kernel
-from flowdsl.solvers.local_search.energy import arc_cost, evaluate
-from flowdsl.solvers.local_search.moves.astar import find_path
-from flowdsl.solvers.local_search.moves.rebuild import rebuild
+from flowdsl.solvers.local_search.cost import cost_at, recount, value
+from flowdsl.solvers.local_search.moves.exchange import kink
+from flowdsl.solvers.local_search.moves.insertion import find_path, is_allowed
+from flowdsl.solvers.local_search.moves.recreate import ruin_and_recreate, save_a_step, unload
 from flowdsl.solvers.local_search.moves.repair import repair, reroute
-from flowdsl.solvers.local_search.moves.trade import corner
-from flowdsl.solvers.local_search.routes import keep, lay, lift, remember_best, undo
-from flowdsl.solvers.local_search.state import MOST_MOVED, NONE, State, below, uniform
-from flowdsl.solvers.local_search.weights import survey
+from flowdsl.solvers.local_search.moves.variables import accepts, adjust_variables, push_at_random
+from flowdsl.solvers.local_search.parameters import HOP_NOISE, STEP_MOVES, VARIABLE_MOVES
+from flowdsl.solvers.local_search.routes import (
+    commit,
+    insert,
+    labels_along,
+    random_user,
+    remember_best,
+    remove,
+    roll_back,
+    shift,
+)
+from flowdsl.solvers.local_search.state import NONE, State, below, uniform
+from flowdsl.solvers.local_search.weights import update_weights
 
 
 @kernel(inline=True, allocates=False)
-def short_of_cells(state: State) -> bool:
-    return state.run.free_cells < MOST_MOVED * len(state.nodes)
+def short_of_hops(state: State) -> bool:
+    return state.control.free_hops < len(state.trail)
 
 
 @kernel(allocates=False)
-def assign(state: State, demands: Ints, starts: Ints, exits: Ints, done: int, toll: float) -> int:
-    """Give the demands from position `done` on a path each, and return how far that got before cells ran short.
+def assign(state: State, demands: Ints, starts: Ints, darts: Ints, done: int, noise: float, only_given: bool) -> int:
+    """Give the demands from position `done` on a path each, and return how far that got before hops ran short.
 
-    The path at position i is `exits[starts[i]:starts[i + 1]]`. Where that is empty, it is the cheapest, if one is worth
-    its price.
+    The path at position i is `darts[starts[i]:starts[i + 1]]`. Where that is empty, or breaks a side constraint, it is
+    the cheapest, if one is worth its price. With `only_given`, the paths are taken on trust, and no others are sought.
     """
-    for a in range(len(state.arcs)):
-        state.arcs[a].cost = arc_cost(state.arcs[a], state.pieces, state.arcs[a].load)
-    while done < len(demands) and not short_of_cells(state):
-        k, label = demands[done], starts[done + 1] - starts[done]
-        demand, slot = state.demands[k], lift(state, k)
-        state.labels[0].parent = NONE
-        for i in range(label):
-            state.labels[i + 1].exit, state.labels[i + 1].parent = exits[starts[done] + i], i
-        if label == 0:
-            label = find_path(state, k, NONE, toll * max(1.0, demand.amount), demand.price, math.inf)
+    for i in range(len(state.resources)):
+        state.resources[i].cost = cost_at(state.resources[i], state.pieces, state.resources[i].load)
+    while done < len(demands) and not short_of_hops(state):
+        k = demands[done]
+        demand, slot = state.demands[k], remove(state, k)
+        label = labels_along(state, k, darts[starts[done] : starts[done + 1]])
+        if only_given:
+            label = label if label or demand.source == demand.target else NONE
+        elif label == 0 or not is_allowed(state, k, label):
+            label = find_path(state, k, NONE, noise * max(1.0, demand.amount), demand.price, math.inf)
         if label != NONE:
-            lay(state, slot, label)
-        keep(state)
+            insert(state, slot, label)
+        accepts(state)
+        commit(state)
         done += 1
     return done
 
@@ -46,49 +58,72 @@ def assign(state: State, demands: Ints, starts: Ints, exits: Ints, done: int, to
 @kernel(allocates=False)
 def record(state: State) -> None:
     """Remember the present routing if it is the best so far. Packing goes on for as long as it finds such routings."""
-    run, value = state.run, evaluate(state)
-    if value < run.best_value:
-        run.best_value = value
+    control = state.control
+    recount(state)
+    present = value(state)
+    if present < control.best_value:
+        control.best_value = present
         remember_best(state)
-        if run.packing:
-            run.end = max(run.end, run.iteration + run.length // 4)
+        if control.packing:
+            control.end = max(control.end, control.iteration + control.length // 4)
+
+
+@kernel(inline=True, allocates=False)
+def _repair_row(state: State, i: int) -> bool:
+    control, row = state.control, state.resources[i]
+    k, arc = random_user(state, i)
+    if row.end_member > row.first_variable and (k == NONE or uniform(control) < 0.3):
+        shift(state, i, 0.0)
+        adjust_variables(state)
+        return accepts(state)
+    if k == NONE:
+        return False
+    if uniform(control) < (0.8 if control.packing else 0.5):
+        relief = min(row.load - row.ceiling, control.typical_amount)
+        return reroute(state, k, arc if uniform(control) < 0.7 else NONE, 2 * HOP_NOISE * relief * control.least_weight)
+    return ruin_and_recreate(state, k, arc)
 
 
 @kernel(inline=True, allocates=False)
 def _try_move(state: State) -> bool:
-    """Choose a move, make it, and say whether to keep it."""
-    run = state.run
-    run.threshold = -run.temperature * math.log(1 - uniform(run))  # Metropolis's rule, drawn in advance
-    a = NONE
-    if run.hot and uniform(run) < (0.15 if run.blur > 0 else 0.7):
-        a = state.hot[below(run, run.hot)]
-    elif len(state.pieces) > len(state.arcs) and run.blur == 0 and uniform(run) < 0.7:
-        a = below(run, len(state.arcs))  # its load may be just past a breakpoint
-    excess = 0.0 if a == NONE else state.arcs[a].load - corner(state, a, False)[0]
-    if run.exile != NONE and run.iteration == run.begin:
-        k, toll, run.threshold = run.exile, run.temperature, math.inf
-    elif excess > 0:
-        return repair(state, a, excess)
-    elif run.packing:  # any demand may be on a detour that it no longer needs
-        k = below(run, len(state.demands))
-        toll = 0.01 * max(1.0, state.demands[k].amount)
-    else:
-        return rebuild(state)
-    return reroute(state, k, NONE, toll)
+    """Choose a move, make it, and say whether to commit it."""
+    control = state.control
+    control.threshold = -control.temperature * math.log(1 - uniform(control))  # Metropolis's rule, drawn in advance
+    control.cautious = control.has_rows and uniform(control) < 0.5
+    i = NONE
+    if control.violated and uniform(control) < (0.15 if control.smoothing > 0 else 0.7):
+        i = state.violated[below(control, control.violated)]
+    elif control.has_kinks and control.smoothing == 0 and uniform(control) < 0.7:
+        i = below(control, control.arcs)  # its load may be just past a breakpoint
+    excess = 0.0 if i == NONE else state.resources[i].load - kink(state, i, False)[0]
+    if control.tabu_demand != NONE and control.iteration == control.begin:
+        control.threshold = math.inf
+        return reroute(state, control.tabu_demand, NONE, control.temperature)
+    if excess > 0 and (i < control.arcs or state.resources[i].load > state.resources[i].ceiling):
+        return repair(state, i, excess) if i < control.arcs else _repair_row(state, i)
+    if control.packing:  # any demand may be on a detour that it no longer needs
+        k = below(control, len(state.demands))
+        return reroute(state, k, NONE, 0.01 * max(1.0, state.demands[k].amount))
+    if control.first_step < len(state.members) and uniform(control) < STEP_MOVES:
+        return save_a_step(state)
+    if len(state.variables) and uniform(control) < VARIABLE_MOVES:
+        i = push_at_random(state)
+        return unload(state, i, state.resources[i].ceiling)
+    return ruin_and_recreate(state, below(control, len(state.demands)), NONE)
 
 
 @kernel(allocates=False)
 def iterate(state: State, until: int) -> None:
-    """Make moves until the iteration count reaches `until`, the episode or the search ends, or cells run short."""
-    run = state.run
-    while run.iteration < min(until, run.end) and not short_of_cells(state):
-        if run.iteration >= run.next_survey:
+    """Make moves until the iteration count reaches `until`, the episode or the search ends, or hops run short."""
+    control = state.control
+    while control.iteration < min(until, control.end) and not short_of_hops(state):
+        if control.iteration >= control.next_update:
             record(state)
-            survey(state)
-            if run.best_value <= run.good_enough or run.iteration == run.end:
+            update_weights(state)
+            if control.best_value <= control.good_enough or control.iteration == control.end:
                 return
         if _try_move(state):
-            keep(state)
+            commit(state)
         else:
-            undo(state)
-        run.iteration += 1
+            roll_back(state)
+        control.iteration += 1

@@ -1,24 +1,66 @@
-"""The local search as the driver's primal heuristic."""
+"""The local search as the primal heuristic of the tree searches."""
 
-from flowdsl.network.layer import main_paths
-from flowdsl.solvers.compiled.structure import Reading
+import dataclasses
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from flowdsl.network.layer import Paths, whole_shares
+from flowdsl.solvers.bounds.patterns.relaxation import Relaxation
+from flowdsl.solvers.compiled.problem import CompiledProblem
 from flowdsl.solvers.driver import Point
+from flowdsl.solvers.local_search.parameters import EFFORT, NODE_MOVES, PROMISING, PROPOSAL_MOVES, ROOM
+from flowdsl.solvers.local_search.search import Search
 from flowdsl.solvers.local_search.searcher import Searcher
-from flowdsl.solvers.pricing.paths.client import PathClient
-from flowdsl.solvers.run import Run
-
-MOVES = 300  # for each demand
+from flowdsl.solvers.run import Run, Shares
 
 
-class Reroute:
-    """Sends each demand on its largest path in the master, and searches on from there."""
+def search_from_master(run: Run, shares: Callable[[Point], Shares], point: Point) -> None:
+    """Send each demand on its largest path in the master, and search on from there."""
+    start = run.compiled(for_search=True).main_paths(shares(point))
+    searcher = Searcher(run, run.settings.seed + run.tracker.nodes, start)
+    with run.tracker.within(run.tracker.time_left / 5):
+        searcher.search(PROPOSAL_MOVES * len(start))
 
-    def __init__(self, run: Run, reading: Reading, client: PathClient) -> None:
-        self._run, self._reading, self._client = run, reading, client
 
-    def __call__(self, point: Point) -> None:
-        run, layer = self._run, self._reading.layer
-        start = main_paths(layer, self._client.shares(point)[layer])
-        searcher = Searcher(run, self._reading, run.settings.seed + run.tracker.nodes, start)
-        with run.tracker.within(run.tracker.time_left / 5):
-            searcher.search(MOVES * layer.demands)
+class NodeSearch:
+    """Offers the main paths of a relaxation, and searches on from them for as long as its bounds so far have earned."""
+
+    def __init__(self, run: Run, problem: CompiledProblem, relaxation: Relaxation) -> None:
+        self._run, self._problem, self._relaxation = run, problem, relaxation
+        self._first_iteration, self._moves, self._searches = run.tracker.iterations, 0, 0
+
+    def __call__(self, bound: float) -> None:
+        run, problem, tracker = self._run, self._problem, self._run.tracker
+        paths = self._relaxation.main_paths()
+        self._offer(problem.value(paths), paths)
+        earned = EFFORT * len(paths) * problem.arcs * (tracker.iterations - self._first_iteration)
+        if self._moves < earned and not tracker.done:
+            deadline, self._searches = time.monotonic() + tracker.time_left, self._searches + 1
+            problem = problem if self._searches % 2 else self._capped(tracker.objective - bound)
+            search = Search(problem, run.settings.seed + tracker.iterations, paths)
+            search.advance(NODE_MOVES * len(paths), deadline)
+            if search.best_value < tracker.objective + (PROMISING - 1) * abs(tracker.objective):
+                search.advance(3 * NODE_MOVES * len(paths), deadline)
+            self._moves += search.iterations
+            self._offer(search.best_value, search.best_paths())
+
+    def _capped(self, gap: float) -> CompiledProblem:
+        """With each load kept near the relaxation's. Where a cost is steep, it is easier to pack than to anneal."""
+        problem, (loads, weights, _) = self._problem, self._relaxation.loads()
+        curves, arcs = problem.curves, slice(problem.arcs)
+        high = np.minimum(curves.limit, problem.most)[arcs]
+        low = np.minimum((loads * weights).sum(axis=1), high)
+        allowed = curves.at(low, arcs) + ROOM * gap
+        for _ in range(30):
+            middle = (low + high) / 2
+            within = curves.at(middle, arcs) <= allowed
+            low, high = np.where(within, middle, low), np.where(within, high, middle)
+        return dataclasses.replace(
+            problem, curves=dataclasses.replace(curves, limit=np.append(high, curves.limit[problem.arcs :]))
+        )
+
+    def _offer(self, value: float, paths: Paths) -> None:
+        if value < self._run.tracker.objective:
+            self._run.offer(self._problem.shares(whole_shares([darts or () for darts in paths])))

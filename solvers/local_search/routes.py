@@ -1,175 +1,234 @@
 """The paths in use, and moves as transactions on them.
 
-A move lifts some demands and lays them again. That changes only loads, until the move is kept or undone. The best
-routing shares its cells with the present one, so that remembering it costs no more than the moves since the last.
+A move removes some demands and inserts them again. That changes only loads, until the move is committed or rolled
+back. The best routing shares its hops with the present one, so that remembering it costs no more than the moves since
+the last.
 """
 
-from typing import Any
-
+from flowdsl._util.deferred import Ints
+from flowdsl.solvers.compiled.layout import SERVED
 from flowdsl.solvers.kernels.jit import kernel
-from flowdsl.solvers.local_search.energy import arc_cost, congestion
-from flowdsl.solvers.local_search.state import NONE, REJECTED, WAITING, Records, State, below
+from flowdsl.solvers.local_search.cost import cost_at, peak
+from flowdsl.solvers.local_search.state import NONE, REJECTED, WAITING, Record, Records, State, below, uses_of_flow
 
 
 @kernel(inline=True, allocates=False)
-def _shift(state: State, a: int, amount: float) -> None:
-    run, arc = state.run, state.arcs[a]
-    if not arc.touched:
-        arc.touched, arc.saved_load, arc.saved_cost = True, arc.load, arc.cost
-        state.touched[run.touched] = a
-        run.touched += 1
-    arc.load += amount
-    arc.cost = arc_cost(arc, state.pieces, arc.load)
+def shift(state: State, i: int, amount: float) -> None:
+    control, resource = state.control, state.resources[i]
+    if not resource.touched:
+        resource.touched, resource.saved_load, resource.saved_cost = True, resource.load, resource.cost
+        state.touched[control.touched] = i
+        control.touched += 1
+    resource.load += amount
+    resource.cost = cost_at(resource, state.pieces, resource.load)
 
 
-@kernel(allocates=False)
-def lift(state: State, k: int) -> int:
-    """Take demand k off its path, and return its slot in the move. It must then be laid again or rejected."""
-    run, demand = state.run, state.demands[k]
+@kernel(inline=True, allocates=False)
+def shift_uses(state: State, first: int, end: int, amount: float) -> None:
+    for u in range(first, end):
+        shift(state, state.uses[u].resource, amount * state.uses[u].coefficient)
+
+
+@kernel(inline=True, allocates=False)
+def _carry(state: State, demand: Record, e: int, sign: float) -> None:
+    """Add a demand to an exit, or take it off. NONE stands for its being sent at all."""
+    way = state.exits[max(e, 0)]
+    if e != NONE:
+        shift(state, way.arc, sign * demand.amount)
+    for own in range(e == NONE, 2 * state.control.has_rows):
+        arc = SERVED if e == NONE else way.arc - demand.first_resource
+        first, end = uses_of_flow(state, demand, arc) if own else (int(way.first_use), int(way.end_use))
+        shift_uses(state, first, end, sign if own else sign * demand.amount)
+
+
+@kernel(inline=True, allocates=False)
+def _carry_path(state: State, demand: Record, hop: int, sign: float) -> None:
+    if hop != REJECTED and state.control.has_rows:
+        _carry(state, demand, NONE, sign)
+    while hop >= 0:
+        _carry(state, demand, state.hops[hop].exit, sign)
+        hop = state.hops[hop].onward
+
+
+@kernel(inline=True, allocates=False)
+def remove(state: State, k: int) -> int:
+    """Take demand k off its path, and return its slot in the move. It must then be inserted again or rejected."""
+    control, demand = state.control, state.demands[k]
     demand.moving = True
-    state.moved[run.moved].demand, state.moved[run.moved].end = k, WAITING
-    run.moved += 1
-    cell = demand.path
-    while cell >= 0:
-        _shift(state, state.cells[cell].arc, -demand.amount)
-        cell = state.cells[cell].onward
-    return run.moved - 1
+    state.moved[control.moved].demand, state.moved[control.moved].end = k, WAITING
+    control.moved += 1
+    _carry_path(state, demand, demand.path, -1.0)
+    return control.moved - 1
 
 
-@kernel(allocates=False)
-def lay(state: State, slot: int, label: int) -> None:
-    """Put a lifted demand on the path that ends in `label`. The trail holds it from target to source."""
-    run, moved = state.run, state.moved[slot]
-    moved.begin = run.trail
+@kernel(inline=True, allocates=False)
+def insert(state: State, slot: int, label: int) -> None:
+    """Put a removed demand on the path that ends in `label`. The trail holds it from target to source."""
+    control, moved = state.control, state.moved[slot]
+    moved.begin, demand = control.trail, state.demands[moved.demand]
+    if control.has_rows:
+        _carry(state, demand, NONE, 1.0)
     while state.labels[label].parent != NONE:
-        state.trail[run.trail] = state.labels[label].exit
-        _shift(state, state.exits[state.trail[run.trail]].arc, state.demands[moved.demand].amount)
-        run.trail += 1
+        state.trail[control.trail] = state.labels[label].exit
+        _carry(state, demand, state.labels[label].exit, 1.0)
+        control.trail += 1
         label = state.labels[label].parent
-    moved.end = run.trail
+    moved.end = control.trail
 
 
-@kernel(allocates=False)
-def undo(state: State) -> None:
-    run = state.run
-    for i in range(run.touched):
-        arc = state.arcs[state.touched[i]]
-        arc.load, arc.cost, arc.touched = arc.saved_load, arc.saved_cost, False
-    for i in range(run.moved):
+@kernel(inline=True, allocates=False)
+def labels_along(state: State, k: int, darts: Ints) -> int:
+    """Write a path of demand k as labels, and return the last."""
+    state.labels[0].parent = NONE
+    for i in range(len(darts)):
+        e = state.demands[k].first_exit + state.nodes[state.graph.tail[darts[i]]].first_exit
+        while state.exits[e].dart != darts[i]:
+            e += 1
+        state.labels[i + 1].exit, state.labels[i + 1].parent = e, i
+    return len(darts)
+
+
+@kernel(inline=True, allocates=False)
+def _end_move(state: State, kept: bool) -> None:
+    control = state.control
+    for i in range(control.touched):
+        resource = state.resources[state.touched[i]]
+        resource.touched = False
+        if not kept:
+            resource.load, resource.cost = resource.saved_load, resource.saved_cost
+    for i in range(control.moved):
         state.demands[state.moved[i].demand].moving = False
-    run.touched = run.moved = run.trail = 0
+    while control.last_variable != NONE:
+        variable = state.variables[control.last_variable]
+        variable.moved, control.last_variable = False, variable.earlier
+        variable.value = variable.value if kept else variable.saved_value
+    control.touched = control.moved = control.trail = 0
 
 
 @kernel(inline=True, allocates=False)
-def _join_rings(arcs: Records, cells: Records, path: int) -> None:
+def roll_back(state: State) -> None:
+    _end_move(state, False)
+
+
+@kernel(inline=True, allocates=False)
+def _join_rings(resources: Records, hops: Records, path: int) -> None:
     while path >= 0:
-        cell = cells[path]
-        arc = arcs[cell.arc]
+        hop = hops[path]
+        arc = resources[hop.arc]
         if arc.users == 0:
-            arc.cell = cell.before = cell.after = path
+            arc.hop = hop.before = hop.after = path
         else:
-            cell.before, cell.after = cells[arc.cell].before, arc.cell
-            cells[cell.before].after = cells[cell.after].before = path
+            hop.before, hop.after = hops[arc.hop].before, arc.hop
+            hops[hop.before].after = hops[hop.after].before = path
         arc.users += 1
-        path = cell.onward
+        path = hop.onward
 
 
 @kernel(inline=True, allocates=False)
-def _leave_rings(arcs: Records, cells: Records, path: int) -> None:
+def _leave_rings(resources: Records, hops: Records, path: int) -> None:
     while path >= 0:
-        cell = cells[path]
-        arc = arcs[cell.arc]
-        cells[cell.before].after, cells[cell.after].before = cell.after, cell.before
-        arc.cell = cell.after
+        hop = hops[path]
+        arc = resources[hop.arc]
+        hops[hop.before].after, hops[hop.after].before = hop.after, hop.before
+        arc.hop = hop.after
         arc.users -= 1
-        path = cell.onward
+        path = hop.onward
 
 
 @kernel(inline=True, allocates=False)
-def _release(run: Any, cells: Records, path: int) -> None:
+def _release(control: Record, hops: Records, path: int) -> None:
     while path >= 0:
-        onward = cells[path].onward
-        cells[path].onward, run.free_cell = run.free_cell, path
-        run.free_cells += 1
+        onward = hops[path].onward
+        hops[path].onward, control.free_hop = control.free_hop, path
+        control.free_hops += 1
         path = onward
 
 
-@kernel(allocates=False)
+@kernel(inline=True, allocates=False)
 def _switch(state: State, k: int, path: int) -> None:
-    """Give demand k another chain of cells. Loads are left to the caller."""
-    run, demand = state.run, state.demands[k]
-    _leave_rings(state.arcs, state.cells, demand.path)
-    _join_rings(state.arcs, state.cells, path)
+    """Give demand k another chain of hops. Loads are left to the caller."""
+    control, demand = state.control, state.demands[k]
+    _leave_rings(state.resources, state.hops, demand.path)
+    _join_rings(state.resources, state.hops, path)
     if demand.path != demand.best_path:
-        _release(run, state.cells, demand.path)
+        _release(control, state.hops, demand.path)
     if (path == REJECTED) != (demand.path == REJECTED):
-        run.rejection += demand.price if path == REJECTED else -demand.price
+        control.rejection += demand.price if path == REJECTED else -demand.price
     demand.path = path
     if not demand.changed:
         demand.changed = True
-        state.changed[run.changed] = k
-        run.changed += 1
+        state.changed[control.changed] = k
+        control.changed += 1
 
 
 @kernel(allocates=False)
-def keep(state: State) -> None:
-    run = state.run
-    for slot in range(run.moved):
+def commit(state: State) -> None:
+    control = state.control
+    for slot in range(control.moved):
         moved = state.moved[slot]
         path = REJECTED if moved.end < 0 else NONE
         for i in range(moved.begin, moved.end):
-            cell, way = state.cells[run.free_cell], state.exits[state.trail[i]]
-            path, run.free_cell, cell.onward = run.free_cell, cell.onward, path
-            cell.dart, cell.arc, cell.demand = way.dart, way.arc, moved.demand
-            run.free_cells -= 1
+            hop = state.hops[control.free_hop]
+            path, control.free_hop, hop.onward = control.free_hop, hop.onward, path
+            hop.exit, hop.arc, hop.demand = state.trail[i], state.exits[state.trail[i]].arc, moved.demand
+            control.free_hops -= 1
         _switch(state, moved.demand, path)
-        state.demands[moved.demand].moving = False
-    for i in range(run.touched):
-        state.arcs[state.touched[i]].touched = False
-    if run.congestion_weight > 0 and not run.packing:
-        run.congestion = congestion(state.arcs)
-    run.touched = run.moved = run.trail = 0
+    if control.peak_weight > 0 and not control.packing:
+        control.peak = peak(state.resources)
+    _end_move(state, True)
 
 
 @kernel(allocates=False)
 def remember_best(state: State) -> None:
-    for i in range(state.run.changed):
+    for i in range(state.control.changed):
         demand = state.demands[state.changed[i]]
         if demand.best_path != demand.path:
-            _release(state.run, state.cells, demand.best_path)
+            _release(state.control, state.hops, demand.best_path)
         demand.best_path, demand.changed = demand.path, False
-    state.run.changed = 0
+    state.control.changed = 0
+    for j in range(len(state.variables)):
+        state.variables[j].best_value = state.variables[j].value
 
 
 @kernel(allocates=False)
 def return_to_best(state: State) -> None:
-    for i in range(state.run.changed):
-        k = state.changed[i]
-        demand = state.demands[k]
-        for path, amount in ((demand.path, -demand.amount), (demand.best_path, demand.amount)):
-            while path >= 0:
-                arc = state.arcs[state.cells[path].arc]
-                arc.load += amount
-                arc.cost = arc_cost(arc, state.pieces, arc.load)
-                path = state.cells[path].onward
-        _switch(state, k, demand.best_path)
+    for i in range(state.control.changed):
+        demand = state.demands[state.changed[i]]
+        for path, sign in ((demand.path, -1.0), (demand.best_path, 1.0)):
+            _carry_path(state, demand, path, sign)
+        _switch(state, state.changed[i], demand.best_path)
         demand.changed = False
-    state.run.changed = 0
+    for j in range(len(state.variables)):
+        variable = state.variables[j]
+        shift_uses(state, variable.first_use, variable.end_use, variable.best_value - variable.value)
+        variable.value = variable.best_value
+    state.control.changed = 0
+    _end_move(state, True)
 
 
 @kernel(inline=True, allocates=False)
-def next_user(arc: Any, cells: Records) -> int:
+def next_user(arc: Record, hops: Records) -> int:
     """The next demand round the ring of an arc that is in use."""
-    arc.cell = cells[arc.cell].after
-    return cells[arc.cell].demand
+    arc.hop = hops[arc.hop].after
+    return hops[arc.hop].demand
 
 
 @kernel(inline=True, allocates=False)
-def random_user(state: State, a: int) -> int:
-    """A demand that was on the arc before the present move, or NONE if there was none."""
-    arc = state.arcs[a]
-    if arc.users == 0:
-        return NONE
-    for _ in range(below(state.run, min(arc.users, 8))):
-        next_user(arc, state.cells)
-    return next_user(arc, state.cells)
+def random_user(state: State, i: int) -> tuple[int, int]:
+    """A demand that added to a resource before the present move, or could relieve it, and the arc on which it did.
+
+    Either may be NONE.
+    """
+    control, resource = state.control, state.resources[i]
+    if i >= control.arcs:
+        if resource.first_member == resource.first_variable:
+            return NONE, NONE
+        member = state.members[resource.first_member + below(control, resource.first_variable - resource.first_member)]
+        if member >= NONE:
+            return member if member != NONE else below(control, len(state.demands)), NONE
+        i, resource = -2 - member, state.resources[-2 - member]
+    if resource.users == 0:
+        return NONE, NONE
+    for _ in range(below(control, min(resource.users, 8))):
+        next_user(resource, state.hops)
+    return int(next_user(resource, state.hops)), i

@@ -1,5 +1,6 @@
 """Branch-and-price on the path formulation."""
 
+from functools import partial
 from typing import Any
 
 from flowdsl._util.errors import InputError, Unsupported, listing
@@ -8,20 +9,17 @@ from flowdsl.models.formulation import Formulation, generates
 from flowdsl.models.routing.decomposition import NOISE
 from flowdsl.network.layer import Layer, main_paths
 from flowdsl.solvers.bounds.equilibrium.estimate import Estimate, can_estimate
-from flowdsl.solvers.compiled.objective_step import objective_step
-from flowdsl.solvers.compiled.periods import Horizon
-from flowdsl.solvers.compiled.structure import as_goal, has_horizon, is_readable
 from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.driver.stage import run_stage
-from flowdsl.solvers.local_search.periods.searcher import HorizonSearcher
-from flowdsl.solvers.local_search.proposals import MOVES, Reroute
+from flowdsl.solvers.local_search.parameters import PROPOSAL_MOVES
+from flowdsl.solvers.local_search.proposals import search_from_master
+from flowdsl.solvers.local_search.searcher import Searcher
+from flowdsl.solvers.methods.parameters import MANY
 from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.pricing.paths.client import PathClient, can_merge
 from flowdsl.solvers.pricing.paths.rules import SPLITS
 from flowdsl.solvers.pricing.paths.tracing import traced
 from flowdsl.solvers.run import Run
-
-MANY = 200  # demands, from which an estimate is worth its time
 
 
 def branch_and_price(
@@ -42,26 +40,27 @@ def branch_and_price(
         raise InputError(f"option branching must be one of {listing(SPLITS)}, not {branching!r}")
     run.begin("branch-and-price", formulation)
     problem, tracker = run.problem, run.tracker
-    splittable = run.splittable
+    splittable, compiled = run.splittable, run.compiled()
     apart = not problem.keeping and formulation.name != "path-sequence"
-    reading = as_goal(problem) if is_readable(problem) and apart else None
-    if reroute and not run.relax and not reading and run.best is None and has_horizon(problem):
+    searches = reroute and not splittable
+    if searches and not apart and run.best is None:
         with tracker.within(tracker.time_left / 5):
-            HorizonSearcher(run, Horizon(problem), run.settings.seed).search(MOVES * problem.layers[0].demands)
-    if reading and not splittable and not trace:
-        tracker.step = objective_step(reading)
-
+            Searcher(run, run.settings.seed).search(PROPOSAL_MOVES * run.demands)
+    if not trace:
+        run.round_bounds()
     known = {layer: list(shares) for layer, shares in (run.best_shares or {}).items()}
     usual: dict[Layer, Any] = {}
-    if estimate and not trace and reading and reading.layer.demands >= MANY and can_estimate(reading):
-        layer, guess = reading.layer, Estimate(reading, tracker)
+    if estimate and not trace and apart and run.demands >= MANY and can_estimate(compiled):
+        layer, guess = problem.layers[0], Estimate(compiled, tracker)
         with tracker.within(0.8 * tracker.time_left):
-            guess.run(to_the_end=splittable and not run.relax and not reading.left_out)
+            guess.run(
+                to_the_end=splittable and not run.relax and compiled.is_exact and compiled.resources == compiled.arcs
+            )
         shares = guess.shares()
         if guess.solves:
             run.offer({layer: [each for each in shares if each.share > 0.01 * NOISE]})
         known.setdefault(layer, []).extend(shares)
-        usual = {layer: main_paths(layer, shares)} if can_merge(layer, run.relax) and columns == "paths" else {}
+        usual = {layer: main_paths(layer.demands, shares)} if can_merge(layer, run.relax) and columns == "paths" else {}
     if tracker.done:
         return
 
@@ -75,7 +74,7 @@ def branch_and_price(
         lazy=[*([] if trace else client.lazy_rows()), *client.separators()],
         tight=client.tight_rows(),
         cuts=client.covers() if cuts else [],
-        heuristics=[Reroute(run, reading, client)] if reroute and reading and client.pricers and not splittable else [],
+        heuristics=[partial(search_from_master, run, client.shares)] if searches and apart and client.pricers else [],
         implied_upper=client.builder.implied_upper_bounds(),
         **(
             traced(run, client.builder, [*client.pricers, *client.joint, *client.arc_pricers], settings)
@@ -111,5 +110,4 @@ def _checked_formulation(run: Run, formulation: Formulation | None) -> Formulati
         )
     if run.options.get("candidates") is not None:
         raise Unsupported("branch-and-price generates its own paths. To keep to the candidates, use method direct.")
-    run.require_linear("branch-and-price")
     return formulation

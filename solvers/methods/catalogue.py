@@ -1,17 +1,30 @@
 """The methods by name."""
 
 from flowdsl._util.registry import Registry
-from flowdsl.solvers.methods.method import Method
+from flowdsl.solvers.compiled.features import EVERYTHING, Feature
+from flowdsl.solvers.methods.method import LINEAR, ON_ARCS, SEARCHED, SPLIT, Method
 from flowdsl.solvers.methods.published import PUBLISHED
+
+_CONVEX = ON_ARCS - {
+    Feature.OPTIONAL,
+    Feature.APPROXIMATE,
+    Feature.HOP_LIMITS,
+    Feature.ALLOWANCES,
+    Feature.MINIMAX,
+    Feature.NONCONVEX,
+}
+_SMOOTH = _CONVEX - {Feature.UNSPLITTABLE, Feature.K_SPLITTABLE, Feature.RANKED, Feature.BANS, Feature.PIECEWISE}
+_ONE_OVER_TIME = EVERYTHING - {Feature.STATIC, Feature.SEVERAL_ROUTINGS, Feature.FORMULATION, Feature.RELAXATION}
 
 METHODS = Registry(
     "method",
-    Method("auto", "auto.auto", "chooses from the model's structure and size", relaxes=True, timed="timed.auto"),
-    Method("direct", "direct.direct", "hands the formulation to the solver", relaxes=True, timed="timed.directly"),
+    Method("auto", "auto.auto", "chooses from the model's structure and size", EVERYTHING),
+    Method("direct", "direct.direct", "hands the formulation to the solver", EVERYTHING, timed="timed.directly"),
     Method(
         "branch-and-price",
         "branch_and_price.branch_and_price",
         "generates paths as they are needed, and branches until the gap closes",
+        LINEAR,
         {
             "branching": "divergence",
             "cuts": True,
@@ -32,54 +45,57 @@ METHODS = Registry(
         },
         aliases=("column-generation",),
         timed="timed.branch_and_price",
-        relaxes=True,
     ),
     Method(
         "reroute",
         "reroute.reroute",
         "a compiled local search, with one path for each demand",
+        SEARCHED,
         {"iterations": None, "corners": True},
     ),
     Method(
         "lagrangian",
         "lagrangian.lagrangian",
         "branches on a compiled form of the bound of pattern, for whole demands and convex costs",
+        _CONVEX - SPLIT - {Feature.MIXED_CURVES},
         {"node_limit": None},
     ),
     Method(
         "gradient-projection",
         "smooth.gradient_projection",
         "compiled Newton steps between paths, for split demands and smooth convex costs",
+        _SMOOTH,
         {"iterations": None},
     ),
     Method(
         "flow-deviation",
         "smooth.flow_deviation",
         "Frank-Wolfe steps, for split demands and smooth convex costs with no hard capacities",
+        _SMOOTH - {Feature.HARD_LIMITS},
         {"iterations": None},
         aliases=("frank-wolfe",),
     ),
-    Method("greedy", "greedy.greedy", "each demand in turn takes its cheapest path", {"attempts": 10}),
+    Method("greedy", "greedy.greedy", "each demand in turn takes its cheapest path", ON_ARCS, {"attempts": 10}),
     *PUBLISHED,
     Method(
         "VLNS",
-        None,
+        "timed_heuristics.vlns",
         "over time: the solver on the paths in use and some of the quickest, again and again",
+        _ONE_OVER_TIME,
         {"paths": 100, "delta": 1.0, "repeats": 500, "neighbourhoods": None, "iterations": None},
         ("matheuristic",),
-        timed="timed_heuristics.vlns",
     ),
     Method(
         "timed-RR",
-        None,
+        "timed_heuristics.rounding",
         "over time: the solver on paths drawn from the free flow",
+        _ONE_OVER_TIME,
         {"iterations": None},
-        timed="timed_heuristics.rounding",
     ),
     Method(
         "free-flow",
-        None,
+        "timed_heuristics.free_flow",
         "over time: the least makespan on any number of paths, as a bound",
-        timed="timed_heuristics.free_flow",
+        _ONE_OVER_TIME,
     ),
 )

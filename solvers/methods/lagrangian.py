@@ -3,40 +3,33 @@
 import math
 
 from flowdsl._util.errors import Unsupported, whole_number
-from flowdsl.solvers.bounds.patterns.relaxation import Relaxation, obstacle
-from flowdsl.solvers.bounds.patterns.tree import Tree
-from flowdsl.solvers.compiled.objective_step import objective_step
-from flowdsl.solvers.compiled.structure import Reading
-from flowdsl.solvers.local_search import Search, polisher
+from flowdsl.solvers.bounds.parameters import MOST_CELLS
+from flowdsl.solvers.bounds.patterns.nodes import PatternNodes
+from flowdsl.solvers.bounds.patterns.relaxation import Relaxation
+from flowdsl.solvers.local_search.parameters import NODE_MOVES
+from flowdsl.solvers.local_search.proposals import NodeSearch
+from flowdsl.solvers.local_search.search import Search
 from flowdsl.solvers.local_search.searcher import Searcher
-from flowdsl.solvers.methods.reroute import whole_reading
 from flowdsl.solvers.run import Run
 
 
 def lagrangian(run: Run, node_limit: int | None) -> None:
-    reading = whole_reading(run, "lagrangian")
-    if part := obstacle(reading):
-        raise Unsupported(f"lagrangian cannot take {part}. Use method auto, direct or branch-and-price.")
+    if run.demands * run.compiled().arcs > MOST_CELLS:
+        raise Unsupported(
+            f"lagrangian cannot take more than {MOST_CELLS:,} pairs of a demand and an arc. "
+            "Use method auto, direct or branch-and-price."
+        )
     limit = math.inf if node_limit is None else whole_number(node_limit, "option node_limit", 1)
     run.begin("reroute")
-    run.tracker.step, layer = objective_step(reading), reading.layer
-    Searcher(run, reading, run.settings.seed, run.best_paths(layer)).search(polisher.MOVES * layer.demands)
-    branch_on_bound(run, reading, limit)
+    run.round_bounds()
+    Searcher(run, run.settings.seed).search(NODE_MOVES * run.demands)
+    branch_on_patterns(run, limit)
 
 
-def branch_on_bound(run: Run, reading: Reading, node_limit: float = math.inf) -> None:
-    """More than one node needs a `reading` that leaves nothing out."""
-    tracker, layer = run.tracker, reading.layer
-    if tracker.done:
-        return
-    run.begin("lagrangian")
-    start = run.best_paths(layer) or Search(layer, reading.goal).best_paths()
-    relaxation = Relaxation(reading, start)
-    tree = Tree(relaxation, reading.constant, tracker, polisher.Polisher(run, reading, relaxation))
-    explored = 0
-    while not tracker.done and not tree.finished:
-        if explored >= node_limit:
-            tracker.stop("node_limit")
-            return
-        tree.explore()
-        explored += 1
+def branch_on_patterns(run: Run, node_limit: float = math.inf) -> None:
+    """More than one node needs a model that has nothing but what method lagrangian takes."""
+    if not run.tracker.done:
+        run.begin("lagrangian")
+        problem = run.compiled(for_search=True)
+        relaxation = Relaxation(problem, run.best_paths() or Search(problem).best_paths())
+        PatternNodes(relaxation, problem.constant, run.tracker, NodeSearch(run, problem, relaxation)).run(node_limit)

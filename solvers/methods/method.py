@@ -1,35 +1,69 @@
 """A method, as the catalogue lists it. Its code is imported only when it runs."""
 
+from __future__ import annotations
+
 import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flowdsl._util.errors import Unsupported
+from flowdsl.solvers.compiled.features import COMPILED, EVERYTHING, Feature, compiled_features, model_features
 from flowdsl.solvers.methods.options import switch
+
+if TYPE_CHECKING:
+    from flowdsl.solvers.run import Run
+
+LINEAR = EVERYTHING - {Feature.NONLINEAR}
+HEURISTIC = LINEAR - {Feature.OVER_TIME, Feature.RELAXATION}
+SEARCHED = HEURISTIC - {Feature.FORMULATION, Feature.UNCOMPILED}
+ON_ARCS = SEARCHED - {  # one routing in one period, with nothing but costs and limits of its arcs
+    Feature.SEVERAL_ROUTINGS,
+    Feature.PERIODS,
+    Feature.PATH_CHANGES,
+    Feature.PATH_LIMITS,
+    Feature.GROUPS,
+    Feature.COUPLING,
+    Feature.VARIABLES,
+}
+SPLIT = {Feature.SPLITTABLE, Feature.K_SPLITTABLE}
 
 
 @dataclass(frozen=True)
 class Method:
     name: str
-    function: str | None  # as module.name, within this package
+    function: str  # as module.name, within this package
     summary: str
+    takes: frozenset[Feature]  # its refusals, and its part in `auto`, follow from this
     options: Mapping[str, Any] = field(default_factory=dict)  # its parameters, with their defaults
     aliases: tuple[str, ...] = ()
-    relaxes: bool = False  # whether it can solve a linear relaxation
     window: int | None = None  # the periods that it sees at a time, unless the user says otherwise
-    timed: str | None = None  # the function for flows over time
+    timed: str | None = None  # the function for flows over time, if that is another
 
-    def __call__(self, run: Any, **chosen: Any) -> None:
-        function = self.timed if run.problem.timed else self.function
-        if function is None and run.problem.timed:
-            others = "auto, direct, branch-and-price, VLNS, timed-RR or free-flow"
-            raise Unsupported(f"method {self.name} is not for flows over time. Use {others}.")
-        if function is None:
-            raise Unsupported(f"method {self.name} is for flows over time, and needs a TimedRouting. Use method auto.")
-        module, name = function.split(".")
+    @property
+    def relaxes(self) -> bool:
+        return Feature.RELAXATION in self.takes
+
+    def obstacle(self, run: Run) -> tuple[Feature, str] | None:
+        """The first feature of the run that it cannot take, with the part of the model that has it."""
+        features = {Feature.FORMULATION: run.formulation.name} if run.formulation else {}
+        features = model_features(run.problem) | features | ({Feature.RELAXATION: ""} if run.relax else {})
+        if self.takes >= features.keys() and not self.takes >= COMPILED:
+            features = compiled_features(run.compiled(for_search=True))
+        return next((each for each in features.items() if each[0] not in self.takes), None)
+
+    def __call__(self, run: Run, **chosen: Any) -> None:
+        if obstacle := self.obstacle(run):
+            raise Unsupported(self._refusal(run, *obstacle))
+        module, name = ((run.problem.timed and self.timed) or self.function).split(".")
         given = {key: value for key, value in run.options.items() if key in self.options}
         for key, value in given.items():
             if isinstance(self.options[key], bool):
                 switch(value, key)
         getattr(importlib.import_module(f"{__package__}.{module}"), name)(run, **{**self.options, **given, **chosen})
+
+    def _refusal(self, run: Run, feature: Feature, part: str) -> str:
+        if feature is Feature.FORMULATION:
+            return f"{self.name} takes no formulation. Leave out {part}, or use method auto."
+        exact = "auto or direct" if run.problem.nonlinear_parts else "auto, direct or branch-and-price"
+        return f"{self.name} cannot take {feature.value}{f' ({part})' if part else ''}. Use method {exact}."

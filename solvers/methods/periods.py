@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl._util.errors import Unsupported, non_negative, whole_number
-from flowdsl.blocks.view import View
+from flowdsl._util.errors import non_negative, whole_number
 from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.models.context import BuildContext, View
 from flowdsl.models.formulation import Reader
 from flowdsl.models.routing.path import write_paths
 from flowdsl.network.layer import Share
-from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.driver import BranchAndPrice, Point
 from flowdsl.solvers.driver.generation import Generation
 from flowdsl.solvers.driver.stage import begin
@@ -34,7 +33,6 @@ MAX_AGE = 3  # solves for which an unused column is kept
 
 
 def srr_on_arcs(run: Run, theta: float | None, flow_penalty: float) -> None:
-    _check(run, "SRR-arc-node")
     theta = _nodes(run) / 10 if theta is None else theta
     settings: dict[str, Any] = {"objective": None, "grouped": None, "attempts": 1, "retreats": 100, "beta": None}
     round_on_arcs(run, "SRR-arc-node", True, theta=theta, flow_penalty=flow_penalty, per_unit=True, **settings)
@@ -61,13 +59,11 @@ def _round_sequences(
     iterations: int | None,
 ) -> None:
     """In one period a sequence is a path, so this serves the arc-path model too."""
-    _check(run, name)
     theta, flow_penalty = positive(theta, "theta", infinite=True), non_negative(flow_penalty, "option flow_penalty")
     first, later = (
         math.inf if count is None else whole_number(count, "a number of iterations", 1)
         for count in (first_iterations, iterations)
     )
-    run.require_linear(name)
     run.begin(name, formulation := FORMULATIONS.find("path-sequence"))
     with run.building():
         client = PathClient(run, formulation)
@@ -124,11 +120,10 @@ def _relaxation(run: Run, generation: Generation, iterations: float) -> Point | 
 
 
 def restricted_branch_and_bound(run: Run, beta: float, shortest_paths: int, flow_penalty: float) -> None:
-    _check(run, "B&B-restricted")
     seconds = positive(beta, "beta", infinite=True) * 1.7 ** min(math.sqrt(_nodes(run)), 1000)
     flow_penalty = non_negative(flow_penalty, "option flow_penalty")
 
-    def write(block: pyo.Block, view: View, builder: Builder) -> Reader:
+    def write(block: pyo.Block, view: View, builder: BuildContext) -> Reader:
         builder.candidates(view.routing, np.ones(view.layer.graph.arcs))
         read = write_paths(block, view, builder)
         builder.penalise(sum(flow_penalty * len(path) * x for _, path, x in builder.listed[view.layer]))
@@ -141,10 +136,3 @@ def restricted_branch_and_bound(run: Run, beta: float, shortest_paths: int, flow
 
 def _nodes(run: Run) -> int:
     return max(1, *(layer.graph.nodes for layer in run.problem.layers))
-
-
-def _check(run: Run, name: str) -> None:
-    run.require_no_formulation(name)
-    for routing in run.problem.routings:
-        if routing.paths != 1:
-            raise Unsupported(f"{name} needs one path for each demand, unlike {routing.name}. Use SRR or auto.")

@@ -3,8 +3,11 @@
 None stands for a default that depends on the problem.
 """
 
-from flowdsl.solvers.methods.method import Method
+from flowdsl.solvers.compiled.features import Feature
+from flowdsl.solvers.methods.method import HEURISTIC, ON_ARCS, SPLIT, Method
 
+_WHOLE = ON_ARCS - SPLIT
+_BY_PERIOD = HEURISTIC - SPLIT - {Feature.FORMULATION}
 _ONCE = {"sort": False, "objective": None, "grouped": None, "flow_penalty": 1e-3, "attempts": 1}
 _SEQUENTIAL = {**_ONCE, "sort": True, "theta": None, "retreats": 100}
 _NEIGHBOURHOODS = {"local_search": True, "iterations": None, "largest_neighbourhood": 3, "shortest_paths": 10}
@@ -13,11 +16,14 @@ _HORIZON = {**_PERIOD, "first_iterations": 20, "iterations": 3}
 _ALL, _FEW = {"shortest_paths": None}, {"shortest_paths": 4}
 
 PUBLISHED = [
-    Method("RR", "rounding.rr", "draws each demand's path from the relaxation", _ONCE, ("randomized-rounding",)),
+    Method(
+        "RR", "rounding.rr", "draws each demand's path from the relaxation", HEURISTIC, _ONCE, ("randomized-rounding",)
+    ),
     Method(
         "RR-sorted",
         "rounding.rr",
         "RR with the largest demands first",
+        HEURISTIC,
         {**_ONCE, "sort": True},
         ("sorted-randomized-rounding",),
     ),
@@ -25,6 +31,7 @@ PUBLISHED = [
         "SRR",
         "rounding.srr",
         "rounds the largest demands first, and solves the relaxation again as it goes",
+        HEURISTIC,
         _SEQUENTIAL,
         ("sequential-randomized-rounding",),
     ),
@@ -32,6 +39,7 @@ PUBLISHED = [
         "SRR-unsorted",
         "rounding.srr",
         "SRR in random order",
+        HEURISTIC,
         {**_SEQUENTIAL, "sort": False},
         ("unsorted-sequential-randomized-rounding",),
     ),
@@ -39,6 +47,7 @@ PUBLISHED = [
         "CSRR",
         "rounding.csrr",
         "SRR within the first relaxation's congestion",
+        HEURISTIC,
         {**_SEQUENTIAL, "beta": 1.0},
         ("constrained-sequential-randomized-rounding",),
     ),
@@ -46,6 +55,7 @@ PUBLISHED = [
         "annealing",
         "metaheuristics.annealing",
         "simulated annealing over each demand's shortest paths",
+        _WHOLE,
         {"effort": 2.0, "iterations": None, "first_temperature": None, "last_temperature": None, "shortest_paths": 10},
         ("SA", "simulated-annealing"),
     ),
@@ -53,27 +63,52 @@ PUBLISHED = [
         "VNS",
         "metaheuristics.vns",
         "variable neighbourhood search",
+        _WHOLE,
         _NEIGHBOURHOODS,
         ("variable-neighbourhood-search",),
     ),
-    Method("VNS2", "metaheuristics.vns", "VNS without its local search", {**_NEIGHBOURHOODS, "local_search": False}),
+    Method(
+        "VNS2", "metaheuristics.vns", "VNS without its local search", _WHOLE, {**_NEIGHBOURHOODS, "local_search": False}
+    ),
     Method(
         "ant-colony",
         "metaheuristics.ant_colony",
         "builds whole routings along trails that good ones reinforce",
+        _WHOLE,
         {"iterations": 50, "evaporation": 0.1, "greed": 0.9},
         ("ACO",),
     ),
-    Method("SRR-arc-node", "periods.srr_on_arcs", "SRR on aggregated, a period at a time", _PERIOD, window=1),
     Method(
-        "SRR-arc-path", "periods.srr_on_paths", "SRR on generated paths, a period at a time", _PERIOD | _ALL, window=1
+        "SRR-arc-node", "periods.srr_on_arcs", "SRR on aggregated, a period at a time", _BY_PERIOD, _PERIOD, window=1
     ),
-    Method("SRR-restricted", "periods.srr_on_paths", "SRR-arc-path on a few short paths", _PERIOD | _FEW, window=1),
-    Method("SRR-path-sequence", "periods.srr_on_sequences", "SRR on generated sequences of paths", _HORIZON | _ALL),
+    Method(
+        "SRR-arc-path",
+        "periods.srr_on_paths",
+        "SRR on generated paths, a period at a time",
+        _BY_PERIOD,
+        _PERIOD | _ALL,
+        window=1,
+    ),
+    Method(
+        "SRR-restricted",
+        "periods.srr_on_paths",
+        "SRR-arc-path on a few short paths",
+        _BY_PERIOD,
+        _PERIOD | _FEW,
+        window=1,
+    ),
+    Method(
+        "SRR-path-sequence",
+        "periods.srr_on_sequences",
+        "SRR on generated sequences of paths",
+        _BY_PERIOD,
+        _HORIZON | _ALL,
+    ),
     Method(
         "SRR-path-sequence-restricted",
         "periods.srr_on_sequences",
         "SRR-path-sequence on a few short paths",
+        _BY_PERIOD,
         _HORIZON | _FEW,
     ),
     *(
@@ -81,6 +116,7 @@ PUBLISHED = [
             f"B&B-restricted-{length}",
             "periods.restricted_branch_and_bound",
             f"the solver on a few short paths, a period at a time, with a {length} time limit",
+            _BY_PERIOD | {Feature.NONLINEAR},
             {"beta": beta, "flow_penalty": 1e-4} | _FEW,
             (f"BB-restricted-{length}", *["restricted-branch-and-bound"] * (length == "long")),
             window=1,

@@ -4,14 +4,14 @@ import math
 from typing import Any
 
 from flowdsl._util.errors import Unsupported
-from flowdsl.blocks import ArcCost, Capacity, Makespan, Overflow, Rejection
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import has_curves
 from flowdsl.problem.problem import Problem
+from flowdsl.solvers.compiled.cache import compile_problem
 from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.driver.stage import run_stage
 from flowdsl.solvers.methods.direct import direct
-from flowdsl.solvers.methods.timed_heuristics import prove_free_flow, solve_on_paths
+from flowdsl.solvers.methods.timed_heuristics import prove_free_flow, solve_on_paths, vlns
 from flowdsl.solvers.over_time import parameters
 from flowdsl.solvers.over_time.deadline import horizon_search, last_arrival
 from flowdsl.solvers.over_time.horizon_search import HorizonSearch
@@ -25,25 +25,39 @@ from flowdsl.solvers.run import Run
 STATIC = ("branching", "cuts", "columns", "estimate", "reroute", "pricer", "most_paths", "restricted_master")
 
 
-def auto(run: Run) -> None:
-    tracker = run.tracker
-    if run.formulation is not None and (not run.formulation.has_columns or run.options.get("candidates") is not None):
+def search_horizon(run: Run) -> None:
+    """If the model has more than capacities, this only proposes solutions and bounds it."""
+    search, tracker = horizon_search(run), run.tracker
+    assert search is not None
+    run.begin("horizon search")
+    if has_only_capacities(run.problem):
+        return search.solve()
+    search.proposing = True
+    with tracker.within(min(tracker.time_left * parameters.RELAXED_SHARE, parameters.RELAXED_SECONDS)):
+        search.solve()
+    run.rejected = []
+
+
+def search_candidates(run: Run) -> None:
+    """Solve the whole model on more and more of each demand's quickest paths, and then on random ones beside the best."""
+    count = max(routing.paths or 1 for routing in run.problem.routings)
+    while (
+        not solve_on_paths(run, "VLNS", count)
+        and run.best is None
+        and count < parameters.MOST_CANDIDATES
+        and not run.tracker.done
+    ):
+        count *= 3
+    if len(run.problem.routings) == 1 and not run.tracker.done:
+        with run.tracker.within(math.inf):  # so that the limit on iterations ends only this search
+            vlns(run, parameters.MOST_CANDIDATES, 1.0, 2, None, parameters.NEIGHBOURHOOD_STEPS)
+
+
+def exactly(run: Run) -> None:
+    given, cannot_generate = run.formulation, run.problem.nonlinear_parts or not run.solver.duals
+    if cannot_generate or (given is not None and (not given.has_columns or run.options.get("candidates") is not None)):
         return directly(run)
-    if run.problem.nonlinear_parts or not run.solver.duals:
-        return directly(run)
-    if not run.relax and run.formulation is None and (search := horizon_search(run)) is not None:
-        run.begin("horizon search")
-        if _has_only_capacities(run.problem):
-            return search.solve()
-        search.proposing = True
-        with tracker.within(min(tracker.time_left * parameters.RELAXED_SHARE, parameters.RELAXED_SECONDS)):
-            search.solve()
-        run.rejected = []
-        if tracker.done:
-            return
-    if not run.relax and run.formulation is None and _is_small(run):
-        return directly(run)
-    branch_and_price(run)
+    directly(run) if not run.relax and given is None and is_small(run) else branch_and_price(run)
 
 
 def directly(run: Run) -> None:
@@ -60,7 +74,6 @@ def branch_and_price(run: Run, trace: bool = False, **settings: Any) -> None:
         raise Unsupported(f"branch-and-price over time needs formulation path, not {run.formulation.name}.")
     for name in (name for name in (*STATIC, "candidates") if run.options.get(name)):
         raise Unsupported(f"option {name} has no meaning for branch-and-price over time.")
-    run.require_linear("branch-and-price")
     run.begin("branch-and-price", formulation)
     if not run.relax and not tracker.done:
         with tracker.within(tracker.time_left * parameters.START_SHARE):
@@ -79,7 +92,7 @@ def branch_and_price(run: Run, trace: bool = False, **settings: Any) -> None:
         pricers,
         rules=[master.on_arrivals, *(pricer.rule for pricer in master.pricers)],
         columns=master.first_columns(),
-        lazy=[builder.copy(block).limit for block in run.problem.blocks if type(block) is Capacity and not trace],
+        lazy=[] if trace else builder.load_limits(),
         tight=[builder.copy(routing).formulation.carried for routing in run.problem.routings],
         implied_upper=builder.implied_upper_bounds(),
         restricted_master=False,
@@ -107,20 +120,19 @@ def least_horizon(run: Run) -> None:
         with tracker.within(parameters.DIAGNOSIS_SECONDS):
             search.bound()
         tracker.bound = proven
-        if (least := max(search.low, (routing.horizon + 1) * _has_only_capacities(problem))) > routing.horizon:
+        if (least := max(search.low, (routing.horizon + 1) * has_only_capacities(problem))) > routing.horizon:
             run.note(f"The horizon of {routing.horizon} is too short: the bounds allow none below {least}.")
 
 
-def _has_only_capacities(problem: Problem) -> bool:
+def has_only_capacities(problem: Problem) -> bool:
     """Whether nothing but capacities and the horizon restricts the routes."""
-    for block in problem.blocks:
-        endless = isinstance(block, ArcCost) and all(curve.limit == math.inf for curve in block.curves)
-        if not endless and type(block) not in (Capacity, Makespan, Overflow, Rejection):
-            return False
+    compiled = compile_problem(problem)
+    if compiled.left_out or compiled.resources > compiled.arcs:
+        return False
     return not (problem.rows or problem.ranges or problem.ordered_sets)
 
 
-def _is_small(run: Run) -> bool:
+def is_small(run: Run) -> bool:
     count, most_paths = 0, parameters.MOST_LISTED // 10
     for routing in run.problem.routings:
         network = TimedNetwork(run.problem, routing)

@@ -31,7 +31,7 @@ def free_flow(run: Run) -> None:
 
 def vlns(run: Run, paths: int, delta: float, repeats: int, neighbourhoods: int | None, iterations: int | None) -> None:
     """Algorithm 2: solve the model on the paths in use and a growing number of others, drawn from the quickest."""
-    network, rng = _only_network(run, "VLNS"), random.Random(run.settings.seed)
+    network, rng = TimedNetwork(run.problem, run.problem.routings[0]), random.Random(run.settings.seed)
     paths, repeats = whole_number(paths, "option paths", 1), whole_number(repeats, "option repeats", 1)
     k, delta, rounds = network.layer.paths or 1, positive(delta, "delta"), _iterations(run, iterations)
     most = max(1, int((paths - k) / (k * delta)))
@@ -114,17 +114,9 @@ def prove_free_flow(run: Run) -> None:
 
 
 def _required(run: Run, name: str) -> HorizonSearch:
-    _only_network(run, name)
     if (search := horizon_search(run)) is None:
         raise Unsupported(
             f"{name} needs the makespan as the objective, no optional demands, and a solver with duals. "
             "Use method auto."
         )
     return search
-
-
-def _only_network(run: Run, name: str) -> TimedNetwork:
-    if len(run.problem.routings) > 1:
-        raise Unsupported(f"{name} works on one TimedRouting, but the model has several. Use method auto.")
-    run.require_no_formulation(name)
-    return TimedNetwork(run.problem, run.problem.routings[0])

@@ -2,9 +2,9 @@
 
 import math
 
-from flowdsl.blocks import Makespan
 from flowdsl.problem.problem import Problem
 from flowdsl.problem.rows import Terms
+from flowdsl.solvers.compiled.cache import compile_problem
 from flowdsl.solvers.over_time.horizon_search import HorizonSearch
 from flowdsl.solvers.paths.timed import TimedNetwork
 from flowdsl.solvers.run import Run
@@ -35,7 +35,7 @@ def _makespan_weight(problem: Problem, terms: Terms) -> float:
     """The positive multiple of a makespan that the terms are, but for a constant, or 0."""
     if terms.nonlinear is not None or len(terms.variables) != 1:
         return 0.0
-    return max(0.0, terms.coefficients[0]) if type(problem.totals.get(id(terms.variables[0]))) is Makespan else 0.0
+    return max(0.0, terms.coefficients[0]) if id(terms.variables[0]) in compile_problem(problem).makespans else 0.0
 
 
 def horizon_search(run: Run) -> HorizonSearch | None:

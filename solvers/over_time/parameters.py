@@ -31,3 +31,7 @@ TENURE, TENURE_PER_DEMAND = 10, 4  # steps for which a path stays tabu
 PATIENCE = 6  # failures, after which the weights of unmet demands grow
 WEIGHT_GROWTH = 1.5
 UPHILL_CHANCE, UPHILL_FACTOR = 0.3, 3  # of then accepting a worse schedule, and how much worse it may be
+
+# The neighbourhood search of `auto`, for models with more than capacities.
+MOST_CANDIDATES = 50  # quickest paths of each demand
+NEIGHBOURHOOD_STEPS = 10

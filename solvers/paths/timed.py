@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+import pyomo.environ as pyo
 
-from flowdsl.blocks import Capacity, TimedRouting
-from flowdsl.blocks.timed_routing import check_size
 from flowdsl.models.over_time.expansion import TimedPath
 from flowdsl.network.graph import Floats, Path
-from flowdsl.network.layer import Departure
+from flowdsl.network.layer import Departure, check_size
 from flowdsl.problem.problem import Problem
+from flowdsl.solvers.compiled.cache import arc_limits
 from flowdsl.solvers.kernels.timed import Commodity, cost_to_go, most_improving_paths
 from flowdsl.solvers.paths.finder import Found, PathFinder
 
@@ -25,14 +25,12 @@ RankedPaths = tuple[list[tuple[float, Path]], bool]  # each path after its value
 
 
 class TimedNetwork:
-    """`demands` lists those that have anything to move. Capacities count only if a `Capacity` makes them limits."""
+    """`demands` lists those that have anything to move. Capacities count only if the model makes them limits."""
 
-    def __init__(self, problem: Problem, routing: TimedRouting) -> None:
+    def __init__(self, problem: Problem, routing: pyo.Block) -> None:
         self.routing, self.layer = routing, routing.layers[0]
         layer, self.graph = self.layer, self.layer.graph
-        limits = [block for block in problem.blocks if type(block) is Capacity]
-        limited = any(each.layers[0] is layer for block in limits for each in block.routings)
-        self.capacity = layer.capacity if limited else np.full(self.graph.arcs, math.inf)
+        self.capacity = arc_limits(problem, layer)
         self.amount, self.transit = layer.amount, routing.transit[self.graph.arc]
         self.demands: list[int] = np.flatnonzero((layer.amount > 0) & (layer.source != layer.target)).tolist()
         self._finder, self._commodities = PathFinder(layer), dict[int, Commodity]()

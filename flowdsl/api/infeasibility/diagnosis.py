@@ -53,7 +53,7 @@ class Diagnosis:
         whole = None if network_fits is False else self._solve(RelaxedModel(self._problem, everything))
         if whole is not None and whole.objective is not None:
             return self.say("The model, as it now stands, has a solution.")
-        found.sentences += whole.notes if whole is not None and whole.status == "infeasible" else []
+        found.sentences += whole._reasons if whole is not None and whole.status == "infeasible" else []
         if network_fits is None and self._own:
             network_fits = self._has_solution(self._blocks)
             if network_fits is False:

@@ -20,15 +20,16 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from flowdsl.solvers.bounds.volume import prove_by_tolls
-    from flowdsl.solvers.compiled.periods import Horizon
+    from flowdsl.solvers.bounds.volume import Volume
+    from flowdsl.solvers.compiled.cache import compile_problem
 
     periods = generators.lamothe_periods(generators.lamothe_grid(3, capacity=3000, witness=True), 4).scaled(0.9)
     for title, declared, settings in _small_solves(periods):
         print(title, flush=True)
         solve(declared, **settings)
-    print("bounds over periods", flush=True)
-    prove_by_tolls(Horizon(Problem(model(periods, "fortz-thorup"))), Tracker(time_limit=0))  # one round
+    print("bounds", flush=True)
+    for declared in (model(periods, "path-changes"), model(periods, "fortz-thorup", max_hops=9)):
+        Volume(compile_problem(Problem(declared)), Tracker(time_limit=0)).run()  # one round
     return status.DONE
 
 

@@ -71,7 +71,7 @@ def run_method(context: Context, instance: Instance, call: tuple[dict[str, Any],
         solution = solve(instance.model, **keywords)
     row = figures(solution) | {"seconds": instance.seconds, "sense": "min" if solution._problem.sign == 1 else "max"}
     row["used"] = solution.method + (f" on {solution.formulation}" if solution.formulation else "")
-    notes = [*solution.notes, *(str(each.message) for each in caught if each.category is FlowdslWarning)]
+    notes = [*solution._reasons, *(str(each.message) for each in caught if each.category is FlowdslWarning)]
     try:
         row |= own_cells(measure(solution), "measure") if measure else {}
     except Exception as error:  # which must not cost the solve

@@ -24,7 +24,7 @@ def figures(solution: Solution) -> dict[str, Any]:
         "gap": solution.gap,
         "nodes": solution.history[-1].nodes or None,
         "seconds": solution.seconds,
-        "note": " ".join(solution.notes) or None,
+        "note": " ".join(solution._reasons) or None,
     }
 
 

@@ -11,18 +11,21 @@ from flowdsl.network.layer import Share
 from flowdsl.network.usage import ROUNDING
 from flowdsl.solvers.bounds.equilibrium.flow import no_flow, shares_of
 from flowdsl.solvers.bounds.equilibrium.smooth_cost import SmoothCost
-from flowdsl.solvers.compiled.structure import Reading
+from flowdsl.solvers.bounds.parameters import (
+    BALANCED,
+    BATCHES,
+    MULTIPLIER_STEP,
+    PENALISED_SWEEPS,
+    SETTLED,
+    STIFFENING,
+    STIFFEST,
+    STRIDES,
+    SWEEPS,
+    WIDEST_MARGIN,
+)
+from flowdsl.solvers.compiled.problem import CompiledProblem
 from flowdsl.solvers.kernels.equilibrium import Arcs, Flow, extend, loads_of, rebalance, set_loads
 from flowdsl.solvers.kernels.paths import paths_by_source
-
-BATCHES, SWEEPS = 15, 10  # each round has up to this many batches of this many sweeps over the paths at hand
-BALANCED = 0.005  # the share of a round's imbalance at which its sweeps end
-STRIDES = (1, 3, 10, 30, 100, 300, 1000)  # multiples of a batch's change that are tried beyond it
-TOLLED_SWEEPS = 40  # in a round in which tolls are charged
-TOLL_STEP = 0.5  # of a toll towards what it charges, after each sweep
-STIFFENING, STIFFEST = 1.12, 30.0  # in each round that breaks a limit: soft tolls find the optimum, stiff ones keep it
-WIDEST_MARGIN = 1e-3  # the share of a limit by which tolls may aim below it
-SETTLED = 0.1  # the imbalance, as a share of the cost, below which a load past a knee is no accident
 
 
 class Assignment:
@@ -33,9 +36,9 @@ class Assignment:
     .. math:: \sum_k d_k \, \text{distance}_k(g'(l) + t) + g(l) - g'(l) \cdot l - t \cdot u
     """
 
-    def __init__(self, reading: Reading, gap: float) -> None:
-        self._layer = layer = reading.layer
-        self._gap, self._graph, self.cost = gap, layer.graph, SmoothCost(reading)
+    def __init__(self, problem: CompiledProblem, gap: float) -> None:
+        self._layer = layer = problem.layers[0]
+        self._gap, self._graph, self.cost = gap, layer.graph, SmoothCost(problem)
         order = np.argsort(layer.source, kind="stable")
         self._order, self._idle = order[layer.amount[order] > 0], order[layer.amount[order] == 0]
         self._demands = (layer.source[self._order], layer.target[self._order], layer.amount[self._order])
@@ -86,7 +89,7 @@ class Assignment:
         set_loads(arcs, arcs.load)
         tolled = arcs.stiffness.any() and (arcs.toll.any() or (arcs.price > arcs.cost).any())
         if tolled:
-            rebalance(self._graph, arcs, self.flow, TOLLED_SWEEPS, TOLL_STEP, 0.0)
+            rebalance(self._graph, arcs, self.flow, PENALISED_SWEEPS, MULTIPLIER_STEP, 0.0)
             return
         for batch in range(BATCHES):
             before = self.flow.amount.copy()

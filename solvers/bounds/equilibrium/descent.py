@@ -7,22 +7,18 @@ from collections.abc import Callable
 from pyomo.common.gc_manager import PauseGC
 
 from flowdsl.solvers.bounds.equilibrium.assignment import Assignment
-from flowdsl.solvers.compiled.structure import Reading
+from flowdsl.solvers.bounds.parameters import CHECKING, FEASIBILITY_ROUNDS, SECONDS_PER_DART
 from flowdsl.solvers.kernels.equilibrium import Flow
 from flowdsl.solvers.run import Run
-
-CHECKING = 0.1  # the share of the time that may go to checking flows that do not close the gap
-SECONDS_PER_DART = 5e-7  # of a check, until one has been timed
-FEASIBILITY_ROUNDS = 5  # between attempts to prove that the demands do not fit
 
 
 class Descent:
     """Keeps the best flow within the limits. A check costs many rounds, so few flows are offered."""
 
-    def __init__(self, run: Run, reading: Reading) -> None:
-        self._run, self._reading = run, reading
+    def __init__(self, run: Run) -> None:
+        self._run, self._problem = run, run.compiled()
         self._gap = max(run.tracker.gap, 1e-9)
-        self._assignment = Assignment(reading, self._gap)
+        self._assignment = Assignment(self._problem, self._gap)
         self._value = math.inf
         self._unchecked: Flow | None = None
         self._check_seconds, self._checked_at = 0.0, time.monotonic()
@@ -52,7 +48,7 @@ class Descent:
             tracker.stop("iteration_limit")
 
     def _price(self) -> None:
-        assignment, tracker, constant = self._assignment, self._run.tracker, self._reading.constant
+        assignment, tracker, constant = self._assignment, self._run.tracker, self._problem.constant
         assignment.price()
         flow = assignment.flow
         if assignment.value < self._value:
@@ -71,7 +67,7 @@ class Descent:
         if self._unchecked is not None:
             started = time.monotonic()
             with PauseGC():  # routes are many tuples, and none is garbage
-                self._run.offer({self._reading.layer: self._assignment.shares(self._unchecked)})
+                self._run.offer(self._problem.shares(self._assignment.shares(self._unchecked)))
             self._unchecked, self._checked_at = None, time.monotonic()
             self._check_seconds = self._checked_at - started
 

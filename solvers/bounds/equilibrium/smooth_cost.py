@@ -1,4 +1,4 @@
-"""A goal's smooth terms and limits, as the equilibrium kernels take them."""
+"""A problem's smooth terms and limits, as the equilibrium kernels take them."""
 
 import math
 
@@ -6,11 +6,9 @@ import numpy as np
 
 from flowdsl.costs.smooth import NEAR_POLE
 from flowdsl.network.graph import Floats
-from flowdsl.solvers.compiled.structure import Reading
+from flowdsl.solvers.bounds.parameters import FIRST_KNEE
+from flowdsl.solvers.compiled.problem import CompiledProblem
 from flowdsl.solvers.kernels.marginal import COLUMNS
-from flowdsl.solvers.local_search.goal import each
-
-FIRST_KNEE = 0.9  # as a share of the pole
 
 
 class SmoothCost:
@@ -19,19 +17,15 @@ class SmoothCost:
     The parabola lies below the true cost, so a bound on this cost is a bound on that one.
     """
 
-    def __init__(self, reading: Reading) -> None:
-        goal, layer = reading.goal, reading.layer
+    def __init__(self, problem: CompiledProblem) -> None:
+        given, layer = problem.curves, problem.layers[0]
         self.rows = np.zeros((layer.graph.arcs, len(COLUMNS)))
         self.curves = curves = self.rows.view([(name, np.float64) for name in COLUMNS])[:, 0]  # the same, by name
         for name in ("linear", "scale", "power", "delay", "pole"):
-            curves[name] = getattr(goal, name)
-        straight = curves["power"] == 1
-        curves["linear"][straight] += curves["scale"][straight]
-        curves["scale"][straight] = 0.0
-        curves["delay"][np.isinf(curves["pole"])] = 0.0
+            curves[name] = getattr(given, name)
         curves["knee"] = np.where(curves["delay"] > 0, FIRST_KNEE * curves["pole"], math.inf)
 
-        self.limit = np.minimum(each(goal.limit, len(curves)), 2 * layer.total)
+        self.limit = np.minimum(given.limit, 2 * layer.total)
         self._at_pole = (curves["delay"] > 0) & (self.limit >= curves["pole"] * (1 - NEAR_POLE))
         self._can_bind = (self.limit > 0) & (self.limit < layer.total)
 

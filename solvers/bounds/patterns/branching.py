@@ -7,12 +7,8 @@ import numpy as np
 
 from flowdsl.network.graph import Floats
 from flowdsl.network.usage import ROUNDING
+from flowdsl.solvers.bounds.parameters import FRACTIONAL, LOADS, PRIOR, SPANS
 from flowdsl.solvers.bounds.patterns.relaxation import Ban, Relaxation, Span
-
-PRIOR = 0.3  # a guess at what a branching gains, from its size, counts as this many trials
-DOUBT = 0.1  # all that have this much weight on their lighter side are equally worth branching on
-LOADS = 3.0  # how much a load is preferred to a demand
-SPANS = 2  # the most on one arc: without a common unit, a range of loads can be halved for ever and gain nothing
 
 
 class Brancher:
@@ -29,15 +25,17 @@ class Brancher:
         """Two decisions to add to those, the likelier first. None if only one routing is left."""
         relaxation, amount = self._relaxation, self._relaxation.layer.amount
         of_demands, of_arcs = np.split(self._gains, [self._demands])
-        score = _score(of_demands, np.sqrt(amount * relaxation.paid()), relaxation.doubts())
+        score = _score(of_demands, np.sqrt(amount * relaxation.paid()), relaxation.fractionality())
 
         loads, weights, costs = relaxation.loads()
         level = np.floor((loads * weights).sum(axis=1) / relaxation.unit * (1 + 1e-12)) * relaxation.unit
         above = loads > level[:, None] * (1 + 2 * ROUNDING)
         up, down = (weights * above).sum(axis=1), (weights * ~above).sum(axis=1)
         spread = (weights * np.abs(costs - (weights * costs).sum(axis=1, keepdims=True))).sum(axis=1)
-        doubts = np.minimum(up, down)
-        by_load = LOADS * _score(of_arcs, spread, doubts) * (doubts > 0.1 * DOUBT) * relaxation.curved
+        fractionality = np.minimum(up, down)
+        by_load = (
+            LOADS * _score(of_arcs, spread, fractionality) * (fractionality > 0.1 * FRACTIONAL) * relaxation.curved
+        )
         by_load *= np.bincount([each.arc for each in decisions if isinstance(each, Span)], minlength=len(level)) < SPANS
         if of_demands[..., 1].any() and by_load.max(initial=0.0) > (score.max() if of_arcs[..., 1].any() else 0.0):
             a = int(by_load.argmax())
@@ -62,9 +60,9 @@ class Brancher:
         return Ban(k, tuple(d for d in flows if d != dart)), Ban(k, (dart,))
 
 
-def _score(gains: Floats, size: Floats, doubts: Floats) -> Floats:
+def _score(gains: Floats, size: Floats, fractionality: Floats) -> Floats:
     """The geometric mean of what the two children are expected to gain."""
     gained, count = gains.transpose(2, 0, 1)
     usual = gained.sum() / (size @ count.sum(axis=1) or 1.0) if count.any() else 1.0
     expected = (gained + PRIOR * (usual or 1e-100) * size[:, None]) / (count + PRIOR)
-    return np.minimum(doubts, DOUBT) * np.sqrt(expected.prod(axis=1))
+    return np.minimum(fractionality, FRACTIONAL) * np.sqrt(expected.prod(axis=1))

@@ -7,15 +7,15 @@ import numpy as np
 from flowdsl.network.graph import Bools, Floats, Graph, Ints
 from flowdsl.solvers.bounds.patterns.balance import balance, pack, unpack
 from flowdsl.solvers.bounds.patterns.mixes import Mixes, add_usage, include, remove
-from flowdsl.solvers.bounds.patterns.sets import TAKEN, Room, best_set
-from flowdsl.solvers.kernels.curves import Curves, cost_at
+from flowdsl.solvers.bounds.patterns.sets import TAKEN, Workspace, best_set
+from flowdsl.solvers.kernels.curves import ConvexCurves, cost_at
 from flowdsl.solvers.kernels.jit import kernel
 from flowdsl.solvers.kernels.paths import shortest_tree
 
 STEP = 0.5  # of a multiplier towards its price, after each round
 
 
-class Sides(NamedTuple):
+class Decomposition(NamedTuple):
     """Each demand mixes paths and each arc mixes sets of demands. A cell's price rises while the paths use it more."""
 
     graph: Graph
@@ -23,7 +23,7 @@ class Sides(NamedTuple):
     target: Ints
     amount: Floats
     open: Bools  # [demand, dart]
-    curves: Curves
+    curves: ConvexCurves
     paths: Mixes
     sets: Mixes
     multiplier: Floats  # of each cell
@@ -31,40 +31,40 @@ class Sides(NamedTuple):
     pull: Floats  # the multiplier, plus the stiffness times the excess use. Its positive part is the price.
     rates: Floats  # each arc's marginal cost, when last priced
     marks: Ints
-    room: Room
+    room: Workspace
 
 
 @kernel
-def price_paths(sides: Sides, prices: Floats, lower: bool) -> float:
+def price_paths(parts: Decomposition, prices: Floats, lower: bool) -> float:
     """Add each demand's shortest path, and sum their lengths. With `lower`, cut the prices that are not needed."""
-    graph, arcs = sides.graph, sides.graph.arcs
+    graph, arcs = parts.graph, parts.graph.arcs
     weights, cells, total = np.empty(len(graph.arc)), np.empty(graph.nodes, np.int64), 0.0
-    for k in range(len(sides.amount)):
+    for k in range(len(parts.amount)):
         for dart in range(len(weights)):
-            weights[dart] = prices[k * arcs + graph.arc[dart]] if sides.open[k, dart] else np.inf
-        node, size = sides.target[k], 0
-        distance, entered_by = shortest_tree(graph, weights, sides.source[k], node)
+            weights[dart] = prices[k * arcs + graph.arc[dart]] if parts.open[k, dart] else np.inf
+        node, size = parts.target[k], 0
+        distance, entered_by = shortest_tree(graph, weights, parts.source[k], node)
         length = distance[node]
         if length == np.inf:
             return np.inf
         while entered_by[node] >= 0:
             cells[size], size, node = k * arcs + graph.arc[entered_by[node]], size + 1, graph.tail[entered_by[node]]
-        include(sides.paths, k, cells, size, 0.0, sides.stiffness, sides.pull)
+        include(parts.paths, k, cells, size, 0.0, parts.stiffness, parts.pull)
         total += length
         if lower:
             for a in range(arcs):
                 prices[k * arcs + a] = 0.0
             for dart in range(len(weights)):
                 rise = min(length, distance[graph.head[dart]]) - min(length, distance[graph.tail[dart]])
-                if sides.open[k, dart]:
+                if parts.open[k, dart]:
                     prices[k * arcs + graph.arc[dart]] = max(prices[k * arcs + graph.arc[dart]], rise)
     return total
 
 
 @kernel
-def price_sets(sides: Sides, prices: Floats, slack: float) -> float:
+def price_sets(parts: Decomposition, prices: Floats, slack: float) -> float:
     """Add each arc's best set, and sum the bounds on cost less price."""
-    sets, amount, arcs = sides.sets, sides.amount, sides.graph.arcs
+    sets, amount, arcs = parts.sets, parts.amount, parts.graph.arcs
     profits, cells, total = np.empty(len(amount)), np.empty(len(amount), np.int64), 0.0
     for a in range(arcs):
         best = np.inf
@@ -75,42 +75,42 @@ def price_sets(sides: Sides, prices: Floats, slack: float) -> float:
             best = min(best, value)
         for k in range(len(amount)):
             profits[k] = prices[k * arcs + a]
-        floor, found = best_set(sides.curves, a, amount, profits, sides.rates, best, slack, sides.room)
+        floor, found = best_set(parts.curves, a, amount, profits, parts.rates, best, slack, parts.room)
         total += floor
         if found:
             size, load = 0, 0.0
             for k in range(len(amount)):
-                if sides.room.whole[TAKEN, k]:
+                if parts.room.whole[TAKEN, k]:
                     cells[size], size, load = k * arcs + a, size + 1, load + amount[k]
-            if cost_at(sides.curves, a, load) < np.inf:
-                include(sets, a, cells, size, cost_at(sides.curves, a, load), sides.stiffness, sides.pull)
+            if cost_at(parts.curves, a, load) < np.inf:
+                include(sets, a, cells, size, cost_at(parts.curves, a, load), parts.stiffness, parts.pull)
     return total
 
 
 @kernel
-def improve(sides: Sides, rounds: int, sweeps: int, slack: float) -> float:
+def improve(parts: Decomposition, rounds: int, sweeps: int, slack: float) -> float:
     """Make some rounds, and return the Lagrangian bound at the multipliers that they end with."""
-    multiplier, pull, stiffness, prices = sides.multiplier, sides.pull, sides.stiffness, np.zeros(len(sides.pull))
-    add_usage(sides.paths, prices)
-    add_usage(sides.sets, prices)
+    multiplier, pull, stiffness, prices = parts.multiplier, parts.pull, parts.stiffness, np.zeros(len(parts.pull))
+    add_usage(parts.paths, prices)
+    add_usage(parts.sets, prices)
     for cell in range(len(pull)):
         pull[cell] = multiplier[cell] + stiffness[cell] * prices[cell]
     for number in range(rounds + 1):
         last = number == rounds
         for cell in range(len(pull)):
             prices[cell] = multiplier[cell] if last else max(0.0, pull[cell])
-        paid = price_paths(sides, prices, last)
+        paid = price_paths(parts, prices, last)
         if paid == np.inf:
             break
-        earned = price_sets(sides, prices, slack)
+        earned = price_sets(parts, prices, slack)
         if last:
             return paid * (1 - 1e-12) + earned - 1e-12 * abs(earned)
-        paths, sets = pack(sides.paths, sides.marks), pack(sides.sets, sides.marks)
+        paths, sets = pack(parts.paths, parts.marks), pack(parts.sets, parts.marks)
         for _ in range(sweeps):
-            balance(paths, stiffness, pull, sides.marks)
-            balance(sets, stiffness, pull, sides.marks)
-        unpack(paths, sides.paths)
-        unpack(sets, sides.sets)
+            balance(paths, stiffness, pull, parts.marks)
+            balance(sets, stiffness, pull, parts.marks)
+        unpack(paths, parts.paths)
+        unpack(sets, parts.sets)
         for cell in range(len(pull)):
             change = STEP * (max(0.0, pull[cell]) - multiplier[cell])
             multiplier[cell] += change
@@ -134,13 +134,13 @@ def drop_paths(paths: Mixes, k: int, closed: Bools) -> None:
 
 
 @kernel(allocates=False)
-def reprice_sets(sides: Sides) -> None:
+def reprice_sets(parts: Decomposition) -> None:
     """Follow a change in the curves. The weight of a set that no longer fits is shared among the others."""
-    sets, arcs = sides.sets, sides.graph.arcs
+    sets, arcs = parts.sets, parts.graph.arcs
     for a in range(arcs):
         total = 0.0
         for j in range(sets.held[a] - 1, -1, -1):
-            sets.cost[a, j] = cost_at(sides.curves, a, set_load(sides, a, j))
+            sets.cost[a, j] = cost_at(parts.curves, a, set_load(parts, a, j))
             if sets.cost[a, j] == np.inf:
                 remove(sets, a, j)
             else:
@@ -150,15 +150,15 @@ def reprice_sets(sides: Sides) -> None:
 
 
 @kernel(inline=True, allocates=False)
-def set_load(sides: Sides, a: int, j: int) -> float:
+def set_load(parts: Decomposition, a: int, j: int) -> float:
     load = 0.0
-    for i in range(sides.sets.size[a, j]):
-        load += sides.amount[sides.sets.cells[a, j, i] // sides.graph.arcs]
+    for i in range(parts.sets.size[a, j]):
+        load += parts.amount[parts.sets.cells[a, j, i] // parts.graph.arcs]
     return load
 
 
 @kernel(allocates=False)
-def set_loads(sides: Sides, loads: Floats) -> None:
-    for a in range(sides.graph.arcs):
-        for j in range(sides.sets.held[a]):
-            loads[a, j] = set_load(sides, a, j)
+def set_loads(parts: Decomposition, loads: Floats) -> None:
+    for a in range(parts.graph.arcs):
+        for j in range(parts.sets.held[a]):
+            loads[a, j] = set_load(parts, a, j)

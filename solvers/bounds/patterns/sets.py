@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from flowdsl.network.graph import Floats, Ints
-from flowdsl.solvers.kernels.curves import Curves, best_load, cost_at
+from flowdsl.solvers.kernels.curves import ConvexCurves, best_load, cost_at
 from flowdsl.solvers.kernels.heap import pop, push
 from flowdsl.solvers.kernels.jit import kernel
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """Working memory for `best_set`."""
 
     numbers: Floats  # [one of the first five names below, item]
@@ -24,15 +24,22 @@ WEIGHT, PROFIT, IDEAL, LEAST, KEY = range(5)
 ITEM, TURN, HEAP, TAKEN = range(4)
 
 
-def make_room(items: int, states: int) -> Room:
+def make_workspace(items: int, states: int) -> Workspace:
     size = 2 * states + 2
     by_item = np.zeros((5, items + 2)), np.zeros((4, items + 2), np.int64)
-    return Room(*by_item, np.zeros((2, 2, size)), np.zeros((2, size), np.int64), np.zeros((2, 8 * size), np.int64))
+    return Workspace(*by_item, np.zeros((2, 2, size)), np.zeros((2, size), np.int64), np.zeros((2, 8 * size), np.int64))
 
 
 @kernel(allocates=False)
 def best_set(
-    curves: Curves, a: int, weights: Floats, profits: Floats, rates: Floats, best: float, slack: float, room: Room
+    curves: ConvexCurves,
+    a: int,
+    weights: Floats,
+    profits: Floats,
+    rates: Floats,
+    best: float,
+    slack: float,
+    room: Workspace,
 ) -> tuple[float, bool]:
     """Minimise the cost of a set's weight less its profit. Items of no profit are left out.
 
@@ -109,7 +116,7 @@ def best_set(
 
 
 @kernel(inline=True, allocates=False)
-def _decide(room: Room, kept: int, links: int, item: int) -> tuple[int, int]:
+def _decide(room: Workspace, kept: int, links: int, item: int) -> tuple[int, int]:
     """From the `kept` states of row 1, fill row 0 with those that take the item or leave it, heaviest first."""
     numbers, _, states, link, chain = room
     weight, profit = numbers[WEIGHT, item], numbers[PROFIT, item]

@@ -2,17 +2,17 @@
 
 from flowdsl.network.graph import Ints
 from flowdsl.solvers.kernels.jit import kernel
-from flowdsl.solvers.local_search.metaheuristics.trails import Scent, Terrain, build_path
+from flowdsl.solvers.local_search.metaheuristics.trails import Pheromones, Terrain, build_path
 from flowdsl.solvers.local_search.metaheuristics.walk import ABSENT, Walk, keep_if_best, move, move_if_better
 
-FAINTEST = 0.3  # the least scent on a dart, where the most is 1
+FAINTEST = 0.3  # the least pheromones on a dart, where the most is 1
 
 
 @kernel(allocates=False)
 def forage(
     walk: Walk,
     terrain: Terrain,
-    scent: Scent,
+    pheromones: Pheromones,
     order: Ints,
     optional: bool,
     evaporation: float,
@@ -29,8 +29,8 @@ def forage(
                 move(walk, k, terrain.path)
         k = order[turn]
         if step >= len(order):
-            _reinforce(walk, k, scent[k], evaporation)
-        move(walk, k, terrain.path if build_path(walk, terrain, k, scent[k], greed) else walk.best_paths[k])
+            _reinforce(walk, k, pheromones[k], evaporation)
+        move(walk, k, terrain.path if build_path(walk, terrain, k, pheromones[k], greed) else walk.best_paths[k])
         if optional:
             terrain.path[0] = ABSENT
             move_if_better(walk, k, terrain.path)
@@ -39,9 +39,9 @@ def forage(
 
 
 @kernel(allocates=False)
-def _reinforce(walk: Walk, k: int, scent: Scent, evaporation: float) -> None:
-    """Let the demand's scent fade everywhere, and renew it along its path in the best routing."""
-    for dart in range(len(scent)):
-        scent[dart] = max(FAINTEST, scent[dart] * (1 - evaporation))
+def _reinforce(walk: Walk, k: int, pheromones: Pheromones, evaporation: float) -> None:
+    """Let the demand's pheromones fade everywhere, and renew it along its path in the best routing."""
+    for dart in range(len(pheromones)):
+        pheromones[dart] = max(FAINTEST, pheromones[dart] * (1 - evaporation))
     for i in range(1, walk.best_paths[k, 0] + 1):
-        scent[walk.best_paths[k, i]] += evaporation
+        pheromones[walk.best_paths[k, i]] += evaporation

@@ -53,7 +53,7 @@ def find_candidates(layer: Layer, most: int, hurry: Callable[[], bool]) -> Candi
 
 @kernel(allocates=False)
 def move_at_random(walk: Walk, candidates: Candidates, k: int) -> None:
-    move(walk, k, candidates.paths[candidates.first[k] + below(walk.run, candidates.choices[k])])
+    move(walk, k, candidates.paths[candidates.first[k] + below(walk.control, candidates.choices[k])])
 
 
 @kernel(allocates=False)

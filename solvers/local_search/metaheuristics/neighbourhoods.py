@@ -3,7 +3,7 @@
 from flowdsl.network.graph import Ints
 from flowdsl.solvers.kernels.jit import kernel
 from flowdsl.solvers.local_search.metaheuristics.candidates import Candidates, move_at_random
-from flowdsl.solvers.local_search.metaheuristics.trails import Scent, Terrain, build_path
+from flowdsl.solvers.local_search.metaheuristics.trails import Pheromones, Terrain, build_path
 from flowdsl.solvers.local_search.metaheuristics.walk import Walk, keep_if_best, move_if_better, return_to_best
 from flowdsl.solvers.local_search.state import below
 
@@ -13,7 +13,7 @@ def shake_and_search(
     walk: Walk,
     candidates: Candidates,
     terrain: Terrain,
-    no_scent: Scent,
+    no_pheromones: Pheromones,
     size: Ints,
     largest: int,
     tries: int,
@@ -27,10 +27,10 @@ def shake_and_search(
     for step in range(begin, end):
         if step % (tries + 1) == 0:
             for _ in range(size[0]):
-                move_at_random(walk, candidates, below(walk.run, len(walk.demands)))
+                move_at_random(walk, candidates, below(walk.control, len(walk.demands)))
         else:
-            k = below(walk.run, len(walk.demands))
-            if build_path(walk, terrain, k, no_scent, 0.0):
+            k = below(walk.control, len(walk.demands))
+            if build_path(walk, terrain, k, no_pheromones, 0.0):
                 move_if_better(walk, k, terrain.path)
         if step % (tries + 1) == tries:
             size[0] = 1 if keep_if_best(walk) else size[0] % largest + 1

@@ -12,30 +12,32 @@ from flowdsl.solvers.local_search.metaheuristics.candidates import hops_to
 from flowdsl.solvers.local_search.metaheuristics.walk import Darts, Walk
 from flowdsl.solvers.local_search.state import uniform
 
-Scent = NDArray[np.float32]
+Pheromones = NDArray[np.float32]
 DETOUR = 0.4  # the factor on an arc's appeal to an ant, for each hop that it adds to the way left
 
 
 class Terrain(NamedTuple):
     graph: Graph
     open_darts: Bools
-    bans: Ints  # the search's list of the arcs that demands may not use
+    capacity: Floats  # in the search's units
+    ban_start: Ints
+    bans: Ints
     hops_left: Floats  # by target and node
     row: Ints  # of each demand in `hops_left`
     visited: Bools
     path: Darts  # the last one built, laid out as in a `Walk`
 
 
-def make_terrain(layer: Layer, bans: Ints) -> Terrain:
+def make_terrain(layer: Layer, unit: float, ban_start: Ints, bans: Ints) -> Terrain:
     graph = layer.graph
     targets, row = np.unique(layer.target, return_inverse=True)
     hops_left = np.array([hops_to(layer, target) for target in targets.tolist()])
     visited, path = np.zeros(graph.nodes, np.bool_), np.zeros(graph.nodes + 1, np.int32)
-    return Terrain(graph, layer.open_darts, bans, hops_left, row, visited, path)
+    return Terrain(graph, layer.open_darts, layer.capacity / unit, ban_start, bans, hops_left, row, visited, path)
 
 
 @kernel(allocates=False)
-def build_path(walk: Walk, terrain: Terrain, k: int, scent: Scent, greed: float) -> bool:
+def build_path(walk: Walk, terrain: Terrain, k: int, pheromones: Pheromones, greed: float) -> bool:
     """Search depth first, and say whether `terrain.path` now holds a path of demand k. Hop limits can defeat it.
 
     A step takes the most appealing dart with probability `greed`, and otherwise draws in proportion to appeal.
@@ -46,12 +48,12 @@ def build_path(walk: Walk, terrain: Terrain, k: int, scent: Scent, greed: float)
     node, path[0] = np.int64(demand.source), 0
     while node != demand.target:
         terrain.visited[node] = True
-        greedy, chosen, highest, total = uniform(walk.run) < greed, -1, 0.0, 0.0
+        greedy, chosen, highest, total = uniform(walk.control) < greed, -1, 0.0, 0.0
         for dart in graph.out_darts[graph.out_start[node] : graph.out_start[node + 1]]:
             if _may_take(walk, terrain, k, dart):
-                appeal = _appeal(walk, terrain, k, dart, scent)
+                appeal = _appeal(walk, terrain, k, dart, pheromones)
                 total += appeal
-                if chosen < 0 or (appeal > highest if greedy else uniform(walk.run) * total < appeal):
+                if chosen < 0 or (appeal > highest if greedy else uniform(walk.control) * total < appeal):
                     chosen, highest = dart, appeal
         if chosen >= 0:
             path[0] += 1
@@ -70,7 +72,7 @@ def _may_take(walk: Walk, terrain: Terrain, k: int, dart: int) -> bool:
     head = graph.head[dart]
     if terrain.visited[head] or not terrain.open_darts[dart] or not (graph.through[head] or head == demand.target):
         return False
-    for i in range(demand.first_ban, demand.end_ban):
+    for i in range(terrain.ban_start[k], terrain.ban_start[k + 1]):
         if terrain.bans[i] == graph.arc[dart]:
             return False
     most = demand.max_hops if demand.max_hops >= 0 else 2 * graph.nodes
@@ -78,14 +80,14 @@ def _may_take(walk: Walk, terrain: Terrain, k: int, dart: int) -> bool:
 
 
 @kernel(inline=True, allocates=False)
-def _appeal(walk: Walk, terrain: Terrain, k: int, dart: int, scent: Scent) -> float:
-    """Without a scent, this is 1 + g(room) of section 6.2. Room is counted in multiples of the demand."""
+def _appeal(walk: Walk, terrain: Terrain, k: int, dart: int, pheromones: Pheromones) -> float:
+    """Without pheromones, this is 1 + g(room) of section 6.2. Room is counted in multiples of the demand."""
     graph, arc = terrain.graph, walk.arcs[walk.arc_of[dart]]
-    room = (min(arc.capacity, arc.limit) - arc.load) / max(walk.demands[k].amount, 1.0)
-    if not len(scent):
+    room = (min(terrain.capacity[graph.arc[dart]], arc.limit) - arc.load) / max(walk.demands[k].amount, 1.0)
+    if not len(pheromones):
         return 1 + _squashed(room)
     left = terrain.hops_left[terrain.row[k]]
-    return scent[dart] * _squashed(room - 1) ** 2 * DETOUR ** (1 + left[graph.head[dart]] - left[graph.tail[dart]])
+    return pheromones[dart] * _squashed(room - 1) ** 2 * DETOUR ** (1 + left[graph.head[dart]] - left[graph.tail[dart]])
 
 
 @kernel(inline=True, allocates=False)

@@ -3,35 +3,26 @@
 Arcs, demands and their costs are those of the search, in its whole units.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flowdsl.network.graph import Bools, Ints
 from flowdsl.solvers.kernels.jit import kernel
-from flowdsl.solvers.local_search.energy import arc_cost, congestion
-from flowdsl.solvers.local_search.state import Records
+from flowdsl.solvers.local_search.cost import cost_at, count_in, objective, peak
+from flowdsl.solvers.local_search.state import Record, Records, record_type
 
 ABSENT = -1  # as a number of hops: the demand is rejected, or has yet to be placed
 Darts = NDArray[np.int32]
 
-TALLY = np.dtype(
-    [
-        ("excess", float),  # the summed load above hard limits
-        ("overflow", float),
-        ("cost", float),  # of all arcs
-        ("rejection", float),
-        ("best_excess", float),
-        ("best_value", float),
-        ("changed", np.int64),  # how much of `Walk.changed` is in use
-    ]
-)
+BEST = record_type(excess=float, value=float, changed=int)  # the last is how much of `Walk.changed` is in use
 
 
 class Walk(NamedTuple):
-    run: Any  # the search's record, for its random numbers and the goal's weights
-    tally: Any
+    control: Record  # the search's, for its random numbers and its totals
+    best: Record
+    pools: Records
     arcs: Records
     pieces: Records
     demands: Records
@@ -51,18 +42,16 @@ def copy_path(source: Darts, copy: Darts) -> None:
 
 @kernel(allocates=False)
 def _carry(walk: Walk, k: int, sign: int) -> None:
-    """Add demand k to the loads and the tally, or take it off."""
-    tally, demand = walk.tally, walk.demands[k]
+    """Add demand k to the loads and the totals, or take it off."""
+    control, demand = walk.control, walk.demands[k]
     if walk.paths[k, 0] == ABSENT and demand.price < np.inf:
-        tally.rejection += sign * demand.price
+        control.rejection += sign * demand.price
     for i in range(1, walk.paths[k, 0] + 1):
         arc = walk.arcs[walk.arc_of[walk.paths[k, i]]]
-        load = arc.load + sign * demand.amount
-        cost = arc_cost(arc, walk.pieces, load)
-        tally.excess += max(load, arc.limit) - max(arc.load, arc.limit)
-        tally.overflow += max(0.0, load - arc.capacity) - max(0.0, arc.load - arc.capacity)
-        tally.cost += cost - arc.cost
-        arc.load, arc.cost = load, cost
+        count_in(control, walk.pools, arc, arc.load, arc.cost, -1)
+        arc.load += sign * demand.amount
+        arc.cost = cost_at(arc, walk.pieces, arc.load)
+        count_in(control, walk.pools, arc, arc.load, arc.cost, 1)
 
 
 @kernel(allocates=False)
@@ -77,8 +66,8 @@ def move(walk: Walk, k: int, path: Darts) -> None:
     copy_path(walk.paths[k], walk.before)
     _replace(walk, k, path)
     if not walk.is_changed[k]:
-        walk.is_changed[k], walk.changed[walk.tally.changed] = True, k
-        walk.tally.changed += 1
+        walk.is_changed[k], walk.changed[walk.best.changed] = True, k
+        walk.best.changed += 1
 
 
 @kernel(allocates=False)
@@ -89,21 +78,21 @@ def undo(walk: Walk, k: int) -> None:
 
 @kernel(allocates=False)
 def value(walk: Walk) -> float:
-    """The goal's value, whatever the excess."""
-    run, tally = walk.run, walk.tally
-    total = tally.cost + tally.rejection + run.overflow_weight * max(0.0, tally.overflow - run.overflow_allowed)
-    return total + run.congestion_weight * congestion(walk.arcs) if run.congestion_weight > 0 else total
+    """The objective, whatever the excess."""
+    if walk.control.peak_weight > 0:
+        walk.control.peak = peak(walk.arcs)
+    return objective(walk.control, walk.pools, walk.pieces)
 
 
 @kernel(allocates=False)
 def beats(walk: Walk, excess: float, rival: float) -> bool:
     """Whether the routing has less excess, or as much and a lower value than `rival`."""
-    return walk.tally.excess < excess or (walk.tally.excess == excess and value(walk) < rival - 1e-12 * abs(rival))
+    return walk.control.excess < excess or (walk.control.excess == excess and value(walk) < rival - 1e-12 * abs(rival))
 
 
 @kernel(allocates=False)
 def move_if_better(walk: Walk, k: int, path: Darts) -> None:
-    excess, rival = walk.tally.excess, value(walk)
+    excess, rival = walk.control.excess, value(walk)
     move(walk, k, path)
     if not beats(walk, excess, rival):
         undo(walk, k)
@@ -111,19 +100,18 @@ def move_if_better(walk: Walk, k: int, path: Darts) -> None:
 
 @kernel(allocates=False)
 def keep_if_best(walk: Walk) -> bool:
-    tally = walk.tally
-    if not beats(walk, tally.best_excess, tally.best_value):
+    if not beats(walk, walk.best.excess, walk.best.value):
         return False
-    for k in walk.changed[: tally.changed]:
+    for k in walk.changed[: walk.best.changed]:
         copy_path(walk.paths[k], walk.best_paths[k])
         walk.is_changed[k] = False
-    tally.best_excess, tally.best_value, tally.changed = tally.excess, value(walk), 0
+    walk.best.excess, walk.best.value, walk.best.changed = walk.control.excess, value(walk), 0
     return True
 
 
 @kernel(allocates=False)
 def return_to_best(walk: Walk) -> None:
-    for k in walk.changed[: walk.tally.changed]:
+    for k in walk.changed[: walk.best.changed]:
         _replace(walk, k, walk.best_paths[k])
         walk.is_changed[k] = False
-    walk.tally.changed = 0
+    walk.best.changed = 0

@@ -10,8 +10,7 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from flowdsl._util.errors import InputError, Unsupported
-from flowdsl.blocks import ArcCost, Capacity, Congestion, Overflow
-from flowdsl.blocks.view import View
+from flowdsl.models.context import BuildContext, View
 from flowdsl.models.formulation import Formulation, Reader
 from flowdsl.models.routing.path_master import PathMaster
 from flowdsl.models.routing.sequence import write_sequences
@@ -19,6 +18,7 @@ from flowdsl.network.graph import Floats, Path
 from flowdsl.network.layer import Layer
 from flowdsl.network.usage import ROUNDING
 from flowdsl.solvers.builder import Builder
+from flowdsl.solvers.compiled.cache import arc_limits
 from flowdsl.solvers.driver import Cut, Point, Priced, Prices
 from flowdsl.solvers.methods.direct import tangent_precision
 from flowdsl.solvers.paths.finder import PathFinder
@@ -29,7 +29,7 @@ from flowdsl.solvers.pricing.paths.pricer import PathPricer
 from flowdsl.solvers.pricing.paths.rules import Split, path_rule
 from flowdsl.solvers.pricing.sequences.columns import SequenceColumns
 from flowdsl.solvers.pricing.sequences.kept_paths import KeptPaths
-from flowdsl.solvers.pricing.sequences.pricer import HorizonPricer
+from flowdsl.solvers.pricing.sequences.pricer import SequencePricer
 from flowdsl.solvers.run import Run, Shares
 
 
@@ -56,7 +56,7 @@ class PathClient:
         self._on_paths = formulation.has_columns
         written = dataclasses.replace(formulation, routing=self._write) if self._on_paths else formulation
         self.builder = Builder(run.problem, written, run.options, relax=run.relax, solver=run.solver, generates=True)
-        self.joint: list[HorizonPricer] = []
+        self.joint: list[SequencePricer] = []
         in_sequences = formulation.routing is write_sequences
         for routing in map(self.builder.copy, run.problem.routings if self._on_paths else ()):
             if (changes := self.builder.changes_of(routing)) or (in_sequences and routing.paths == 1):
@@ -85,24 +85,19 @@ class PathClient:
     def lazy_rows(self) -> list[Any]:
         """Rows that most solutions satisfy with room to spare."""
         rows = [pricer.master.block.sent for pricer in self.pricers if pricer.master.usual is not None]
-        for block in map(self.builder.copy, self._run.problem.blocks):
-            if type(block) is Capacity:
-                rows.append(block.limit)
-            elif type(block) is Overflow and not self.builder.must_be_exact(block):
-                rows += [part.above for part in block.excess.values()]
-            elif type(block) is Congestion and not self.builder.must_be_exact(block):
-                rows.append(block.above)
-        return rows
+        return rows + self.builder.load_limits()
 
     def separators(self) -> list[Any]:
         """Of the rows that are too many to list."""
         return [*self._ties, *[self._tangents] * bool(self.builder.tangents)]
 
     def covers(self) -> list[Covers]:
-        pricer_of = {pricer.layer: pricer for pricer in self._by_period if pricer.layer.paths == 1}
-        limits = [views for block in self._run.problem.blocks if type(block) is Capacity for views in block.views()]
-        sharing = [[pricer_of[view.layer] for view in views if view.layer in pricer_of] for views in limits]
-        return [Covers(pricers) for pricers in sharing if pricers]
+        """For each set of layers that share their arcs' limits."""
+        compiled, sharing = self._run.compiled(), dict[int, list[PathPricer]]()
+        for pricer in (each for each in self._by_period if each.layer.paths == 1):
+            sharing.setdefault(compiled.first_resource[self._run.problem.layers.index(pricer.layer)], []).append(pricer)
+        limits = (arc_limits(self._run.problem, pricers[0].layer, self._run.relax) for pricers in sharing.values())
+        return [Covers(*each) for each in zip(sharing.values(), limits, strict=True) if np.isfinite(each[1]).any()]
 
     def columns_for(self, shares: Shares, prices: Prices) -> Priced:
         parts = [pricer.from_shares(pricer.fitting(shares.get(pricer.layer, ())), prices) for pricer in self._single]
@@ -133,7 +128,7 @@ class PathClient:
             for row in tangents.missing(point.value, tangent_precision(self._run)):
                 yield Cut(lower=0, expression=row, tolerance=0)
 
-    def _write(self, block: pyo.Block, view: View, builder: Builder) -> Reader:
+    def _write(self, block: pyo.Block, view: View, builder: BuildContext) -> Reader:
         layer, run = view.layer, self._run
         group_of = np.arange(layer.demands)
         if self._trees:
@@ -152,14 +147,9 @@ class PathClient:
 
     def _room(self, layer: Layer) -> Floats:
         """The most that a whole demand can put on each arc. A relaxation is left to find that out for itself."""
-        room = np.full(layer.graph.arcs, math.inf)
-        for block in self._run.problem.blocks if layer.paths == 1 and not self._run.relax else ():
-            if any(layer in routing.layers for routing in block.routings):
-                if type(block) is Capacity:
-                    room = np.minimum(room, layer.capacity)
-                elif type(block) is ArcCost:
-                    room = np.minimum(room, [curve.limit for curve in block.curves_in(layer.period)])
-        return room * (1 + 2 * ROUNDING)
+        if layer.paths != 1 or self._run.relax:
+            return np.full(layer.graph.arcs, math.inf)
+        return arc_limits(self._run.problem, layer) * (1 + 2 * ROUNDING)
 
 
 def offer_point(run: Run, builder: Builder, point: Point, everything: bool) -> float:

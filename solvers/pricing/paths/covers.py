@@ -20,8 +20,8 @@ MOST = 50  # cuts in one round
 class Covers:
     """Separates cuts for unsplittable routings that share one capacity on each arc."""
 
-    def __init__(self, pricers: Sequence[PathPricer]) -> None:
-        self._layer = pricers[0].layer
+    def __init__(self, pricers: Sequence[PathPricer], capacity: Floats) -> None:
+        self._layer, self._capacity = pricers[0].layer, capacity
         self._groups = np.concatenate([pricer.first_group + np.arange(pricer.groups) for pricer in pricers])
         self._amounts = np.concatenate([pricer.layer.amount for pricer in pricers])
         self._item = {group: i for i, group in enumerate(self._groups.tolist())}
@@ -36,10 +36,10 @@ class Covers:
         flows.eliminate_zeros()
 
         found = []
-        for a in np.intersect1d(arcs[value < 1 - VIOLATION], np.flatnonzero(self._layer.capacity < np.inf)).tolist():
+        for a in np.intersect1d(arcs[value < 1 - VIOLATION], np.flatnonzero(self._capacity < np.inf)).tolist():
             span = slice(flows.indptr[a], flows.indptr[a + 1])
             items, shares = flows.indices[span], flows.data[span]
-            cover = items[minimal_cover(self._amounts[items], shares, self._layer.capacity[a])]
+            cover = items[minimal_cover(self._amounts[items], shares, self._capacity[a])]
             if 0 < len(cover) <= LARGEST:
                 coefficients = lift(self._amounts, cover)
                 if np.count_nonzero(coefficients) > LARGEST:  # each demand in a cut needs a search of its own

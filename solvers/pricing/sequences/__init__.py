@@ -1,1 +1,1 @@
-"""Demands that keep their paths from one period to the next: pricing, searching and rolling over a horizon."""
+"""Pricing for demands that keep their paths from one period to the next."""

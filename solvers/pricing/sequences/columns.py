@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl.blocks import PathChanges
 from flowdsl.models.context import Candidates, PathSequence
 from flowdsl.models.routing.sequence import new_paths
 from flowdsl.network.graph import Floats
@@ -15,14 +14,14 @@ from flowdsl.results.trace import ColumnLabel
 from flowdsl.solvers.driver import Branching, Column, Forbid, Generated, Point, Priced, Prices
 from flowdsl.solvers.pricing.paths.pricer import PathPricer
 from flowdsl.solvers.pricing.paths.rules import at_divergence
-from flowdsl.solvers.pricing.sequences.finder import Best, Tariff
-from flowdsl.solvers.pricing.sequences.pricer import HorizonPricer
+from flowdsl.solvers.pricing.sequences.finder import Best, SequenceCosts
+from flowdsl.solvers.pricing.sequences.pricer import SequencePricer
 
 
-class SequenceColumns(HorizonPricer):
+class SequenceColumns(SequencePricer):
     """A column's data is its sequence. A heuristic may set `candidates` and a `hop_cost`, and `hold` demands."""
 
-    def __init__(self, pricers: Sequence[PathPricer], changes: Sequence[PathChanges], pricer: str, most: int) -> None:
+    def __init__(self, pricers: Sequence[PathPricer], changes: Sequence[pyo.Block], pricer: str, most: int) -> None:
         super().__init__(pricers, changes, pricer, most)
         self.candidates: Candidates | None = None
         self.hop_cost, self.held = 0.0, set[int]()
@@ -51,11 +50,11 @@ class SequenceColumns(HorizonPricer):
     def demands(self) -> Sequence[int]:
         return [k for k in range(self.timeline.demands) if k not in self.held]
 
-    def search(self, k: int, tariff: Tariff, prices: Prices) -> Best:
-        tariff.weights[:] += prices.cost_weight * self.hop_cost
+    def search(self, k: int, costs: SequenceCosts, prices: Prices) -> Best:
+        costs.weights[:] += prices.cost_weight * self.hop_cost
         if self.candidates is None:
-            return self.finder.best(k, tariff)
-        return self.finder.among(k, tariff, [by_demand[k] for by_demand in self.candidates])
+            return self.finder.best(k, costs)
+        return self.finder.among(k, costs, [by_demand[k] for by_demand in self.candidates])
 
     def rewards(self, prices: Prices) -> tuple[Floats, Floats]:
         if_sent = np.zeros(self.timeline.amount.shape)

@@ -10,10 +10,10 @@ from flowdsl.network.graph import Floats, Path
 from flowdsl.network.layer import Share
 from flowdsl.results.trace import ColumnLabel
 from flowdsl.solvers.driver import Column, Cut, Prices
-from flowdsl.solvers.pricing.sequences.pricer import HorizonPricer
+from flowdsl.solvers.pricing.sequences.pricer import SequencePricer
 
 
-class KeptPaths(HorizonPricer):
+class KeptPaths(SequencePricer):
     r"""The rows (2e) of a path are there once it is, so no interval on a path that the master holds can improve it.
 
     .. math:: x_{pt}^k - x_{p,t-1}^k \le n_{pt}^k

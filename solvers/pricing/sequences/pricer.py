@@ -6,27 +6,27 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 from scipy import sparse
 
-from flowdsl.blocks import PathChanges
 from flowdsl.models.context import PathSequence
 from flowdsl.network.graph import Floats
 from flowdsl.network.layer import Layer, Share
 from flowdsl.problem.timeline import Timeline
 from flowdsl.solvers.driver import Column, Point, Priced, Prices
 from flowdsl.solvers.pricing.paths.pricer import PathPricer
-from flowdsl.solvers.pricing.sequences.finder import Best, SequenceFinder, Tariff
+from flowdsl.solvers.pricing.sequences.finder import Best, SequenceCosts, SequenceFinder
 from flowdsl.solvers.run import Shares
 from flowdsl.solvers.runtime.tracker import OutOfTime
 
 
-class HorizonPricer:
+class SequencePricer:
     """Finds each demand's cheapest sequence. A subclass says which columns stand for it.
 
     `pricers` holds each period's rows, and `changes` the blocks that count this routing's changes.
     """
 
-    def __init__(self, pricers: Sequence[PathPricer], changes: Sequence[PathChanges], pricer: str, most: int) -> None:
+    def __init__(self, pricers: Sequence[PathPricer], changes: Sequence[pyo.Block], pricer: str, most: int) -> None:
         self.pricers, self.timeline = pricers, Timeline(pricers[0].master.view.routing)
         self.__name__ = f"sequences of {self.timeline.routing.name}"
         self.changes = [(block, block.prices(self.timeline.routing)) for block in changes]
@@ -55,11 +55,11 @@ class HorizonPricer:
         absent = np.minimum(staying, if_sent) if timeline.optional else staying
         columns, bound = [], 0.0
         try:
-            for k, weights, enter in self._tariffs(prices):
+            for k, weights, enter in self._costs(prices):
                 error = -float(np.minimum(weights, 0.0).sum())
                 if error <= 0.1 * prices.tolerance:  # only rounding
                     np.maximum(weights, 0.0, out=weights)
-                cost, paths = self.search(k, Tariff(weights, enter, absent[k]), prices)
+                cost, paths = self.search(k, SequenceCosts(weights, enter, absent[k]), prices)
                 reduced = cost - always[k] - if_sent[k].sum()
                 bound += reduced - (error if error <= 0.1 * prices.tolerance else 0.0) - 1e-3 * prices.tolerance
                 if reduced < -prices.tolerance:
@@ -69,8 +69,8 @@ class HorizonPricer:
             return Priced(columns, complete=False)
         return Priced(columns, bound)
 
-    def search(self, k: int, tariff: Tariff, prices: Prices) -> Best:
-        return self.finder.best(k, tariff)
+    def search(self, k: int, costs: SequenceCosts, prices: Prices) -> Best:
+        return self.finder.best(k, costs)
 
     def demands(self) -> Sequence[int]:
         """Those that are priced."""
@@ -80,7 +80,7 @@ class HorizonPricer:
         """The entries of a column that changes path in these periods."""
         return {block.definition: float(weights[k, list(periods)].sum()) for block, weights in self.changes}
 
-    def _tariffs(self, prices: Prices) -> Iterator[tuple[int, Floats, Floats]]:
+    def _costs(self, prices: Prices) -> Iterator[tuple[int, Floats, Floats]]:
         """A trace on each dart, in all under a thousandth of the tolerance, lets ties go to fewer arcs."""
         timeline, deadline = self.timeline, time.perf_counter() + prices.time_left
         by_unit, extras = zip(*(pricer.dart_prices(prices) for pricer in self.pricers), strict=True)

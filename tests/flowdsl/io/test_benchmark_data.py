@@ -4,9 +4,12 @@ import flowdsl as fd
 from tests.flowdsl.io.counting import NO_NETWORK, cases, counts
 from tests.flowdsl.io.samples import arcs_of
 
+NOT_READ_YET = ("decomposition", "design")  # folders in formats that flowdsl has no reader for
+
 
 def test_no_file_is_overlooked(shared_data):
     files = {path for path in shared_data.rglob("*") if path.is_file() and not NO_NETWORK.fullmatch(path.name)}
+    files = {path for path in files if path.relative_to(shared_data).parts[0] not in NOT_READ_YET}
     assert files == {path for paths, *_ in cases(shared_data) for path in paths}
 
 

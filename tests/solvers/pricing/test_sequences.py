@@ -9,16 +9,16 @@ import pytest
 import flowdsl as fd
 from flowdsl.problem.timeline import Timeline
 from flowdsl.solvers.paths.finder import PathFinder
-from flowdsl.solvers.pricing.sequences.finder import SequenceFinder, Tariff
+from flowdsl.solvers.pricing.sequences.finder import SequenceCosts, SequenceFinder
 from tests.oracle import assert_solved, changing_case
 
 PRICERS = ["all-in-one", "shortest-paths", "k-shortest"]
 
 
-def cost_of(sequence, initial, tariff):
+def cost_of(sequence, initial, costs):
     steps = enumerate(itertools.pairwise([initial, *sequence]))
     return sum(
-        tariff.weights[t, list(new)].sum() + tariff.enter[t] * (new != old) if new else tariff.absent[t]
+        costs.weights[t, list(new)].sum() + costs.enter[t] * (new != old) if new else costs.absent[t]
         for t, (old, new) in steps
     )
 
@@ -32,13 +32,13 @@ def test_each_finds_the_cheapest_sequence(seed):
         closed = np.array([finder.closed_weights(k) for finder in finders])
         weights = rng.integers(-1 if seed % 5 == 0 else 0, 5, closed.shape) + closed
         absent = np.where(timeline.source[k] == timeline.target[k], 0.0, 6.0 if timeline.optional else math.inf)
-        tariff = Tariff(weights, rng.integers(0, 6, 4).astype(float), absent)
+        costs = SequenceCosts(weights, rng.integers(0, 6, 4).astype(float), absent)
         paths = [{(), *(found.darts for found in finder.ranked(k, closed[t] + 1))} for t, finder in enumerate(finders)]
-        least = min(cost_of(sequence, initial, tariff) for sequence in itertools.product(*paths))
+        least = min(cost_of(sequence, initial, costs) for sequence in itertools.product(*paths))
         for pricer in PRICERS:
-            best = SequenceFinder(timeline, finders, pricer, 99).best(k, tariff)
+            best = SequenceFinder(timeline, finders, pricer, 99).best(k, costs)
             assert best.cost == least, pricer
-            assert least == math.inf or cost_of(best.paths, initial, tariff) == least
+            assert least == math.inf or cost_of(best.paths, initial, costs) == least
 
 
 @pytest.mark.parametrize("pricer", PRICERS)

@@ -1,0 +1,174 @@
+"""The linear relaxation of a compiled problem over paths, solved by the driver's column generation.
+
+A column gives one group of demands its paths, so side constraints hold in every column and need no rows. Each group
+has a key column, and its other columns move weight off that one (Rosen, 1964). They then touch only the resources that
+differ, and most groups never need a row.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from flowdsl._util.deferred import Floats
+from flowdsl.models.sums import weighted
+from flowdsl.network.layer import Paths, Share
+from flowdsl.solvers.bounds.lagrangian import LagrangianBound
+from flowdsl.solvers.bounds.parameters import MAX_AGE, PRECISION, SAMPLES
+from flowdsl.solvers.compiled.envelope import CURVE, envelope, linear_form, vertices
+from flowdsl.solvers.compiled.problem import CompiledProblem
+from flowdsl.solvers.driver import BranchAndPrice, Column, Generated, Point, Priced, Prices
+from flowdsl.solvers.driver.stage import begin
+from flowdsl.solvers.paths.subproblem import GroupPaths, PathSubproblem, Routed
+from flowdsl.solvers.run import Run
+from flowdsl.solvers.runtime.tracker import Tracker
+
+
+class Relaxed(NamedTuple):
+    """A solution of the relaxation."""
+
+    prices: Floats  # of the resources
+    mixes: Sequence[Mapping[GroupPaths, float]]  # each group's columns with their weights, also those that have none
+
+    def shares(self, problem: CompiledProblem) -> list[Share]:
+        members = map(problem.members, range(len(self.mixes)))
+        return [
+            Share(k, path, weight)
+            for own, mix in zip(members, self.mixes, strict=True)
+            for paths, weight in mix.items()
+            for k, path in zip(own, paths, strict=True)
+            if weight > 1e-9 and path is not None
+        ]
+
+    def rounded(self, problem: CompiledProblem) -> Paths:
+        """Each group on its heaviest column."""
+        return problem.ungrouped([max(mix, key=mix.__getitem__) for mix in self.mixes])
+
+
+def relax_paths(run: Run, start: Paths | None, recent: Iterable[Routed], proving: bool) -> tuple[Relaxed | None, float]:
+    """Solve the relaxation from a routing that keeps the side constraints, if one is known, and from other paths.
+
+    Returns the solution, if one was reached, and a bound on the model. With `proving`, the tracker gets it on the way.
+    """
+    problem = run.compiled()
+    subproblem, first = PathSubproblem(problem), []
+    for routed in recent:
+        groups = np.flatnonzero(np.isfinite(routed.cost))
+        first += zip(groups.tolist(), subproblem.group_paths(routed, groups), strict=True)
+    if start is None or run.splittable:
+        routed = subproblem.solve(np.maximum(problem.curves.linear, 0.0))
+        if not np.isfinite(routed.cost).all():
+            return None, math.inf if problem.is_relaxation and routed.bound.max() == math.inf else -math.inf
+        start = problem.ungrouped(subproblem.group_paths(routed, np.arange(subproblem.groups)))
+    relaxation = PathRelaxation(run, problem, start)
+    relaxed = relaxation.solve(first, PRECISION * run.tracker.gap, proving)
+    return relaxed, relaxation.bound if problem.is_relaxation else -math.inf
+
+
+class PathRelaxation:
+    """`start` gives the key columns, and must keep the side constraints."""
+
+    def __init__(self, run: Run, problem: CompiledProblem, start: Paths) -> None:
+        self._run, self._problem, self._subproblem = run, problem, PathSubproblem(problem)
+        self._keys, self._lagrangian = problem.grouped(start), LagrangianBound(problem)
+        self._key_usage, self._key_cost = self._subproblem.columns(np.arange(len(self._keys)), self._keys)
+        fixed = problem.base + self._key_usage @ np.ones(len(self._keys))
+        top = np.nan_to_num(np.minimum(problem.curves.limit, problem.most), posinf=0.0)[:, None]
+        near, spread = np.geomspace(0.8, 1.25, SAMPLES), np.geomspace(1e-3, 1, SAMPLES // 2)
+        samples = np.hstack([fixed[:, None] * near, top * spread, top * (1 - spread)])
+        self._form = linear_form(
+            problem, fixed, problem.most, envelope(problem, vertices(problem, 0 * fixed, problem.most, samples))
+        )
+        self._master = self._write_master()
+        self.bound, self._prices = -math.inf, self._form.cost
+
+    def solve(self, first: Iterable[tuple[int, GroupPaths]], precision: float, proving: bool = True) -> Relaxed | None:
+        """Generate columns from the `first` on, until the bound is within `precision` of the relaxation or time is up."""
+        run, m, self._proving = self._run, self._master, proving
+        self._tracker = own = Tracker(run.tracker.time_left, gap=0.0)  # its objective lacks a constant
+        known = [pair for pair in dict.fromkeys(first) if pair[1] != self._keys[pair[0]]]
+        driver = BranchAndPrice(
+            m, [self._price], columns=lambda _: self._columns(known), lazy=[m.row, m.one], max_age=MAX_AGE
+        )
+        generation = begin(driver, run.solver, run.settings, own, relax=True)
+        self._precision, self._near = precision, False
+        generation.observer = lambda seen: self._watch(seen.value - seen.bound)
+        outcome = generation.solve(-math.inf, 0.0)
+        run.tracker.iterations += own.iterations
+        if own.stopped_by == "interrupt":
+            run.tracker.stop("interrupt")
+        if outcome.bound == math.inf:
+            self._prove(math.inf)
+        point = outcome.point or (generation.last_feasible() if generation.last_feasible else None)
+        return point and self._read(point, generation.master.pool.columns)
+
+    def _watch(self, gap: float) -> None:
+        if self._run.tracker.done or gap <= self._precision * abs(self.bound) < math.inf:
+            self._tracker.stop("finished")
+        self._run.tracker.tick()
+
+    def _prove(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        if self._proving and self._problem.is_relaxation:
+            self._run.tracker.prove(bound, event=None)
+
+    def _write_master(self) -> pyo.ConcreteModel:
+        program, resource, uses = self._form.program, self._form.resource, self._problem.typical_uses
+        m, matrix = pyo.ConcreteModel(), program.matrix
+        m.x = pyo.Var(range(len(program.cost)), bounds=lambda _, j: (float(program.lower[j]), float(program.upper[j])))
+        sizes = np.where(resource >= 0, np.round(np.log10(uses[resource])), np.nan).tolist()
+        m.added, m.weights = pyo.Block(sorted({size for size in sizes if size == size})), Generated()
+        for size, block in m.added.items():
+            block.paths = Generated(10.0**size)
+
+        @m.Constraint(range(len(resource)))
+        def row(m: pyo.Block, i: int) -> object:
+            span = slice(matrix.indptr[i], matrix.indptr[i + 1])
+            terms = [*zip(matrix.data[span].tolist(), map(m.x.__getitem__, matrix.indices[span].tolist()), strict=True)]
+            terms += [(1, m.added[sizes[i]].paths)] if resource[i] >= 0 else [(0, m.x[0])] * (not terms)
+            return None, weighted(terms), float(program.row_upper[i])
+
+        m.one = pyo.Constraint(range(len(self._keys)), rule=lambda m, _: (None, m.weights, 1))
+        m.cost = pyo.Objective(expr=weighted([(cost, m.x[j]) for j, cost in enumerate(program.cost.tolist())]))
+        return m
+
+    def _columns(self, pairs: Sequence[tuple[int, GroupPaths]]) -> Priced:
+        groups, count = np.array([group for group, _ in pairs], np.int64), len(self._keys)
+        usage, cost = self._subproblem.columns(groups, [paths for _, paths in pairs])
+        usage = usage - self._key_usage[:, groups]
+        cost = (cost - self._key_cost[groups] + self._form.cost @ usage).tolist()
+        own = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), (count, len(groups)))
+        entries = sparse.vstack([self._form.entries(usage), own], format="csc")
+        entries.eliminate_zeros()
+        return Priced(
+            [Column(c, {}, paths, group, False, 1.0) for c, (group, paths) in zip(cost, pairs, strict=True)],
+            entries=entries,
+        )
+
+    def _price(self, prices: Prices) -> Priced:
+        form, weight, rows = self._form, prices.cost_weight, np.flatnonzero(self._form.resource >= 0)
+        multipliers = np.zeros((3, self._problem.resources))
+        multipliers[form.role[rows], form.resource[rows]] = np.maximum(-prices.duals[rows], 0.0)
+        price = weight * form.cost + multipliers.sum(axis=0)
+        routed = self._subproblem.solve(price, weight)
+        if weight:
+            multipliers[CURVE] += form.cost - self._problem.curves.linear
+            if (bound := self._lagrangian.value(multipliers, float(routed.bound.sum()))) > self.bound:
+                self._prices = price
+                self._prove(bound)
+        reward = price @ self._key_usage + weight * self._key_cost + prices.duals[len(form.resource) :]
+        wanted = reward + prices.least_held(range(len(reward))) - prices.tolerance
+        better = np.flatnonzero(routed.cost < wanted)
+        priced = self._columns(list(zip(better.tolist(), self._subproblem.group_paths(routed, better), strict=True)))
+        complete = bool((routed.bound >= np.minimum(routed.cost, reward) - prices.tolerance).all())
+        return priced._replace(bound=float(np.minimum(routed.bound - reward, 0.0).sum()), complete=complete)
+
+    def _read(self, point: Point, held: Iterable[Column]) -> Relaxed:
+        mixes = [{key: 1.0} for key in self._keys]
+        for column, weight in (*((column, 0.0) for column in held), *point.columns):
+            mixes[column.group][column.data] = weight  # type: ignore[index]
+            mixes[column.group][self._keys[column.group]] -= weight  # type: ignore[index]
+        return Relaxed(self._prices, mixes)

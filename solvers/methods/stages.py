@@ -1,0 +1,268 @@
+"""The conditions and actions in the table of `auto`. Those that need compiled kernels load them when they run."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from flowdsl._util.machine import cores
+from flowdsl.costs import Smooth
+from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.models.formulation import Formulation, generates
+from flowdsl.results.solution import STAGES_NOTE
+from flowdsl.solvers.bounds.parameters import MOST_CELLS
+from flowdsl.solvers.compiled import sizes
+from flowdsl.solvers.compiled.features import Feature, compiled_features
+from flowdsl.solvers.methods.catalogue import METHODS
+from flowdsl.solvers.methods.direct import direct
+from flowdsl.solvers.methods.formulation_choice import choose_formulation, has_other_integers
+from flowdsl.solvers.methods.parameters import (
+    FINEST,
+    FIRST_MOVES,
+    MOST_IN_MASTER,
+    PROVING,
+    SECONDS_PER_ENTRY,
+    SMALL_LP,
+    TINY,
+)
+from flowdsl.solvers.run import Run
+
+if TYPE_CHECKING:
+    from flowdsl.solvers.bounds.path_relaxation import Relaxed
+    from flowdsl.solvers.local_search.searcher import Searcher
+    from flowdsl.solvers.paths.subproblem import Routed
+
+
+class Stages:
+    """Holds what one stage leaves for the next."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._problem, self._tracker = run, run.problem, run.tracker
+        self._chooses = run.formulation is None and not run.relax
+        self._searcher: Searcher | None = None
+        self._relaxed: Relaxed | None = None
+        self._recent: list[Routed] = []
+        self._flat, self._held_bound = False, -math.inf
+        if run.formulation is not None and not self._problem.timed:
+            choose_formulation(run)  # which refuses at once what cannot be built
+
+    def title(self, name: str) -> str:
+        if name != "exact method" or self._problem.timed:
+            return name
+        return f"{'branch-and-price' if self._generates else 'direct'} on {self._formulation.name}"
+
+    def second_core(self) -> Searcher | None:
+        """The search, if there is a core for it."""
+        searcher = self._searcher
+        return searcher if searcher and not searcher.finished and (self._run.threads or cores()) > 1 else None
+
+    def finish(self) -> None:
+        self._tracker.prove(self._held_bound)
+
+    # Conditions.
+
+    def has_makespan(self) -> bool:
+        from_time = self._problem.timed and self._chooses and not self._problem.nonlinear_parts
+        return from_time and self._over_time.horizon_search(self._run) is not None
+
+    def is_timed_custom(self) -> bool:
+        chooses = self._problem.timed and self._chooses and not self._problem.nonlinear_parts
+        return (
+            chooses
+            and not self._over_time.has_only_capacities(self._problem)
+            and not self._over_time.is_small(self._run)
+        )
+
+    def is_smooth(self) -> bool:
+        curved = any(isinstance(curve, Smooth) for block in self._problem.costs for curve in block.curves)
+        return (
+            curved
+            and not METHODS.find("gradient-projection").obstacle(self._run)
+            and self._run.compiled().curves.smooth.any()
+        )
+
+    def is_searched(self) -> bool:
+        return self._is_large and not self._is_continuous
+
+    def suits_patterns(self) -> bool:
+        return (
+            self.bounds_by_patterns()
+            and self._tracker.gap >= FINEST
+            and not METHODS.find("lagrangian").obstacle(self._run)
+        )
+
+    def has_quick_bound(self) -> bool:
+        if not (self._chooses and self.is_searched()):
+            return False
+        from flowdsl.solvers.bounds.volume import can_use_volume
+
+        return can_use_volume(self._run.compiled())
+
+    def is_worth_relaxing(self) -> bool:
+        """A linear program goes to an exact method at once, unless it has many rows on flows."""
+        if not (self._chooses and self._is_large and self._run.solver.duals) or self._flat:
+            return False
+        if self._is_continuous and len(self._problem.rows.column) <= SMALL_LP:
+            return False
+        compiled = self._run.compiled()
+        return not compiled.changes and len(compiled.demands.amount) <= MOST_IN_MASTER
+
+    def has_relaxation(self) -> bool:
+        return self._relaxed is not None and not self._is_continuous
+
+    def bounds_by_patterns(self) -> bool:
+        """That bound leaves out all but the arcs, so the rest must not be able to lower the objective."""
+        if not (self._chooses and self.is_searched() and len(self._problem.layers) == 1):
+            return False
+        compiled, arcs = self._run.compiled(for_search=True), slice(self._problem.layers[0].graph.arcs)
+        unfit = {Feature.APPROXIMATE, Feature.NONCONVEX, Feature.MIXED_CURVES} & compiled_features(compiled).keys()
+        bends = (
+            compiled.curves.smooth
+            | (compiled.curves.breakpoints > 1)
+            | (compiled.curves.is_hinge & (compiled.curves.linear > 0))
+        )[arcs]
+        required = compiled.demands.whole.all() and np.isinf(compiled.demands.rejection).all()
+        fits = self._run.demands * compiled.arcs <= MOST_CELLS
+        return bool(fits and required and bends.any() and not unfit and compiled.is_bounded_by_arcs)
+
+    def is_worth_proving(self) -> bool:
+        """It is not, if the search sees the whole model, and branching is too slow to add to the bound."""
+        if not self._chooses or self._run.best is None or math.isinf(self._tracker.time_left) or not self._is_large:
+            return True
+        if len(self._problem.rows.column) * SECONDS_PER_ENTRY > self._tracker.time_left / 3:
+            return False
+        compiled = self._run.compiled()
+        if not compiled.is_exact or self._run.splittable or not self._generates:
+            return True
+        return len(compiled.demands.amount) <= (5 * PROVING if compiled.changes else PROVING) or not (
+            self._relaxed or self._flat or compiled.changes
+        )
+
+    # Actions.
+
+    def search_horizon(self) -> None:
+        self._over_time.search_horizon(self._run)
+
+    def search_over_time(self) -> None:
+        self._over_time.search_candidates(self._run)
+
+    def project_gradient(self) -> None:
+        METHODS.find("gradient-projection")(self._run)
+
+    def search_first(self) -> None:
+        from flowdsl.solvers.local_search.searcher import Searcher
+
+        self._run.begin("reroute")
+        self._run.round_bounds()
+        self._searcher = Searcher(self._run, self._run.settings.seed)
+        self._searcher.search(FIRST_MOVES * len(self._run.compiled().demands.amount) / self._periods)
+        for part in self._run.compiled().left_out[:3]:
+            self._run.note(
+                f"{STAGES_NOTE}the search and the bounds cannot see {part}, so only an exact method is sure to honour it."
+            )
+
+    def branch_on_patterns(self, node_limit: float = math.inf) -> None:
+        from flowdsl.solvers.methods.lagrangian import branch_on_patterns
+
+        branch_on_patterns(self._run, node_limit)
+
+    def bound_by_patterns(self) -> None:
+        with self._tracker.within(math.inf):  # so that the limit on nodes ends only this stage
+            self.branch_on_patterns(node_limit=1)
+
+    def bound_quickly(self) -> None:
+        from flowdsl.solvers.bounds.equilibrium.estimate import Estimate, can_estimate
+        from flowdsl.solvers.bounds.volume import Volume
+
+        self._run.begin("Lagrangian bound")
+        compiled = self._run.compiled()
+        only_overflow = (
+            can_estimate(compiled) and not compiled.curves.linear.any() and compiled.resources == compiled.arcs
+        )
+        if only_overflow and (compiled.curves.is_hinge.any() or len(compiled.pools.limit)):
+            (estimate := Estimate(compiled, self._tracker)).run(to_the_end=False)
+            self._flat = not estimate.bound and self._run.best is not None  # split flow costs nothing
+        else:
+            (volume := Volume(compiled, self._tracker)).run()
+            self._recent = list(volume.recent)
+
+    def relax_paths(self) -> None:
+        from flowdsl.solvers.bounds.path_relaxation import relax_paths
+
+        run, compiled = self._run, self._run.compiled()
+        run.begin("path relaxation")
+        start = run.best_paths() or (self._searcher.paths() if self._searcher else None)
+        # A linear program is to end in an exact method, which gives the prices of its rows.
+        self._relaxed, self._held_bound = relax_paths(run, start, self._recent, proving=not self._is_continuous)
+        if not self._is_continuous:
+            self.finish()
+        if self._relaxed and any(layer.paths != 1 for layer in compiled.layers):
+            run.offer(compiled.shares(self._relaxed.shares(compiled)))
+
+    def search_from_relaxation(self) -> None:
+        from flowdsl.solvers.local_search.searcher import Searcher, improve_with_solver
+
+        run, relaxed, seed = self._run, self._relaxed, self._run.settings.seed + 1
+        assert relaxed is not None and self._searcher is not None
+        with self._tracker.within(self._tracker.time_left / 2):
+            improve_with_solver(run, seed, self._searcher.paths(), relaxed)
+        if not self._tracker.done:
+            run.begin("reroute")
+            searcher = Searcher(run, seed, relaxed.rounded(run.compiled()), relaxed)
+            searcher.search(FIRST_MOVES * run.demands)
+            self._searcher = min(searcher, self._searcher, key=lambda each: each.best_value)
+            self._searcher.relaxed = relaxed
+
+    def prove(self) -> None:
+        run, tracker = self._run, self._tracker
+        if self._problem.timed:
+            return self._over_time.exactly(run)
+        share = 1.0
+        if self.is_searched() and run.compiled().is_exact and not self.second_core() and run.best is not None:
+            share = 0.7 if run.demands <= PROVING or run.splittable else 0.3 if self._generates else 0.5
+        with tracker.within(share * tracker.time_left if share < 1 or self.is_searched() else math.inf):
+            if self._generates:
+                METHODS.find("branch-and-price")(run, formulation=self._formulation)
+            else:
+                direct(run, self._formulation)
+
+    def search_on(self) -> None:
+        assert self._searcher is not None
+        self._run.begin("reroute")
+        self._searcher.search(math.inf if self._tracker.time_left < math.inf else FIRST_MOVES * self._run.demands)
+
+    # Facts about the model.
+
+    @cached_property
+    def _is_large(self) -> bool:
+        """Whether the compiled methods are worth loading."""
+        static = not self._problem.timed and not self._run.relax
+        return static and sizes.variables(self._problem, FORMULATIONS.find("arc-node")) > TINY
+
+    @cached_property
+    def _is_continuous(self) -> bool:
+        return self._run.splittable and not has_other_integers(self._run)
+
+    @cached_property
+    def _formulation(self) -> Formulation:
+        return choose_formulation(self._run)
+
+    @property
+    def _generates(self) -> bool:
+        run = self._run
+        can_generate = run.solver.duals and not self._problem.nonlinear_parts and run.options.get("candidates") is None
+        return can_generate and generates(self._formulation, self._problem)
+
+    @property
+    def _periods(self) -> int:
+        """Those that one move spans."""
+        return len(self._problem.routings[0].layers) if self._run.compiled().changes else 1
+
+    @property
+    def _over_time(self):  # type: ignore[no-untyped-def]
+        from flowdsl.solvers.methods import timed
+
+        return timed
