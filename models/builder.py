@@ -108,7 +108,11 @@ class ModelBuilder(BuildContext):
         for block in map(self.copy, self.problem.blocks):
             parts = [block, *block.component_data_objects(pyo.Block, descend_into=False)]
             written = (part for part in parts if part.parent_component().local_name != "formulation")
-            candidates += (row for part in written for row in part.component_data_objects(pyo.Constraint, active=True, descend_into=False))
+            candidates += (
+                row
+                for part in written
+                for row in part.component_data_objects(pyo.Constraint, active=True, descend_into=False)
+            )
         rows = self.problem.rows
         on_loads = [family.columns for family in self.problem.families if family.name == "load"]
         own = list(self.problem.model.component_data_objects(pyo.Constraint, active=True)) if on_loads else []

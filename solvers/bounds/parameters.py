@@ -11,6 +11,13 @@ SAMPLES = 24  # points on a smooth cost, over its whole range and again near the
 PRECISION = 0.1  # as a share of the gap that is asked for
 MAX_AGE = 10  # solves for which an unused column is kept
 
+# Cut-set inequalities.
+CONTRACTIONS = 20  # of the network, each of which suggests as many sets as there are nodes
+MOST_SET_ENTRIES = 10**6  # sets times nodes
+MOST_CUTS = 100  # in one round
+VIOLATION = 1e-3  # the least distance from the point at which a cut is worth its row
+MOST_FLOWS = 100_000  # variables of the split flow that the MIP solver is given with the cuts
+
 # The augmented Lagrangian estimate of a splittable flow.
 ESTIMATE_ROUNDS = 50
 ESTIMATE_SWEEPS = 10  # over the paths at hand, in each round

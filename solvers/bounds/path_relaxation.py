@@ -6,8 +6,8 @@ differ, and most groups never need a row.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,12 +16,14 @@ from scipy import sparse
 from flowdsl._util.deferred import Floats
 from flowdsl.models.sums import weighted
 from flowdsl.network.layer import Paths, Share
+from flowdsl.solvers.bounds.cut_sets import CutSets, Inequality
 from flowdsl.solvers.bounds.lagrangian import LagrangianBound
 from flowdsl.solvers.bounds.parameters import MAX_AGE, PRECISION, SAMPLES
+from flowdsl.solvers.bounds.path_branching import branchings
 from flowdsl.solvers.compiled.envelope import CURVE, envelope, linear_form, vertices
 from flowdsl.solvers.compiled.problem import CompiledProblem
-from flowdsl.solvers.driver import BranchAndPrice, Column, Generated, Point, Priced, Prices
-from flowdsl.solvers.driver.stage import begin
+from flowdsl.solvers.driver import BranchAndPrice, Branching, Column, Cut, Forbid, Generated, Point, Priced, Prices
+from flowdsl.solvers.driver.stage import begin, run_stage
 from flowdsl.solvers.paths.subproblem import GroupPaths, PathSubproblem, Routed
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.runtime.tracker import Tracker
@@ -42,6 +44,9 @@ class Relaxed(NamedTuple):
             for k, path in zip(own, paths, strict=True)
             if weight > 1e-9 and path is not None
         ]
+
+    def columns(self) -> list[tuple[int, GroupPaths]]:
+        return [(group, paths) for group, mix in enumerate(self.mixes) for paths in mix]
 
     def rounded(self, problem: CompiledProblem) -> Paths:
         """Each group on its heaviest column."""
@@ -82,19 +87,20 @@ class PathRelaxation:
         self._form = linear_form(
             problem, fixed, problem.most, envelope(problem, vertices(problem, 0 * fixed, problem.most, samples))
         )
-        self._master = self._write_master()
+        self._master = self._write_master(problem.constant + float(self._key_cost.sum() + self._form.cost @ fixed))
+        self._whole = problem.demands.whole[
+            problem.side_constraints.members[problem.side_constraints.member_start[:-1]]
+        ].tolist()
+        self._tracker: Tracker | None = None  # of the root alone
         self.bound, self._prices = -math.inf, self._form.cost
 
     def solve(self, first: Iterable[tuple[int, GroupPaths]], precision: float, proving: bool = True) -> Relaxed | None:
         """Generate columns from the `first` on, until the bound is within `precision` of the relaxation or time is up."""
         run, m, self._proving = self._run, self._master, proving
-        self._tracker = own = Tracker(run.tracker.time_left, gap=0.0)  # its objective lacks a constant
-        known = [pair for pair in dict.fromkeys(first) if pair[1] != self._keys[pair[0]]]
-        driver = BranchAndPrice(
-            m, [self._price], columns=lambda _: self._columns(known), lazy=[m.row, m.one], max_age=MAX_AGE
-        )
+        self._tracker = own = Tracker(run.tracker.time_left, gap=0.0)  # chords of smooth costs make its bound invalid
+        driver = self._driver(first)
         generation = begin(driver, run.solver, run.settings, own, relax=True)
-        self._precision, self._near = precision, False
+        self._precision = precision
         generation.observer = lambda seen: self._watch(seen.value - seen.bound)
         outcome = generation.solve(-math.inf, 0.0)
         run.tracker.iterations += own.iterations
@@ -105,8 +111,55 @@ class PathRelaxation:
         point = outcome.point or (generation.last_feasible() if generation.last_feasible else None)
         return point and self._read(point, generation.master.pool.columns)
 
+    def branch(
+        self,
+        first: Iterable[tuple[int, GroupPaths]],
+        propose: Callable[[Relaxed], object],
+        node_limit: int | None = None,
+    ) -> list[Inequality]:
+        """Branch-and-price, with cuts, which it returns. The problem must be a relaxation of the model, with no smooth costs."""
+        found: list[Inequality] = []
+        run, problem = self._run, self._problem
+        firsts = np.unique(problem.first_resource).tolist() if problem.variables.integer.any() else []
+        cut_sets = [each for first in firsts if (each := CutSets(problem, first)).applies]
+
+        def rule(point: Point) -> Iterator[Branching]:
+            return branchings(problem, self._keys, self._mixes(point.columns))
+
+        def separate(point: Point) -> Iterator[Cut]:
+            variables = [self._master.x[j] for j in range(len(problem.variables.cost))]
+            values = np.array([point.value(variable) for variable in variables])
+            for coefficients, least in (cut for each in cut_sets for cut in each.separate(values)):
+                found.append((coefficients, least))
+                yield Cut(
+                    lower=least,
+                    expression=weighted((coefficients[j], variables[j]) for j in np.flatnonzero(coefficients)),
+                )
+
+        def accept(point: Point) -> float:
+            return run.offer(problem.shares(self._read(point, ()).shares(problem)))
+
+        heuristics = [lambda point: propose(self._read(point, ())) and None]
+        driver = self._driver(
+            first,
+            rules=[rule],
+            cuts=[separate] * bool(cut_sets),
+            heuristics=heuristics,
+            node_limit=node_limit,
+            diving=False,
+        )
+        run_stage(driver, run.solver, run.settings, run.tracker, accept=accept)
+        return found
+
+    def _driver(self, first: Iterable[tuple[int, GroupPaths]], **parts: Any) -> BranchAndPrice:
+        m, known = self._master, [pair for pair in dict.fromkeys(first) if pair[1] != self._keys[pair[0]]]
+        return BranchAndPrice(
+            m, [self._price], columns=lambda _: self._columns(known), lazy=[m.row, m.one], max_age=MAX_AGE, **parts
+        )
+
     def _watch(self, gap: float) -> None:
         if self._run.tracker.done or gap <= self._precision * abs(self.bound) < math.inf:
+            assert self._tracker is not None
             self._tracker.stop("finished")
         self._run.tracker.tick()
 
@@ -115,10 +168,14 @@ class PathRelaxation:
         if self._proving and self._problem.is_relaxation:
             self._run.tracker.prove(bound, event=None)
 
-    def _write_master(self) -> pyo.ConcreteModel:
+    def _write_master(self, constant: float) -> pyo.ConcreteModel:
         program, resource, uses = self._form.program, self._form.resource, self._problem.typical_uses
         m, matrix = pyo.ConcreteModel(), program.matrix
-        m.x = pyo.Var(range(len(program.cost)), bounds=lambda _, j: (float(program.lower[j]), float(program.upper[j])))
+        m.x = pyo.Var(
+            range(len(program.cost)),
+            domain=lambda _, j: pyo.Integers if program.integer[j] else pyo.Reals,
+            bounds=lambda _, j: (float(program.lower[j]), float(program.upper[j])),
+        )
         sizes = np.where(resource >= 0, np.round(np.log10(uses[resource])), np.nan).tolist()
         m.added, m.weights = pyo.Block(sorted({size for size in sizes if size == size})), Generated()
         for size, block in m.added.items():
@@ -132,7 +189,9 @@ class PathRelaxation:
             return None, weighted(terms), float(program.row_upper[i])
 
         m.one = pyo.Constraint(range(len(self._keys)), rule=lambda m, _: (None, m.weights, 1))
-        m.cost = pyo.Objective(expr=weighted([(cost, m.x[j]) for j, cost in enumerate(program.cost.tolist())]))
+        m.cost = pyo.Objective(
+            expr=constant + weighted([(cost, m.x[j]) for j, cost in enumerate(program.cost.tolist())])
+        )
         return m
 
     def _columns(self, pairs: Sequence[tuple[int, GroupPaths]]) -> Priced:
@@ -144,7 +203,10 @@ class PathRelaxation:
         entries = sparse.vstack([self._form.entries(usage), own], format="csc")
         entries.eliminate_zeros()
         return Priced(
-            [Column(c, {}, paths, group, False, 1.0) for c, (group, paths) in zip(cost, pairs, strict=True)],
+            [
+                Column(c, {}, paths, group, self._whole[group], 1.0)
+                for c, (group, paths) in zip(cost, pairs, strict=True)
+            ],
             entries=entries,
         )
 
@@ -153,22 +215,32 @@ class PathRelaxation:
         multipliers = np.zeros((3, self._problem.resources))
         multipliers[form.role[rows], form.resource[rows]] = np.maximum(-prices.duals[rows], 0.0)
         price = weight * form.cost + multipliers.sum(axis=0)
-        routed = self._subproblem.solve(price, weight)
-        if weight:
+        restrictions = [decision.data for decision in prices.decisions if isinstance(decision, Forbid)]
+        routed = self._subproblem.solve(price, weight, restrictions=restrictions)
+        if weight and self._tracker:
             multipliers[CURVE] += form.cost - self._problem.curves.linear
             if (bound := self._lagrangian.value(multipliers, float(routed.bound.sum()))) > self.bound:
                 self._prices = price
                 self._prove(bound)
         reward = price @ self._key_usage + weight * self._key_cost + prices.duals[len(form.resource) :]
+        for cut, dual in prices.cuts:
+            if cut.groups:
+                reward[cut.data] += dual
         wanted = reward + prices.least_held(range(len(reward))) - prices.tolerance
         better = np.flatnonzero(routed.cost < wanted)
         priced = self._columns(list(zip(better.tolist(), self._subproblem.group_paths(routed, better), strict=True)))
         complete = bool((routed.bound >= np.minimum(routed.cost, reward) - prices.tolerance).all())
         return priced._replace(bound=float(np.minimum(routed.bound - reward, 0.0).sum()), complete=complete)
 
+    def _mixes(self, columns: Iterable[tuple[Column, float]]) -> dict[int, dict[GroupPaths, float]]:
+        """Of the groups that have some of these columns."""
+        mixes: dict[Any, dict[GroupPaths, float]] = {}
+        for column, weight in columns:
+            key = self._keys[column.group]  # type: ignore[call-overload]
+            mix = mixes.setdefault(column.group, {key: 1.0})
+            mix[column.data], mix[key] = weight, mix[key] - weight
+        return mixes
+
     def _read(self, point: Point, held: Iterable[Column]) -> Relaxed:
-        mixes = [{key: 1.0} for key in self._keys]
-        for column, weight in (*((column, 0.0) for column in held), *point.columns):
-            mixes[column.group][column.data] = weight  # type: ignore[index]
-            mixes[column.group][self._keys[column.group]] -= weight  # type: ignore[index]
-        return Relaxed(self._prices, mixes)
+        mixes = self._mixes([*((column, 0.0) for column in held), *point.columns])
+        return Relaxed(self._prices, [mixes.get(group, {key: 1.0}) for group, key in enumerate(self._keys)])

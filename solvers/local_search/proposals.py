@@ -2,26 +2,23 @@
 
 import dataclasses
 import time
-from collections.abc import Callable
 
 import numpy as np
 
 from flowdsl.network.layer import Paths, whole_shares
 from flowdsl.solvers.bounds.patterns.relaxation import Relaxation
 from flowdsl.solvers.compiled.problem import CompiledProblem
-from flowdsl.solvers.driver import Point
 from flowdsl.solvers.local_search.parameters import EFFORT, NODE_MOVES, PROMISING, PROPOSAL_MOVES, ROOM
 from flowdsl.solvers.local_search.search import Search
 from flowdsl.solvers.local_search.searcher import Searcher
-from flowdsl.solvers.run import Run, Shares
+from flowdsl.solvers.run import Run
 
 
-def search_from_master(run: Run, shares: Callable[[Point], Shares], point: Point) -> None:
-    """Send each demand on its largest path in the master, and search on from there."""
-    start = run.compiled(for_search=True).main_paths(shares(point))
+def search_from(run: Run, start: Paths) -> None:
+    """Search on from a master's solution, with each demand on its largest path."""
     searcher = Searcher(run, run.settings.seed + run.tracker.nodes, start)
     with run.tracker.within(run.tracker.time_left / 5):
-        searcher.search(PROPOSAL_MOVES * len(start))
+        searcher.search(PROPOSAL_MOVES * run.demands)
 
 
 class NodeSearch:

@@ -15,7 +15,7 @@ class Stage(NamedTuple):
     reason: str
     applies: Callable[[Stages], object]
     share: float  # of the time that is left, at most
-    run: Callable[[Stages], None]
+    run: Callable[[Stages], object]
     beside_search: bool = False  # whether the local search may use a second core meanwhile
 
 
@@ -31,6 +31,8 @@ STAGES = (
     Stage("path relaxation", "it gives the bound of split flow, and prices", S.is_worth_relaxing, 0.4, S.relax_paths, True),
     Stage("search from the relaxation", "its solution is nearly unsplit", S.has_relaxation, 0.3, S.search_from_relaxation),
     Stage("root of lagrangian", "unsplit demands make convex costs dearer", S.bounds_by_patterns, 0.2, S.bound_by_patterns, True),
+    Stage("split flow with cuts", "the model has integer variables", S.has_integers, 0.6, S.bound_by_split_flow, True),
+    Stage("branch-and-price on compiled paths", "the relaxation splits some demands", S.can_branch, 0.6, S.branch, True),
     Stage("exact method", "it may close the gap", S.is_worth_proving, 1.0, S.prove, True),
     Stage("more search", "there is time left", S.is_searched, 1.0, S.search_on),
 )

@@ -1,6 +1,5 @@
 """Branch-and-price on the path formulation."""
 
-from functools import partial
 from typing import Any
 
 from flowdsl._util.errors import InputError, Unsupported, listing
@@ -12,7 +11,7 @@ from flowdsl.solvers.bounds.equilibrium.estimate import Estimate, can_estimate
 from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.driver.stage import run_stage
 from flowdsl.solvers.local_search.parameters import PROPOSAL_MOVES
-from flowdsl.solvers.local_search.proposals import search_from_master
+from flowdsl.solvers.local_search.proposals import search_from
 from flowdsl.solvers.local_search.searcher import Searcher
 from flowdsl.solvers.methods.parameters import MANY
 from flowdsl.solvers.prices import read_prices
@@ -74,7 +73,9 @@ def branch_and_price(
         lazy=[*([] if trace else client.lazy_rows()), *client.separators()],
         tight=client.tight_rows(),
         cuts=client.covers() if cuts else [],
-        heuristics=[partial(search_from_master, run, client.shares)] if searches and apart and client.pricers else [],
+        heuristics=[lambda point: search_from(run, compiled.main_paths(client.shares(point)))]
+        if searches and apart and client.pricers
+        else [],
         implied_upper=client.builder.implied_upper_bounds(),
         **(
             traced(run, client.builder, [*client.pricers, *client.joint, *client.arc_pricers], settings)

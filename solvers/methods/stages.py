@@ -31,6 +31,7 @@ from flowdsl.solvers.methods.parameters import (
 from flowdsl.solvers.run import Run
 
 if TYPE_CHECKING:
+    from flowdsl.solvers.bounds.cut_sets import Inequality
     from flowdsl.solvers.bounds.path_relaxation import Relaxed
     from flowdsl.solvers.local_search.searcher import Searcher
     from flowdsl.solvers.paths.subproblem import Routed
@@ -128,6 +129,20 @@ class Stages:
         fits = self._run.demands * compiled.arcs <= MOST_CELLS
         return bool(fits and required and bends.any() and not unfit and compiled.is_bounded_by_arcs)
 
+    def has_integers(self) -> bool:
+        if not self.has_relaxation() or not self._run.solver.integer:
+            return False
+        from flowdsl.solvers.bounds.split_flow import can_split
+
+        return self._run.compiled().variables.integer.any() and can_split(self._run.compiled())
+
+    def can_branch(self) -> bool:
+        if not self.has_relaxation() or self.has_integers():
+            return False
+        compiled = self._run.compiled()
+        branches = compiled.demands.whole.any() or compiled.variables.integer.any()
+        return bool(branches and compiled.is_relaxation and not compiled.curves.smooth.any())
+
     def is_worth_proving(self) -> bool:
         """It is not, if the search sees the whole model, and branching is too slow to add to the bound."""
         if not self._chooses or self._run.best is None or math.isinf(self._tracker.time_left) or not self._is_large:
@@ -216,6 +231,24 @@ class Stages:
             self._searcher = min(searcher, self._searcher, key=lambda each: each.best_value)
             self._searcher.relaxed = relaxed
 
+    def bound_by_split_flow(self) -> None:
+        from flowdsl.solvers.bounds.split_flow import prove_by_split_flow
+
+        with self._tracker.within(self._tracker.time_left / 2):
+            cuts = self.branch(node_limit=1)
+        if not self._tracker.done:
+            self._run.begin("split flow")
+            prove_by_split_flow(self._run, cuts)
+
+    def branch(self, node_limit: int | None = None) -> list[Inequality]:
+        from flowdsl.solvers.bounds.path_relaxation import PathRelaxation
+
+        run, relaxed = self._run, self._relaxed
+        assert relaxed is not None
+        run.begin("branch-and-price")
+        relaxation = PathRelaxation(run, run.compiled(), relaxed.rounded(run.compiled()))
+        return relaxation.branch(relaxed.columns(), self._search_from_node, node_limit)
+
     def prove(self) -> None:
         run, tracker = self._run, self._tracker
         if self._problem.timed:
@@ -233,6 +266,12 @@ class Stages:
         assert self._searcher is not None
         self._run.begin("reroute")
         self._searcher.search(math.inf if self._tracker.time_left < math.inf else FIRST_MOVES * self._run.demands)
+
+    def _search_from_node(self, relaxed: Relaxed) -> None:
+        from flowdsl.solvers.local_search.proposals import search_from
+
+        if self._tracker.nodes:
+            search_from(self._run, relaxed.rounded(self._run.compiled()))
 
     # Facts about the model.
 

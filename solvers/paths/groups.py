@@ -167,11 +167,12 @@ def _conflict(side: SideConstraints, group: int, free: Bools, used: Bools, asked
 @kernel
 def route_groups(
     graph: Graph, side: SideConstraints, groups: Ints, layer: Ints, amount: Floats, ends: Ints, rejection: Floats,
-    by_unit: Floats, closed: Floats, first: Ints, charged: Ints, charge: Floats, branches: int,
+    by_unit: Floats, closed: Floats, first: Ints, charged: Ints, charge: Floats, shut_start: Ints, shut: Ints, branches: int,
 ) -> tuple[Floats, Floats, Ints, Ints]:  # fmt: skip
     """`route_group` for each of `groups`: their bounds and costs, and the sizes and darts of their members in turn.
 
     Demand k pays its amount times `by_unit[layer]`, and `charge[j]` on arc `charged[j]` for j from `first[k]` on.
+    It keeps off the darts in `shut`, from `shut_start[k]` on.
     """
     bounds, costs, sizes = np.empty(len(groups)), np.empty(len(groups)), np.empty(len(amount), np.int64)
     darts, filled, done = np.empty(graph.nodes, np.int64), 0, 0
@@ -192,6 +193,8 @@ def route_groups(
                 own[arc] = np.inf
             for dart in range(graph.arcs, len(own)):
                 own[dart] = own[graph.arc[dart]]
+            for j in range(shut_start[k], shut_start[k + 1]):
+                own[shut[j]] = np.inf
         free, used = np.ones(count, np.bool_), np.empty((count, graph.arcs), np.bool_)
         bounds[i], costs[i], found, own_sizes = route_group(
             graph, side, group, weights, own_ends, price, free, used, branches

@@ -20,6 +20,17 @@ BRANCHES = 300  # in the search for one group's paths
 GroupPaths = tuple[Path | None, ...]  # of a group's members; None for one that is not sent
 
 
+class Restriction(NamedTuple):
+    """What a branching decision asks of one demand."""
+
+    demand: int
+    closed: frozenset[int] = frozenset()  # darts
+    required: bool = False
+
+    def allows(self, path: Path | None) -> bool:
+        return not self.required if path is None else self.closed.isdisjoint(path)
+
+
 class Routed(NamedTuple):
     """The paths of some groups. Those of `demands[i]` is `darts[start[i]:start[i + 1]]`, if it is `sent`."""
 
@@ -52,7 +63,12 @@ class PathSubproblem:
         self._served = np.flatnonzero(problem.flow_arc == SERVED)
 
     def solve(
-        self, prices: Floats, weight: float = 1.0, groups: Ints | None = None, branches: int = BRANCHES
+        self,
+        prices: Floats,
+        weight: float = 1.0,
+        groups: Ints | None = None,
+        branches: int = BRANCHES,
+        restrictions: Sequence[Restriction] = (),
     ) -> Routed:
         """`prices` are for a unit of each resource, and rejections count `weight` times. Ties go to fewer arcs."""
         problem, demands, side = self._problem, self._problem.demands, self._problem.side_constraints
@@ -61,8 +77,15 @@ class PathSubproblem:
         scale = np.abs(by_unit).mean() if by_unit.any() else np.abs(charge).mean() if charge.any() else 1e-80
         trace = 1e-12 * float(scale) / (1 if by_unit.any() else demands.amount.max(initial=0.0) or 1.0)
         if_sent = np.bincount(problem.flow_demand[self._served], charge[self._served], len(demands.amount))
-        rejection = np.where(np.isinf(demands.rejection), math.inf, weight * np.nan_to_num(demands.rejection, posinf=0.0) - if_sent)
+        rejection = np.where(
+            np.isinf(demands.rejection), math.inf, weight * np.nan_to_num(demands.rejection, posinf=0.0) - if_sent
+        )
         alone = self._special | (by_unit < 0).any(axis=1)[demands.layer]
+        rejection[[each.demand for each in restrictions if each.required]] = math.inf
+        shut = np.array(sorted((each.demand, dart) for each in restrictions for dart in each.closed), np.int64).reshape(
+            -1, 2
+        )
+        alone[shut[:, 0]] = True
         bound, cost, parts = np.zeros(self.groups), np.zeros(self.groups), []
         shared = self._order[(asked & ~alone)[self._order]]
         for own in np.split(shared, np.flatnonzero(np.diff(demands.layer[shared])) + 1) if len(shared) else ():
@@ -77,7 +100,13 @@ class PathSubproblem:
         own = np.unique(side.group_of[asked & alone])
         if len(own) or not parts:
             data = demands.layer, demands.amount, self._ends, rejection, by_unit + trace, self._closed
-            charges = self._first, problem.flow_arc, charge
+            charges = (
+                self._first,
+                problem.flow_arc,
+                charge,
+                np.searchsorted(shut[:, 0], np.arange(len(alone) + 1)),
+                shut[:, 1].copy(),
+            )
             bound[own], cost[own], sizes, darts = route_groups(graph, side, own, *data, *charges, branches)
             parts.append((side.members[(asked & alone)[side.members]], sizes >= 0, np.maximum(sizes, 0), darts))
         routed, sent, sizes, darts = map(np.concatenate, zip(*parts, strict=True))
