@@ -22,7 +22,7 @@ from flowdsl.solvers.bounds.parameters import MAX_AGE, PRECISION, SAMPLES
 from flowdsl.solvers.bounds.path_branching import branchings
 from flowdsl.solvers.compiled.envelope import CURVE, envelope, linear_form, vertices
 from flowdsl.solvers.compiled.problem import CompiledProblem
-from flowdsl.solvers.driver import BranchAndPrice, Branching, Column, Cut, Forbid, Generated, Point, Priced, Prices
+from flowdsl.solvers.driver import BranchAndPrice, Branching, Column, Cut, Forbid, Generated, Observation, Point, Priced, Prices
 from flowdsl.solvers.driver.stage import begin, run_stage
 from flowdsl.solvers.paths.subproblem import GroupPaths, PathSubproblem, Routed
 from flowdsl.solvers.run import Run
@@ -91,6 +91,7 @@ class PathRelaxation:
         self._whole = problem.demands.whole[
             problem.side_constraints.members[problem.side_constraints.member_start[:-1]]
         ].tolist()
+        self._last: Point | None = None
         self._tracker: Tracker | None = None  # of the root alone
         self.bound, self._prices = -math.inf, self._form.cost
 
@@ -101,14 +102,14 @@ class PathRelaxation:
         driver = self._driver(first)
         generation = begin(driver, run.solver, run.settings, own, relax=True)
         self._precision = precision
-        generation.observer = lambda seen: self._watch(seen.value - seen.bound)
+        generation.observer, self._last = self._watch, None
         outcome = generation.solve(-math.inf, 0.0)
         run.tracker.iterations += own.iterations
         if own.stopped_by == "interrupt":
             run.tracker.stop("interrupt")
         if outcome.bound == math.inf:
             self._prove(math.inf)
-        point = outcome.point or (generation.last_feasible() if generation.last_feasible else None)
+        point = outcome.point or self._last  # which may break rows that the master has yet to hold
         return point and self._read(point, generation.master.pool.columns)
 
     def branch(
@@ -157,7 +158,8 @@ class PathRelaxation:
             m, [self._price], columns=lambda _: self._columns(known), lazy=[m.row, m.one], max_age=MAX_AGE, **parts
         )
 
-    def _watch(self, gap: float) -> None:
+    def _watch(self, seen: Observation) -> None:
+        gap, self._last = seen.value - seen.bound, seen.point
         if self._run.tracker.done or gap <= self._precision * abs(self.bound) < math.inf:
             assert self._tracker is not None
             self._tracker.stop("finished")

@@ -46,7 +46,8 @@ class Stages:
         self._searcher: Searcher | None = None
         self._relaxed: Relaxed | None = None
         self._recent: list[Routed] = []
-        self._flat, self._held_bound = False, -math.inf
+        self._flat = self._bounded = False  # whether split flow costs nothing, and whether it has been tried
+        self._held_bound = -math.inf
         if run.formulation is not None and not self._problem.timed:
             choose_formulation(run)  # which refuses at once what cannot be built
 
@@ -86,7 +87,8 @@ class Stages:
         )
 
     def is_searched(self) -> bool:
-        return self._is_large and not self._is_continuous
+        """This compiles the problem, so that the search has all of its own share of the time."""
+        return self._is_large and not self._is_continuous and self._run.compiled(for_search=True) is not None
 
     def suits_patterns(self) -> bool:
         return (
@@ -152,9 +154,7 @@ class Stages:
         compiled = self._run.compiled()
         if not compiled.is_exact or self._run.splittable or not self._generates:
             return True
-        return len(compiled.demands.amount) <= (5 * PROVING if compiled.changes else PROVING) or not (
-            self._relaxed or self._flat or compiled.changes
-        )
+        return len(compiled.demands.amount) <= (5 * PROVING if compiled.changes else PROVING) or not (self._bounded or compiled.changes)
 
     # Actions.
 
@@ -199,7 +199,7 @@ class Stages:
         )
         if only_overflow and (compiled.curves.is_hinge.any() or len(compiled.pools.limit)):
             (estimate := Estimate(compiled, self._tracker)).run(to_the_end=False)
-            self._flat = not estimate.bound and self._run.best is not None  # split flow costs nothing
+            self._flat = self._bounded = not estimate.bound and self._run.best is not None
         else:
             (volume := Volume(compiled, self._tracker)).run()
             self._recent = list(volume.recent)
@@ -209,6 +209,7 @@ class Stages:
 
         run, compiled = self._run, self._run.compiled()
         run.begin("path relaxation")
+        self._bounded = True
         start = run.best_paths() or (self._searcher.paths() if self._searcher else None)
         # A linear program is to end in an exact method, which gives the prices of its rows.
         self._relaxed, self._held_bound = relax_paths(run, start, self._recent, proving=not self._is_continuous)
@@ -222,14 +223,14 @@ class Stages:
 
         run, relaxed, seed = self._run, self._relaxed, self._run.settings.seed + 1
         assert relaxed is not None and self._searcher is not None
-        with self._tracker.within(self._tracker.time_left / 2):
-            improve_with_solver(run, seed, self._searcher.paths(), relaxed)
-        if not self._tracker.done:
-            run.begin("reroute")
-            searcher = Searcher(run, seed, relaxed.rounded(run.compiled()), relaxed)
-            searcher.search(FIRST_MOVES * run.demands)
-            self._searcher = min(searcher, self._searcher, key=lambda each: each.best_value)
-            self._searcher.relaxed = relaxed
+        run.begin("reroute")
+        searcher = Searcher(run, seed, relaxed.rounded(run.compiled()), relaxed)
+        searcher.search(FIRST_MOVES / 10 * run.demands)
+        with self._tracker.within(self._tracker.time_left / 3):
+            improve_with_solver(run, seed, searcher.paths(), relaxed)
+        searcher.search(FIRST_MOVES * run.demands)
+        self._searcher = min(searcher, self._searcher, key=lambda each: each.best_value)
+        self._searcher.relaxed = relaxed
 
     def bound_by_split_flow(self) -> None:
         from flowdsl.solvers.bounds.split_flow import prove_by_split_flow
