@@ -1,5 +1,6 @@
 """Lower bounds: on the rest of a path, to guide A*, and on the objective, to tell when the search is finished."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -7,9 +8,23 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from flowdsl._util.deferred import Floats, Ints
+from flowdsl.solvers.compiled.curves import Curves
 from flowdsl.solvers.compiled.problem import CompiledProblem
 from flowdsl.solvers.local_search.parameters import MOST_ESTIMATES
 from flowdsl.solvers.local_search.state import ESTIMATE, Records, State
+
+
+def with_drops_apart(curves: Curves) -> Curves:
+    """Where a cost both drops and rises at a breakpoint, that one activity needs a segment of its own."""
+    both = (curves.rise != 0) & (curves.drop != 0)
+    if not both.any():
+        return curves
+    added = np.where(both, curves.start, math.inf), 0 * curves.slope, curves.rise * both, 0 * curves.drop
+    kept = curves.start, curves.slope, curves.rise * ~both, curves.drop
+    table = np.concatenate([kept, added], axis=2)
+    order = np.argsort(table[0], axis=1, kind="stable")
+    start, slope, rise, drop = np.take_along_axis(table, order[None], axis=2)
+    return dataclasses.replace(curves, start=start, slope=slope, rise=rise, drop=drop)
 
 
 def _least_slopes(problem: CompiledProblem) -> Floats:
@@ -96,7 +111,7 @@ def _at_nodes(problem: CompiledProblem, state: State) -> tuple[Floats, float]:
 
 def _least_intercepts(problem: CompiledProblem, slopes: Floats) -> float:
     """The sum over the arcs of the highest line of the least slope that stays under the cost."""
-    curves = problem.curves
+    curves = with_drops_apart(problem.curves)
     start, intercept, slope = (part[: problem.arcs] for part in curves.segments())
     steeper = slope + ((curves.delay / curves.pole)[: problem.arcs] - np.resize(slopes, problem.arcs))[:, None]
     most = problem.most[: problem.arcs, None]

@@ -12,7 +12,7 @@ from flowdsl.solvers.compiled.linear_model import rows_of
 from flowdsl.solvers.compiled.problem import CompiledProblem
 from flowdsl.solvers.compiled.side_constraints import MOST_GROUPED
 from flowdsl.solvers.local_search import state as types
-from flowdsl.solvers.local_search.bounds import make_estimates
+from flowdsl.solvers.local_search.bounds import make_estimates, with_drops_apart
 from flowdsl.solvers.local_search.parameters import MOST_MOVED, MOST_MOVED_AT_STEPS, OFFERS, PAIRS
 from flowdsl.solvers.local_search.state import NONE, REJECTED, SLACK, Records, State
 
@@ -110,7 +110,7 @@ def _demands(problem: CompiledProblem, units: Units) -> Records:
 
 def _resources(problem: CompiledProblem, units: Units) -> tuple[Records, Records, Records]:
     """The resources, their pieces and their pools. Curves with one hinge make a pool of their own, the last."""
-    curves, graph, factor, given = problem.curves, problem.layout.graph, units.factor, problem.pools
+    curves, graph, factor, given = with_drops_apart(problem.curves), problem.layout.graph, units.factor, problem.pools
     resources, arcs = np.zeros(problem.resources, types.RESOURCE), np.arange(problem.arcs) % max(1, graph.arcs)
     resources["tail"][: len(arcs)], resources["head"][: len(arcs)] = graph.tail[arcs], graph.head[arcs]
     resources["undirected"][: len(arcs)] = np.isin(arcs, graph.arc[graph.arcs :])
