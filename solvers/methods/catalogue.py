@@ -16,6 +16,14 @@ _CONVEX = ON_ARCS - {
 _SMOOTH = _CONVEX - {Feature.UNSPLITTABLE, Feature.K_SPLITTABLE, Feature.RANKED, Feature.BANS, Feature.PIECEWISE}
 _ONE_OVER_TIME = EVERYTHING - {Feature.STATIC, Feature.SEVERAL_ROUTINGS, Feature.FORMULATION, Feature.RELAXATION}
 
+_PROJECTION = Method(
+    "gradient-projection",
+    "smooth.gradient_projection",
+    "compiled Newton steps between paths, for split demands and smooth convex costs",
+    _SMOOTH,
+    {"iterations": None},
+)
+
 METHODS = Registry(
     "method",
     Method("auto", "auto.auto", "chooses from the model's structure and size", EVERYTHING),
@@ -60,13 +68,7 @@ METHODS = Registry(
         _CONVEX - SPLIT - {Feature.MIXED_CURVES},
         {"node_limit": None},
     ),
-    Method(
-        "gradient-projection",
-        "smooth.gradient_projection",
-        "compiled Newton steps between paths, for split demands and smooth convex costs",
-        _SMOOTH,
-        {"iterations": None},
-    ),
+    _PROJECTION,
     Method(
         "flow-deviation",
         "smooth.flow_deviation",
@@ -74,6 +76,7 @@ METHODS = Registry(
         _SMOOTH - {Feature.HARD_LIMITS},
         {"iterations": None},
         aliases=("frank-wolfe",),
+        instead=_PROJECTION,
     ),
     Method("greedy", "greedy.greedy", "each demand in turn takes its cheapest path", ON_ARCS, {"attempts": 10}),
     *PUBLISHED,

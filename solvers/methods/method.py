@@ -39,6 +39,7 @@ class Method:
     aliases: tuple[str, ...] = ()
     window: int | None = None  # the periods that it sees at a time, unless the user says otherwise
     timed: str | None = None  # the function for flows over time, if that is another
+    instead: Method | None = None  # a near relative, which a refusal names first if it takes the model
 
     @property
     def relaxes(self) -> bool:
@@ -66,4 +67,6 @@ class Method:
         if feature is Feature.FORMULATION:
             return f"{self.name} takes no formulation. Leave out {part}, or use method auto."
         exact = "auto or direct" if run.problem.nonlinear_parts else "auto, direct or branch-and-price"
+        if self.instead and not self.instead.obstacle(run):
+            exact = f"{self.instead.name}, {exact}"
         return f"{self.name} cannot take {feature.value}{f' ({part})' if part else ''}. Use method {exact}."

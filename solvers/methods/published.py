@@ -15,6 +15,15 @@ _PERIOD = {"theta": None, "flow_penalty": 1e-4}
 _HORIZON = {**_PERIOD, "first_iterations": 20, "iterations": 3}
 _ALL, _FEW = {"shortest_paths": None}, {"shortest_paths": 4}
 
+_SRR = Method(
+    "SRR",
+    "rounding.srr",
+    "rounds the largest demands first, and solves the relaxation again as it goes",
+    HEURISTIC,
+    _SEQUENTIAL,
+    ("sequential-randomized-rounding",),
+)
+
 PUBLISHED = [
     Method(
         "RR", "rounding.rr", "draws each demand's path from the relaxation", HEURISTIC, _ONCE, ("randomized-rounding",)
@@ -27,14 +36,7 @@ PUBLISHED = [
         {**_ONCE, "sort": True},
         ("sorted-randomized-rounding",),
     ),
-    Method(
-        "SRR",
-        "rounding.srr",
-        "rounds the largest demands first, and solves the relaxation again as it goes",
-        HEURISTIC,
-        _SEQUENTIAL,
-        ("sequential-randomized-rounding",),
-    ),
+    _SRR,
     Method(
         "SRR-unsorted",
         "rounding.srr",
@@ -58,6 +60,7 @@ PUBLISHED = [
         _WHOLE,
         {"effort": 2.0, "iterations": None, "first_temperature": None, "last_temperature": None, "shortest_paths": 10},
         ("SA", "simulated-annealing"),
+        instead=_SRR,
     ),
     Method(
         "VNS",
@@ -66,9 +69,15 @@ PUBLISHED = [
         _WHOLE,
         _NEIGHBOURHOODS,
         ("variable-neighbourhood-search",),
+        instead=_SRR,
     ),
     Method(
-        "VNS2", "metaheuristics.vns", "VNS without its local search", _WHOLE, {**_NEIGHBOURHOODS, "local_search": False}
+        "VNS2",
+        "metaheuristics.vns",
+        "VNS without its local search",
+        _WHOLE,
+        {**_NEIGHBOURHOODS, "local_search": False},
+        instead=_SRR,
     ),
     Method(
         "ant-colony",
@@ -77,6 +86,7 @@ PUBLISHED = [
         _WHOLE,
         {"iterations": 50, "evaporation": 0.1, "greed": 0.9},
         ("ACO",),
+        instead=_SRR,
     ),
     Method(
         "SRR-arc-node", "periods.srr_on_arcs", "SRR on aggregated, a period at a time", _BY_PERIOD, _PERIOD, window=1
