@@ -20,10 +20,10 @@ from flowdsl.models.context import BuildContext, Capabilities
 from flowdsl.models.costs.basic import write_lightest
 from flowdsl.models.costs.inner import write_inner
 from flowdsl.models.formulation import CostWriter, Formulation, Reader, TimedReader
-from flowdsl.models.over_time.expansion import TimeExpansion
 from flowdsl.models.over_time.path import write_makespan
 from flowdsl.models.routing.arc_node import read_public_flows, write_arc_node
 from flowdsl.models.routing.changes import write_changes_on_flows
+from flowdsl.models.shared.expansion import TimeExpansion
 from flowdsl.network.layer import Departure, Layer, Share
 from flowdsl.problem.problem import Problem, expressions_of
 
@@ -108,7 +108,11 @@ class ModelBuilder(BuildContext):
         for block in map(self.copy, self.problem.blocks):
             parts = [block, *block.component_data_objects(pyo.Block, descend_into=False)]
             written = (part for part in parts if part.parent_component().local_name != "formulation")
-            candidates += (row for part in written for row in part.component_data_objects(pyo.Constraint, active=True, descend_into=False))
+            candidates += (
+                row
+                for part in written
+                for row in part.component_data_objects(pyo.Constraint, active=True, descend_into=False)
+            )
         rows = self.problem.rows
         on_loads = [family.columns for family in self.problem.families if family.name == "load"]
         own = list(self.problem.model.component_data_objects(pyo.Constraint, active=True)) if on_loads else []

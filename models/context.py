@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 from flowdsl._util.types import Constraint, Expression, Index, Variable
 from flowdsl.blocks import Block, PathChanges, Routing
 from flowdsl.blocks.view import View
-from flowdsl.models.costs.approximation import CostMaster, Tangents
-from flowdsl.models.over_time.expansion import Arrival, TimeExpansion
+from flowdsl.models.shared.approximation import CostMaster, Tangents
+from flowdsl.models.shared.expansion import Arrival, TimeExpansion
 from flowdsl.network.graph import Floats, Path
 from flowdsl.network.layer import Layer
 from flowdsl.problem.problem import Problem

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from flowdsl.models.builder import ModelBuilder
 from flowdsl.models.context import Candidates
-from flowdsl.models.over_time.expansion import TimeExpansion
+from flowdsl.models.shared.expansion import TimeExpansion
 from flowdsl.network.graph import Floats
 from flowdsl.problem.problem import Problem
 

@@ -65,6 +65,11 @@ class Run:
         """How many the routings have in one period."""
         return sum(len(routing.demands) for routing in self.problem.routings)
 
+    @property
+    def tangent_precision(self) -> float:
+        """By what share an outer approximation may fall short of a cost."""
+        return 1e-7 if self.relax else max(0.1 * self.tracker.gap, 1e-9)
+
     def compiled(self, for_search: bool = False) -> CompiledProblem:
         with self.building():
             return compile_problem(self.problem, self.relax, for_search)

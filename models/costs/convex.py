@@ -6,10 +6,10 @@ from flowdsl._util.types import Expression, Relation
 from flowdsl.blocks import ArcCost, Slot
 from flowdsl.costs import Segments, Smooth
 from flowdsl.models.context import BuildContext
-from flowdsl.models.costs.approximation import Tangents
 from flowdsl.models.costs.basic import write_lightest
 from flowdsl.models.costs.inner import largest_loads
 from flowdsl.models.costs.segments import by_segments, refusal
+from flowdsl.models.shared.approximation import Tangents
 from flowdsl.models.sums import total
 
 

@@ -8,8 +8,8 @@ from flowdsl._util.types import Expression, Relation
 from flowdsl.blocks import ArcCost, Capacity, Slot
 from flowdsl.costs import Segments, Smooth
 from flowdsl.models.context import BuildContext
-from flowdsl.models.costs.approximation import CostMaster, spread
 from flowdsl.models.costs.segments import by_segments, refusal
+from flowdsl.models.shared.approximation import CostMaster, spread
 
 VERTICES = 32  # intervals on each curve, where none are generated
 

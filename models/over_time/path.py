@@ -13,8 +13,8 @@ from flowdsl.blocks import Makespan, TimedRouting
 from flowdsl.blocks.view import View
 from flowdsl.models.context import BuildContext
 from flowdsl.models.formulation import TimedReader
-from flowdsl.models.over_time.expansion import Arrival
 from flowdsl.models.routing.decomposition import NOISE, value_of
+from flowdsl.models.shared.expansion import Arrival
 from flowdsl.models.sums import Term, total, weighted
 from flowdsl.network.layer import Departure
 

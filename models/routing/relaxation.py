@@ -8,11 +8,11 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from flowdsl._util.errors import InputError, Unsupported, listing
+from flowdsl._util.registry import Registry
 from flowdsl._util.types import Expression, Variable
 from flowdsl.blocks import Capacity
 from flowdsl.blocks.base import Slot
 from flowdsl.blocks.view import View
-from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.context import BuildContext
 from flowdsl.models.formulation import Formulation
 from flowdsl.models.routing.aggregated import CommodityFlow, add_flows, groups_of, initial_paths, write_aggregated
@@ -36,10 +36,10 @@ class WrittenFlows(NamedTuple):
 class ArcFormulation:
     """`formulation` is the one to relax. It has one flow for a demand, however many paths that may take."""
 
-    def __init__(self, named: Formulation | None, grouped: bool | None) -> None:
-        chosen = named or FORMULATIONS.find("arc-node" if grouped is False else "aggregated")
+    def __init__(self, named: Formulation | None, grouped: bool | None, catalogue: Registry[Formulation]) -> None:
+        chosen = named or catalogue.find("arc-node" if grouped is False else "aggregated")
         if not _is_on_arcs(chosen):
-            names = listing((each.name for each in FORMULATIONS if _is_on_arcs(each)), most=30, quote=False)
+            names = listing((each.name for each in catalogue if _is_on_arcs(each)), most=30, quote=False)
             raise Unsupported(f"rounding needs a compact model on arcs, unlike formulation {chosen.name}. Use {names}.")
         self._grouped = chosen.routing is write_aggregated
         if grouped not in (None, self._grouped):

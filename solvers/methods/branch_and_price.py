@@ -16,7 +16,7 @@ from flowdsl.solvers.local_search.proposals import search_from_master
 from flowdsl.solvers.local_search.searcher import Searcher
 from flowdsl.solvers.methods.parameters import MANY
 from flowdsl.solvers.prices import read_prices
-from flowdsl.solvers.pricing.paths.client import PathClient, can_merge
+from flowdsl.solvers.pricing.client import PathClient, can_merge
 from flowdsl.solvers.pricing.paths.rules import SPLITS
 from flowdsl.solvers.pricing.paths.tracing import traced
 from flowdsl.solvers.run import Run

@@ -123,13 +123,8 @@ def _solve_linear(run: Run, builder: Builder, compiled: Compiled, strict: bool) 
 
 
 def _refine(run: Run, builder: Builder) -> bool:
-    added = [tangents.refine(tangent_precision(run)) for tangents in builder.tangents]
+    added = [tangents.refine(run.tangent_precision) for tangents in builder.tangents]
     return any(added)
-
-
-def tangent_precision(run: Run) -> float:
-    """By what share an outer approximation may fall short of a cost."""
-    return 1e-7 if run.relax else max(0.1 * run.tracker.gap, 1e-9)
 
 
 def _solve_nonlinear(run: Run, builder: Builder) -> None:

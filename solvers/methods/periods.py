@@ -24,7 +24,7 @@ from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.options import positive
 from flowdsl.solvers.methods.rounding import round_on_arcs
 from flowdsl.solvers.paths.candidates import list_candidates
-from flowdsl.solvers.pricing.paths.client import PathClient
+from flowdsl.solvers.pricing.client import PathClient
 from flowdsl.solvers.pricing.sequences.columns import SequenceColumns
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.runtime.tracker import Tracker

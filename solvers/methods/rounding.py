@@ -5,6 +5,7 @@ import random
 from typing import Any
 
 from flowdsl._util.errors import InputError, listing, non_negative, whole_number
+from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.routing.relaxation import LEVELS, ArcFormulation
 from flowdsl.solvers.methods.options import positive, switch
 from flowdsl.solvers.rounding.parameters import NODES_PER_THETA
@@ -49,7 +50,7 @@ def round_on_arcs(
     flow_penalty = non_negative(flow_penalty, "option flow_penalty")
     if grouped is None and run.formulation is None and any(len(r.layers) > 1 for r in run.problem.keeping):
         grouped = False  # a shared flow cannot say which paths were kept
-    on_arcs = ArcFormulation(run.formulation, None if grouped is None else switch(grouped, "grouped"))
+    on_arcs = ArcFormulation(run.formulation, None if grouped is None else switch(grouped, "grouped"), FORMULATIONS)
 
     run.begin(name, on_arcs.formulation)
     with run.building():

@@ -25,7 +25,7 @@ from flowdsl.solvers.over_time import parameters
 from flowdsl.solvers.over_time.schedule import incumbent_paths
 from flowdsl.solvers.paths.expansion import PrunedExpansion
 from flowdsl.solvers.pricing.arcs.pricer import ArcPricer
-from flowdsl.solvers.pricing.paths.client import offer_point
+from flowdsl.solvers.pricing.client import offer_point
 from flowdsl.solvers.pricing.paths.columns import path_label
 from flowdsl.solvers.pricing.paths.decisions import Avoided, Counted
 from flowdsl.solvers.pricing.paths.rules import forbid_paths

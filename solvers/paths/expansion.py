@@ -7,8 +7,8 @@ from functools import cached_property
 
 from flowdsl._util.deferred import np
 from flowdsl._util.errors import Unsupported
-from flowdsl.models.over_time.expansion import TimedPath, TimeExpansion
 from flowdsl.models.routing.path import MOST_PATHS
+from flowdsl.models.shared.expansion import TimedPath, TimeExpansion
 from flowdsl.network.graph import Ints, Path, turned
 from flowdsl.solvers.kernels.paths import shortest_tree
 from flowdsl.solvers.paths.candidates import read_candidates, too_many_paths

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pyomo.environ as pyo
 
-from flowdsl.models.over_time.expansion import TimedPath
+from flowdsl.models.shared.expansion import TimedPath
 from flowdsl.network.graph import Floats, Path
 from flowdsl.network.layer import Departure, check_size
 from flowdsl.problem.problem import Problem

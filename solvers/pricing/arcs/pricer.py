@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowdsl.models.costs.approximation import CostMaster, spread
+from flowdsl.models.shared.approximation import CostMaster, spread
 from flowdsl.results.trace import ColumnLabel
 from flowdsl.solvers.driver import Column, Priced, Prices
 from flowdsl.solvers.pricing.arcs.choice import Choice, Offer

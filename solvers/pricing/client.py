@@ -20,7 +20,6 @@ from flowdsl.network.usage import ROUNDING
 from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.compiled.cache import arc_limits
 from flowdsl.solvers.driver import Cut, Point, Priced, Prices
-from flowdsl.solvers.methods.direct import tangent_precision
 from flowdsl.solvers.paths.finder import PathFinder
 from flowdsl.solvers.pricing.arcs.pricer import ArcPricer
 from flowdsl.solvers.pricing.arcs.ties import Ties
@@ -125,7 +124,7 @@ class PathClient:
 
     def _tangents(self, point: Point) -> Iterator[Cut]:
         for tangents in self.builder.tangents:
-            for row in tangents.missing(point.value, tangent_precision(self._run)):
+            for row in tangents.missing(point.value, self._run.tangent_precision):
                 yield Cut(lower=0, expression=row, tolerance=0)
 
     def _write(self, block: pyo.Block, view: View, builder: BuildContext) -> Reader:

@@ -1,0 +1,1 @@
+"""What the context holds, for the writers and the solvers to share."""
