@@ -9,6 +9,7 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.solvers.compiled.features import Feature
 from flowdsl.solvers.methods.catalogue import METHODS
 from tests.oracle.timed import TimedCase
 
@@ -94,9 +95,9 @@ def ways():
         yield each.name, "branch-and-price" if curved and each.has_columns else "direct", kind
     yield from ((name, "branch-and-price", "bent") for name in ("path", "path-sequence"))
     for each in METHODS:
-        if each.timed:
+        if each.timed or Feature.STATIC not in each.takes:
             yield None, each.name, "makespan"
-        if each.function:
+        if Feature.STATIC in each.takes:
             kinds = {"smooth": "quadratic, split", "periods": "path-changes", "rounding": "overflow"}
             kinds["metaheuristics"] = "overflow"
             yield None, each.name, kinds.get(each.function.partition(".")[0], "bent")

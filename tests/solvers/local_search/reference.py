@@ -1,12 +1,103 @@
-"""Small layers, and the meaning of a goal written out in plain Python."""
+"""Small layers, goals as public models, and the meaning of a goal written out in plain Python."""
 
 import itertools
 import math
+from dataclasses import dataclass
 
 import numpy as np
+import pyomo.environ as pyo
 
+import flowdsl as fd
 from flowdsl.network.graph import make_graph
 from flowdsl.network.layer import Layer
+from flowdsl.problem.problem import Problem
+from flowdsl.solvers.compiled.cache import compile_problem
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The terms that `value_of` sums. One number stands for every arc or demand."""
+
+    limit: object = math.inf
+    overflow_weight: float = 0.0
+    overflow_allowed: float = 0.0
+    congestion_weight: float = 0.0
+    rejection: object = 0.0  # for the whole demand
+    linear: object = 0.0
+    tables: object = None  # for each arc: (start, intercept, slope)s. Where they meet, the lowest holds.
+    scale: object = 0.0
+    power: object = 2.0
+    delay: object = 0.0
+    pole: object = math.inf
+
+
+class Given(fd.costs.Cost):
+    """A curve for each arc."""
+
+    def __init__(self, curves):
+        self.curves = curves
+
+    def curve(self, arc, capacity):
+        return self.curves[arc.id]
+
+
+def segments_of(table):
+    base, ends = table_cost(table, 0), [row[0] for row in table[1:]] + [math.inf]
+    rows = zip(table, ends, strict=True)
+    return fd.costs.Segments(tuple(fd.costs.Segment(x, end, y - base, s) for (x, y, s), end in rows if x < end), base)
+
+
+def routing_of(layer):
+    graph, network = layer.graph, fd.Network()
+    for v, through in enumerate(graph.through.tolist()):
+        network.add_node(v, through=through)
+    for a, darts in enumerate(np.bincount(graph.arc).tolist()):
+        ends = int(graph.tail[a]), int(graph.head[a])
+        network.add_arc(*ends, float(layer.capacity[a]), undirected=darts > 1, active=bool(layer.active[a]))
+    for demand in zip(layer.source.tolist(), layer.target.tolist(), layer.amount.tolist(), strict=True):
+        network.add_demand(*demand)
+    forbidden = {k: arcs.tolist() for k, arcs in layer.banned.items()}
+    return fd.Routing(network, 1, dict(enumerate(layer.max_hops.tolist())), layer.optional, forbidden=forbidden)
+
+
+def model_of(layer, goal):
+    def by_arc(*fields):
+        return zip(*(np.broadcast_to(field, layer.graph.arcs).tolist() for field in fields), strict=True)
+
+    m, terms = pyo.ConcreteModel(), []
+    m.routing = routing_of(layer)
+    m.limits = pyo.ConstraintList()
+    for a, (limit,) in enumerate(by_arc(goal.limit)):
+        if limit < math.inf:
+            m.limits.add(m.routing.load[a] <= limit)
+    if goal.overflow_weight:
+        m.overflow = fd.Overflow(m.routing, goal.overflow_allowed)
+        terms.append(goal.overflow_weight * m.overflow.total)
+    if goal.congestion_weight:
+        m.congestion = fd.Congestion(m.routing)
+        terms.append(goal.congestion_weight * m.congestion.total)
+    if layer.optional:
+        prices = np.broadcast_to(goal.rejection, layer.demands).tolist()
+        terms += [price * (1 - m.routing.served[k]) for k, price in enumerate(prices)]
+    if np.any(goal.linear):
+        m.linear = fd.ArcCost(m.routing, [fd.costs.Linear(slope) for (slope,) in by_arc(goal.linear)])
+        terms.append(m.linear.total)
+    if goal.tables:
+        m.tables = fd.ArcCost(m.routing, Given(list(map(segments_of, goal.tables))))
+        terms.append(m.tables.total)
+    if np.any(goal.scale) or np.any(goal.delay):
+        rows = by_arc(goal.scale, goal.power, goal.delay, goal.pole)
+        curves = [fd.costs.Smooth(0, *row) if row[-1] else fd.costs.Smooth(closed=True) for row in rows]
+        m.smooth = fd.ArcCost(m.routing, Given(curves))
+        terms.append(m.smooth.total)
+    m.goal = pyo.Objective(expr=sum(terms))
+    return m
+
+
+def compiled(layer, goal):
+    problem = compile_problem(Problem(model_of(layer, goal)), for_search=True)
+    assert problem.is_exact
+    return problem
 
 
 def make_layer(arcs, demands, *, undirected=(), inactive=(), ends_only=(), max_hops=None, banned=None, optional=False):

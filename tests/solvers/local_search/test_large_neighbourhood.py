@@ -3,12 +3,13 @@
 import pytest
 
 import flowdsl as fd
+from flowdsl.network.layer import whole_shares
 from flowdsl.problem.problem import Problem
 from flowdsl.solvers.backends import Settings, find_solver
-from flowdsl.solvers.compiled.evaluator import Appraisal
-from flowdsl.solvers.compiled.structure import as_goal
-from flowdsl.solvers.local_search import Search, searcher
-from flowdsl.solvers.local_search.large_neighbourhood import Corners
+from flowdsl.solvers.compiled.cache import compile_problem
+from flowdsl.solvers.local_search.large_neighbourhood import LargeNeighbourhood
+from flowdsl.solvers.local_search.search import Search
+from flowdsl.solvers.run import Run
 from flowdsl.solvers.runtime.tracker import Tracker
 from tests.oracle import random_case
 
@@ -22,13 +23,17 @@ def test_steps_improve_a_first_routing_and_stay_valid(kind):
         case = random_case(seed, kind, scale=[1, 1e-6, 1e9][seed % 3])
         if case.spec.periods > 1 or case.optimum is None:
             continue
-        reading = as_goal(Problem(case.model()))
-        first, appraisal = Search(reading.layer, reading.goal), Appraisal(reading.layer, reading.goal)
+        run = Run(Problem(case.model()), None, find_solver("highs"), Settings(), {}, False, Tracker())
+        first = Search(problem := compile_problem(run.problem))
         if first.best_value < float("inf"):
-            assert appraisal.value(first.best_paths()) == pytest.approx(first.best_value, abs=case.tolerance)
-            paths = Corners(appraisal, find_solver("highs"), Settings(), seed).step(first.best_paths(), Tracker())
-            value = appraisal.value(paths)
-            assert case.optimum - case.tolerance <= value + reading.constant, case.name
+            assert problem.value(first.best_paths()) == pytest.approx(first.best_value, abs=case.tolerance)
+            search = LargeNeighbourhood(run, problem, seed)
+            search.start_from(first.best_paths())
+            search.step(feasible=True)
+            paths = problem.ungrouped([max(mix, key=mix.get) for mix in search.mixes])
+            value = problem.value(paths)
+            assert run.offer(problem.shares(whole_shares(paths))) == pytest.approx(value, abs=case.tolerance)
+            assert case.optimum - case.tolerance <= value, case.name
             assert value <= first.best_value + case.tolerance, case.name
             gains += value < first.best_value - case.tolerance
     assert gains > 0
@@ -36,9 +41,9 @@ def test_steps_improve_a_first_routing_and_stay_valid(kind):
 
 def test_reroute_takes_what_the_solver_finds(monkeypatch):
     monkeypatch.setattr(
-        searcher.Search,
+        Search,
         "advance",
-        lambda self, moves, _: setattr(self._state.run, "iteration", self.iterations + moves),
+        lambda self, moves, _: setattr(self._state.control, "iteration", self.iterations + moves),
     )
     m = fd.model(fd.generators.lamothe_grid(3, capacity=12, max_amount=5, seed=1), "fortz-thorup")
     without, with_solver = (

@@ -5,8 +5,20 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from flowdsl.solvers.local_search import Goal, Search
-from tests.solvers.local_search.reference import all_paths, full_layer, make_layer, optimum, tiny_layer, value_of
+import flowdsl as fd
+from flowdsl.solvers.local_search.search import Search
+from tests.solvers.local_search.reference import (
+    Goal,
+    all_paths,
+    compiled,
+    full_layer,
+    make_layer,
+    optimum,
+    tiny_layer,
+    value_of,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities")
 
 OVERFLOW = Goal(overflow_weight=1.0)
 COST = np.array([3.0, 1, 4, 1, 5, 9, 2, 6, 0, 3, 5])
@@ -35,7 +47,7 @@ GOALS = {
 
 
 def searched(layer, goal, iterations=20_000, **keywords):
-    search = Search(layer, goal, **keywords)
+    search = Search(compiled(layer, goal), **keywords)
     search.advance(iterations)
     if search.best_value < math.inf:
         assert search.best_value == pytest.approx(value_of(layer, goal, search.best_paths()), rel=1e-9)
@@ -77,10 +89,10 @@ def test_amounts_with_no_common_divisor_fill_an_arc_exactly():
 
 @pytest.mark.parametrize("goal", [Goal(limit=1100.0, scale=1.0), Goal(congestion_weight=1.0, linear=1e-6)])
 def test_answer_depends_on_the_seed_but_not_on_slices_or_threads(goal):
-    layer = full_layer(2)
+    problem = compiled(full_layer(2), goal)
 
     def run(seed, slices):
-        search = Search(layer, goal, seed)
+        search = Search(problem, seed)
         for size in slices:
             search.advance(size)
         assert search.iterations == 12_000
@@ -102,11 +114,11 @@ def test_stops_at_the_deadline():
 def test_start_is_kept_where_it_is_allowed():
     arcs = [(0, 1, 9), (1, 2, 9), (0, 2, 9), (1, 0, 9)]
     layer = make_layer(arcs, [(0, 2, 1)] * 6, banned={1: [1]}, max_hops={2: 1})
-    search = Search(layer, Goal(linear=1.0), start=[(0, 1), (0, 1), (0, 1), (0, 3, 2), (0,), None])
+    search = Search(compiled(layer, Goal(linear=1.0)), start=[(0, 1), (0, 1), (0, 1), (0, 3, 2), (0,), None])
     assert search.best_paths() == [(0, 1)] + [(2,)] * 5
     assert search.best_value == 7
     with pytest.raises(ValueError, match="1 paths for 6 demands"):
-        Search(layer, OVERFLOW, start=[None])
+        Search(compiled(layer, OVERFLOW), start=[None])
 
 
 @pytest.mark.parametrize("goal", [OVERFLOW, Goal(congestion_weight=1.0), Goal(delay=1.0, pole=np.array([9, 0, 9, 9]))])
@@ -123,7 +135,7 @@ def test_both_directions_share_an_undirected_arc():
 
 def test_hop_limit_keeps_a_dearer_but_shorter_start_of_a_path():
     layer = make_layer([(0, 1, 9), (1, 2, 9), (0, 2, 9), (2, 3, 9), (3, 4, 9), (2, 4, 9)], [(0, 4, 1)], max_hops={0: 3})
-    assert Search(layer, Goal(linear=np.array([1.0, 1, 5, 1, 1, 50]))).best_paths() == [(2, 3, 4)]
+    assert Search(compiled(layer, Goal(linear=np.array([1.0, 1, 5, 1, 1, 50])))).best_paths() == [(2, 3, 4)]
 
 
 @pytest.mark.parametrize("arcs", [[], [(0, 1, 1)]])
@@ -143,7 +155,15 @@ def test_demand_with_no_path_is_reported_or_rejected(restriction):
     assert (search.unroutable, search.best_value, search.best_paths()) == ([], 5, [(0,), None])
 
 
-@pytest.mark.parametrize("fields", [{"scale": -1.0}, {"power": 0.0}, {"tables": [[(1, 0, 0)]]}, {"limit": math.nan}])
-def test_goal_refuses_what_it_cannot_mean(fields):
-    with pytest.raises(ValueError, match="must"):
-        Goal(**fields)
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: fd.costs.Quadratic(-1.0),
+        lambda: fd.costs.BPR(power=-1.0),
+        lambda: fd.costs.Segments((fd.costs.Segment(1, 2, 0, 0),)),
+        lambda: fd.Network([(0, 1, math.nan)]),
+    ],
+)
+def test_what_the_search_cannot_mean_is_refused_before_it(make):
+    with pytest.raises(fd.InputError, match="must"):
+        make()

@@ -8,9 +8,9 @@ import pytest
 import flowdsl as fd
 from flowdsl.problem.problem import Problem
 from flowdsl.solvers.compiled import sizes
+from flowdsl.solvers.compiled.cache import compile_problem
 from flowdsl.solvers.compiled.objective_step import objective_step
-from flowdsl.solvers.compiled.structure import as_goal
-from flowdsl.solvers.methods import auto
+from flowdsl.solvers.methods import formulation_choice, stages
 from tests.oracle import KINDS, assert_solved, random_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities")
@@ -20,10 +20,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities
 def test_every_branch_of_auto_reaches_the_optimum(kind, monkeypatch):
     for seed in range(4):
         if seed == 1:  # from here on, small models take the way of large ones
-            monkeypatch.setattr(auto, "TINY", 0)
+            monkeypatch.setattr(stages, "TINY", 0)
+            monkeypatch.setattr(formulation_choice, "TINY", 0)
         if seed == 2:
-            monkeypatch.setattr(auto, "LARGEST_MIP", 0)
-            monkeypatch.setattr(auto, "SMALL_LP", 0)
+            monkeypatch.setattr(formulation_choice, "LARGEST_MIP", 0)
+            monkeypatch.setattr(formulation_choice, "SMALL_LP", 0)
+            monkeypatch.setattr(stages, "SMALL_LP", 0)
         case = random_case(seed + 20, kind, [None, 1, 1, 2][seed], rows=seed == 1)
         assert_solved(case, fd.solve(case.model(), gap=1e-7, threads=1 + seed % 2))
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("flowdsl")]
@@ -36,7 +38,7 @@ def test_reroute_is_valid_or_refuses(kind):
         try:
             solution = fd.solve(case.model(), method="reroute", options={"iterations": 3000})
         except fd.Unsupported:
-            assert case.spec.rows or case.spec.periods > 1 or kind in ("reward-load", "reward-flow", "most-total")
+            assert kind in ("most-total", "least-total") and case.spec.curves, case.name  # a cost that is pushed up
             continue
         if case.optimum is None:
             assert solution.status in ("infeasible", "unknown")
@@ -53,8 +55,7 @@ def test_the_objective_step_divides_every_optimum():
     steps = 0
     for seed in range(120):
         case = random_case(seed, scale=[1, 1e-6, 1e9, 1 / 3][seed % 7 % 4])
-        problem = Problem(case.model())
-        if len(problem.layers) == 1 and case.optimum and (step := objective_step(as_goal(problem))):
+        if case.optimum and (step := objective_step(compile_problem(Problem(case.model())))):
             steps += 1
             assert case.optimum / step == pytest.approx(round(case.optimum / step), abs=1e-4), case.name
     assert steps > 20
@@ -76,8 +77,8 @@ def test_a_proposal_counts_only_if_the_whole_model_accepts_it():
     m.fee = pyo.Var(domain=pyo.Binary)
     m.off = pyo.Constraint(expr=m.routing.flow[route.demand, route.arcs[0]] <= m.fee)
     m.goal.expr = m.overflow.total + 100 * m.fee
-    with pytest.raises(fd.Unsupported, match="row off"):
-        fd.solve(m, method="reroute")
+    searched = fd.solve(m, method="reroute")
+    assert searched.check() and searched.objective == searched.values["fee"] == 0
     solution = fd.solve(m, callback=lambda progress: progress.objective is not None)
     assert solution.check()
     assert solution.values["fee"] == pyo.value(m.routing.flow[route.demand, route.arcs[0]])

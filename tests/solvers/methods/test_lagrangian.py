@@ -10,9 +10,10 @@ import pytest
 import flowdsl as fd
 from flowdsl.solvers.bounds.patterns import branching
 from flowdsl.solvers.bounds.patterns.relaxation import Span
-from flowdsl.solvers.bounds.patterns.sets import TAKEN, best_set, make_room
-from flowdsl.solvers.kernels.curves import Curves
-from flowdsl.solvers.local_search import polisher
+from flowdsl.solvers.bounds.patterns.sets import TAKEN, best_set, make_workspace
+from flowdsl.solvers.kernels.curves import ConvexCurves
+from flowdsl.solvers.local_search import proposals
+from flowdsl.solvers.methods import lagrangian
 from tests.flowdsl.small import priced
 from tests.models.costs.test_convex import enumerated, model, network
 from tests.oracle import assert_solved, random_case
@@ -32,8 +33,8 @@ SHAPES = [  # linear, scale, power, delay, pole and limit; lines; and the same c
 @pytest.mark.parametrize(("terms", "lines", "cost"), SHAPES)
 def test_the_best_set_equals_enumeration_and_a_short_search_still_bounds_it(terms, lines, cost, states):
     curves, room, rng = (
-        Curves(np.array([(*terms, 0)], float), np.array([lines], float)),
-        make_room(9, states),
+        ConvexCurves(np.array([(*terms, 0)], float), np.array([lines], float)),
+        make_workspace(9, states),
         random.Random(1),
     )
     for trial in range(40):
@@ -51,11 +52,16 @@ def test_the_best_set_equals_enumeration_and_a_short_search_still_bounds_it(term
         assert states == 1 or (floor, reached) == pytest.approx((least, least), abs=1e-9)
 
 
+def switch_off_the_search(monkeypatch):
+    for module in (proposals, lagrangian):
+        monkeypatch.setattr(module, "NODE_MOVES", 0)
+
+
 @pytest.fixture(params=["with the search", "alone"])
 def search(request, monkeypatch):
     """Alone, the tree has to find the solutions too, so a bound that cuts off the optimum shows."""
     if request.param == "alone":
-        monkeypatch.setattr(polisher, "MOVES", 0)
+        switch_off_the_search(monkeypatch)
 
 
 @pytest.mark.parametrize("name", ["quadratic", "kleinrock", "paper", "bpr"])
@@ -79,7 +85,7 @@ def test_piecewise_costs_equal_enumeration(kind, search):
 @pytest.mark.parametrize("cost", [fd.costs.Kleinrock(), fd.costs.Quadratic()])
 def test_branching_on_loads_equals_enumeration(cost, monkeypatch):
     made, learn = [], branching.Brancher.learn
-    monkeypatch.setattr(polisher, "MOVES", 0)
+    switch_off_the_search(monkeypatch)
     monkeypatch.setattr(branching, "LOADS", 1e9)
     monkeypatch.setattr(branching.Brancher, "learn", lambda self, *given: made.append(given[0]) or learn(self, *given))
     choices = np.array(list(itertools.product(range(3), repeat=8)))[:, None] == np.arange(3)[:, None]
@@ -116,8 +122,19 @@ def test_the_root_reaches_the_bound_of_pattern():
     assert inner + 0.95 * (pattern - inner) <= root.bound <= pattern * (1 + 1e-6)
 
 
+def test_overflow_is_a_convex_cost_unless_it_has_an_allowance(search):
+    cases = [case for seed in range(30) if (case := random_case(seed, "overflow")).spec.periods == 1]
+    plain, allowing = ([case for case in cases if bool(case.spec.allowance) == allows] for allows in (False, True))
+    assert plain and allowing
+    for case in plain:
+        assert_solved(case, fd.solve(case.model(), method="lagrangian", gap=1e-7))
+    for case in allowing:
+        with pytest.raises(fd.Unsupported, match="overflow with an allowance"):
+            fd.solve(case.model(), method="lagrangian")
+
+
 @pytest.mark.parametrize(
-    ("kind", "words"), [("concave", "not convex"), ("overflow", "objective"), ("design", "honour")]
+    ("kind", "words"), [("concave", "not convex"), ("design", "not convex"), ("congestion", "minimax")]
 )
 def test_refusals(kind, words):
     case = next(case for seed in range(9) if (case := random_case(seed, kind)).spec.periods == 1)

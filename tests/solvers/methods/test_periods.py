@@ -1,5 +1,6 @@
 """The search, its bound, the paper's solvers and the rolling horizon, against enumeration."""
 
+import dataclasses
 import math
 
 import pyomo.environ as pyo
@@ -7,9 +8,9 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.problem.problem import Problem
-from flowdsl.solvers.bounds.volume import prove_by_tolls
-from flowdsl.solvers.compiled.periods import Horizon
-from flowdsl.solvers.methods import auto
+from flowdsl.solvers.bounds.volume import Volume, can_use_volume
+from flowdsl.solvers.compiled.cache import compile_problem
+from flowdsl.solvers.methods import formulation_choice, stages
 from flowdsl.solvers.runtime.tracker import Tracker
 from tests.oracle import assert_solved, changing_case
 
@@ -35,22 +36,35 @@ def test_reroute_mostly_finds_the_optimum_and_its_bound_holds(kind):
     assert hits >= 0.75 * len(cases) > 3
 
 
+def volume_bound(problem, objective):
+    tracker = Tracker()
+    tracker.improve(objective)
+    Volume(problem, tracker).run()
+    return tracker.bound
+
+
+def without_grain(problem):
+    return dataclasses.replace(problem, grain=0 * problem.grain)
+
+
 @pytest.mark.parametrize("kind", ["overflow", "convex", "linear", "rejection", "hops"])
 def test_the_lagrangian_bound_is_below_the_relaxation_and_mostly_near_it(kind):
     shares = []
     for case in (case for seed in range(8) if (case := changing_case(seed, kind, periods=2)).optimum is not None):
-        horizon, tracker = Horizon(Problem(case.model())), Tracker()
-        tracker.improve(case.optimum + 1)
-        prove_by_tolls(horizon, tracker)
+        problem = compile_problem(Problem(case.model()))
+        assert can_use_volume(problem), case
+        # Knowing which loads can occur may lift the bound above the relaxation.
+        bound, plain = (volume_bound(each, case.optimum + 1) for each in (problem, without_grain(problem)))
         relaxed = fd.solve(case.model(), "path-sequence", relax=True).bound
-        assert tracker.bound <= relaxed + 1e-6, case
-        shares.append(tracker.bound / relaxed if relaxed else 1.0)
+        assert plain <= relaxed + 1e-6 and bound <= case.optimum + 1e-6, case
+        shares.append(min(bound, plain) / relaxed if relaxed else 1.0)
     assert sorted(shares)[len(shares) // 2] > 0.9
 
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_auto_over_a_horizon_reaches_the_optimum(threads, monkeypatch):
-    monkeypatch.setattr(auto, "TINY", 0)
+    for module in (stages, formulation_choice):
+        monkeypatch.setattr(module, "TINY", 0)
     for seed, kind in enumerate([*SEARCHED, "design", "congestion", "concave", "infeasible"]):
         case = changing_case(seed, kind, rows=seed % 3 == threads)
         assert_solved(case, fd.solve(case.model(), gap=1e-7, threads=threads))

@@ -1,6 +1,7 @@
 import random
 import subprocess
 import sys
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.optimize import linprog, minimize
 import flowdsl as fd
 from flowdsl.problem.problem import Problem
 from flowdsl.solvers.backends import Settings, find_solver
-from flowdsl.solvers.methods.smooth import is_smooth
+from flowdsl.solvers.methods.stages import Stages
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.runtime.tracker import Tracker
 
@@ -183,14 +184,14 @@ def changed(objective="kleinrock", paths=None, add=None, **keywords):
 
 
 def applies(model):
-    return is_smooth(Run(Problem(model), None, find_solver("highs"), Settings(), {}, False, Tracker()))
+    return Stages(Run(Problem(model), None, find_solver("highs"), Settings(), {}, False, Tracker())).is_smooth()
 
 
 @both
 @pytest.mark.parametrize(
     ("change", "part"),
     [
-        ({"paths": 2}, "number of paths"),
+        ({"paths": 2}, "limit of several paths"),
         ({"optional": True}, "optional demands"),
         ({"max_hops": 1}, "hop limits"),
         ({"forbidden": {0: [0]}}, "forbidden"),
@@ -203,7 +204,7 @@ def applies(model):
 )
 @pytest.mark.filterwarnings("ignore:the network of extra has capacities")
 def test_refusals(method, change, part):
-    with pytest.raises(fd.Unsupported, match=f"{method} cannot honour .*{part}.*Use method auto"):
+    with pytest.raises(fd.Unsupported, match=f"{method} cannot take .*{part}.*Use method auto"):
         fd.solve(changed(**change), method=method)
     assert not applies(changed(**change))
 
@@ -211,7 +212,7 @@ def test_refusals(method, change, part):
 def test_only_projection_takes_a_cap_on_a_load():
     model = changed(add=lambda r: pyo.Constraint(expr=r.load[0] <= 1))
     assert fd.solve(model, method=PROJECTION, gap=1e-8).objective == pytest.approx(1 / 3 + 8 / 5)
-    with pytest.raises(fd.Unsupported, match=r"hard capacity of arcs 0\. Use method gradient-projection"):
+    with pytest.raises(fd.Unsupported, match=r"hard limits on loads \(row extra\)\. Use method gradient-projection"):
         fd.solve(model, method=DEVIATION)
 
 
@@ -220,8 +221,11 @@ def test_smooth_means_curved():
 
 
 def test_asking_does_not_load_numba():
-    code = "import sys, flowdsl.solvers.methods.smooth; sys.exit('numba' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+    code = (
+        "import sys; from tests.solvers.methods.test_smooth import applies, changed; "
+        "sys.exit(not applies(changed()) or 'numba' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[3]).returncode == 0
 
 
 @pytest.mark.filterwarnings("ignore::flowdsl.FlowdslWarning")

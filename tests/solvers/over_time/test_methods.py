@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
-from flowdsl.blocks import timed_routing
+from flowdsl.network import layer
 from tests.oracle.timed import GOALS, crowded_case, timed_case
 
 EXACT = ["auto", "direct", "branch-and-price"]
@@ -118,7 +118,7 @@ def test_waiting_by_circling_gives_only_a_bound():
 
 @pytest.mark.parametrize(
     ("method", "formulation", "message"),
-    [("reroute", None, "not for flows over time"), ("direct", "BM2", "Use path or time-expanded")],
+    [("reroute", None, "cannot take flows over time"), ("direct", "BM2", "Use path or time-expanded")],
 )
 def test_what_is_not_for_time_is_refused(method, formulation, message):
     with pytest.raises(fd.Unsupported, match=message):
@@ -177,7 +177,7 @@ def test_the_horizon_search_settles_a_deadline_or_an_idle_row(most, objective):
 
 @pytest.mark.parametrize(("horizon", "objective"), [(2, None), (4, 3)])
 def test_a_short_horizon_is_built_although_one_path_would_take_too_long(horizon, objective, monkeypatch):
-    monkeypatch.setattr(timed_routing, "MOST_STEPS", 10)
+    monkeypatch.setattr(layer, "MOST_STEPS", 10)
     network = fd.Network([("s", "t", 1)] * 5, [("s", "t", 15)])
     solution = fd.solve(fd.model(network, "makespan", None, horizon=horizon))
     assert (solution.status, solution.objective) == ("optimal" if objective else "infeasible", objective)
