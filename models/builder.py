@@ -20,10 +20,10 @@ from flowdsl.models.context import BuildContext, Capabilities
 from flowdsl.models.costs.basic import write_lightest
 from flowdsl.models.costs.inner import write_inner
 from flowdsl.models.formulation import CostWriter, Formulation, Reader, TimedReader
-from flowdsl.models.over_time.expansion import TimeExpansion
 from flowdsl.models.over_time.path import write_makespan
 from flowdsl.models.routing.arc_node import read_public_flows, write_arc_node
 from flowdsl.models.routing.changes import write_changes_on_flows
+from flowdsl.models.shared.expansion import TimeExpansion
 from flowdsl.network.layer import Departure, Layer, Share
 from flowdsl.problem.problem import Problem, expressions_of
 
