@@ -158,7 +158,8 @@ class LinearModel:
         length = (np.diff(self.on_routes.indptr) + np.diff(matrix.indptr))[row]
         defining = is_open & (self.lower == self.upper)[row] & (length * uses[j] <= FILL * (length + uses[j]))
         candidates = np.flatnonzero(defining | pushed)
-        pivots = self._independent(candidates[np.lexsort((uses[j[candidates]], np.abs(cost[j[candidates]])))], row)
+        own = j[candidates]  # one that is in no other row goes first, since that leaves the others their shape
+        pivots = self._independent(candidates[np.lexsort((uses[own], np.abs(cost[own]), uses[own] > 1))], row)
         if not len(pivots):
             return False
         i, j, entry, height = row[pivots], j[pivots], entry[pivots], len(limit)
