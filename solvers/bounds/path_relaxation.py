@@ -22,7 +22,18 @@ from flowdsl.solvers.bounds.parameters import MAX_AGE, PRECISION, SAMPLES
 from flowdsl.solvers.bounds.path_branching import branchings
 from flowdsl.solvers.compiled.envelope import CURVE, envelope, linear_form, vertices
 from flowdsl.solvers.compiled.problem import CompiledProblem
-from flowdsl.solvers.driver import BranchAndPrice, Branching, Column, Cut, Forbid, Generated, Observation, Point, Priced, Prices
+from flowdsl.solvers.driver import (
+    BranchAndPrice,
+    Branching,
+    Column,
+    Cut,
+    Forbid,
+    Generated,
+    Observation,
+    Point,
+    Priced,
+    Prices,
+)
 from flowdsl.solvers.driver.stage import begin, run_stage
 from flowdsl.solvers.paths.subproblem import GroupPaths, PathSubproblem, Routed
 from flowdsl.solvers.run import Run

@@ -48,17 +48,21 @@ def kernel(function: Any = None, /, *, inline: bool = False, allocates: bool = T
     dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(function)
     if dispatcher is function:  # under NUMBA_DISABLE_JIT
         return function
-    _share_integer_types(dispatcher)
+    inner = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options)(function)
+    _share_integer_types(inner)
     with contextlib.suppress(RuntimeError, OSError):  # with no source file or no folder to write to, each run compiles
         dispatcher._cache = _open_cache(function)
-    return functools.update_wrapper(Kernel(dispatcher), function)
+    return functools.update_wrapper(Kernel(dispatcher, inner), function)
 
 
 class Kernel:
-    """Python calls a kernel through `call_kernel`. Other kernels see only its dispatcher."""
+    """Python calls a kernel through `call_kernel`. Other kernels see only the `inner` form.
 
-    def __init__(self, dispatcher: Dispatcher) -> None:
-        self.dispatcher = dispatcher
+    That has no code to take Python's arguments apart, which for a large state is most of what there is to compile.
+    """
+
+    def __init__(self, dispatcher: Dispatcher, inner: Dispatcher) -> None:
+        self.dispatcher, self.inner = dispatcher, inner
 
     def __call__(self, *arguments: object, **keywords: object) -> object:
         return call_kernel(self.dispatcher, *arguments, **keywords)
@@ -70,7 +74,7 @@ class Kernel:
         return self.__qualname__  # copied and pickled by name, as a function is
 
 
-typeof_impl.register(Kernel, lambda kernel, context: typeof_impl(kernel.dispatcher, context))
+typeof_impl.register(Kernel, lambda kernel, context: typeof_impl(kernel.inner, context))
 
 
 def _share_integer_types(dispatcher: Dispatcher) -> None:

@@ -68,12 +68,14 @@ def make_state(problem: CompiledProblem, units: Units, seed: int) -> State:
     labels = len(graph.arc) * (1 + int(demands["max_hops"].max(initial=0))) + len(nodes) + 1
     moved = MOST_MOVED_AT_STEPS if len(stepped) or len(variables) else MOST_MOVED
     moved = max(moved, problem.changes.demands.shape[1] if problem.changes else 0)
+    general = flows, uses, members, graph, side, np.zeros((MOST_GROUPED, graph.arcs), bool)
+    needed = control.has_rows or len(side.limit) or len(members) or len(variables) or problem.changes
     state = State(
-        control, resources, pieces, pools, demands, np.zeros(0, types.HOP), nodes, exits, flows, uses, variables,
-        members, estimates, np.zeros(labels, types.LABEL), np.zeros(labels), np.zeros(labels, np.int64),
+        control, resources, pieces, pools, demands, np.zeros(0, types.HOP), nodes, exits, graph.tail, side.bans, variables,
+        estimates, np.zeros(labels, types.LABEL), np.zeros(labels), np.zeros(labels, np.int64),
         np.zeros(moved, types.MOVED), np.zeros(moved * len(nodes), np.int64), np.zeros(len(resources), np.int64),
         np.zeros(len(demands), np.int64), np.zeros(len(resources), np.int64), np.zeros(2 * OFFERS + 1, types.OFFER),
-        np.zeros(PAIRS, types.PAIR), graph, side, np.zeros((MOST_GROUPED, graph.arcs), bool),
+        np.zeros(PAIRS, types.PAIR), *(general if needed else [None] * len(general)),
     )  # fmt: skip
     return with_more_hops(state)
 
@@ -100,10 +102,8 @@ def _demands(problem: CompiledProblem, units: Units) -> Records:
     demands["first_exit"], demands["first_resource"] = given.layer * len(graph.arc), problem.first_resource[given.layer]
     first = np.searchsorted(problem.flow_demand, np.arange(len(demands) + 1))
     demands["first_flow"], demands["end_flow"] = first[:-1], first[1:]
-    demands["has_bans"], demands["constrained"] = (
-        np.diff(side.ban_start) > 0,
-        np.diff(side.row_start)[side.group_of] > 0,
-    )
+    demands["first_ban"], demands["end_ban"] = side.ban_start[:-1], side.ban_start[1:]
+    demands["constrained"] = np.diff(side.row_start)[side.group_of] > 0
     demands["path"] = demands["best_path"] = REJECTED
     return demands
 
@@ -192,7 +192,7 @@ def _uses(
 
 
 def _members(problem: CompiledProblem, resources: Records) -> Ints:
-    """For each row, whom to ask for relief: the users of its arcs, or its demands if those are fewer; and its variables."""
+    """For each row, who can relieve it: the users of its arcs, or its demands if fewer; and then its variables."""
     count, height = len(problem.demands.amount), problem.resources
 
     def distinct(matrix: sparse.csr_array, chosen: Floats, keys: Ints, width: int) -> sparse.csr_array:

@@ -7,10 +7,10 @@ from flowdsl.solvers.kernels.jit import kernel
 from flowdsl.solvers.local_search.cost import cost_at, recount, value
 from flowdsl.solvers.local_search.moves.exchange import kink
 from flowdsl.solvers.local_search.moves.insertion import find_path, is_allowed
-from flowdsl.solvers.local_search.moves.recreate import ruin_and_recreate, save_a_step, unload
+from flowdsl.solvers.local_search.moves.recreate import lumpy_resource, ruin_and_recreate, unload
 from flowdsl.solvers.local_search.moves.repair import repair, reroute
-from flowdsl.solvers.local_search.moves.variables import accepts, adjust_variables, push_at_random
-from flowdsl.solvers.local_search.parameters import HOP_NOISE, STEP_MOVES, VARIABLE_MOVES
+from flowdsl.solvers.local_search.moves.variables import accepts
+from flowdsl.solvers.local_search.parameters import HOP_NOISE
 from flowdsl.solvers.local_search.routes import (
     commit,
     insert,
@@ -45,7 +45,7 @@ def assign(state: State, demands: Ints, starts: Ints, darts: Ints, done: int, no
         label = labels_along(state, k, darts[starts[done] : starts[done + 1]])
         if only_given:
             label = label if label or demand.source == demand.target else NONE
-        elif label == 0 or not is_allowed(state, k, label):
+        elif label == 0 or not is_allowed(state.side, state, k, label):
             label = find_path(state, k, NONE, noise * max(1.0, demand.amount), demand.price, math.inf)
         if label != NONE:
             insert(state, slot, label)
@@ -69,47 +69,37 @@ def record(state: State) -> None:
 
 
 @kernel(inline=True, allocates=False)
-def _repair_row(state: State, i: int) -> bool:
-    control, row = state.control, state.resources[i]
-    k, arc = random_user(state, i)
-    if row.end_member > row.first_variable and (k == NONE or uniform(control) < 0.3):
-        shift(state, i, 0.0)
-        adjust_variables(state)
-        return accepts(state)
-    if k == NONE:
-        return False
-    if uniform(control) < (0.8 if control.packing else 0.5):
-        relief = min(row.load - row.ceiling, control.typical_amount)
-        return reroute(state, k, arc if uniform(control) < 0.7 else NONE, 2 * HOP_NOISE * relief * control.least_weight)
-    return ruin_and_recreate(state, k, arc)
-
-
-@kernel(inline=True, allocates=False)
 def _try_move(state: State) -> bool:
     """Choose a move, make it, and say whether to commit it."""
-    control = state.control
+    control, i, k, arc = state.control, NONE, NONE, NONE
     control.threshold = -control.temperature * math.log(1 - uniform(control))  # Metropolis's rule, drawn in advance
     control.cautious = control.has_rows and uniform(control) < 0.5
-    i = NONE
     if control.violated and uniform(control) < (0.15 if control.smoothing > 0 else 0.7):
         i = state.violated[below(control, control.violated)]
     elif control.has_kinks and control.smoothing == 0 and uniform(control) < 0.7:
         i = below(control, control.arcs)  # its load may be just past a breakpoint
     excess = 0.0 if i == NONE else state.resources[i].load - kink(state, i, False)[0]
     if control.tabu_demand != NONE and control.iteration == control.begin:
-        control.threshold = math.inf
-        return reroute(state, control.tabu_demand, NONE, control.temperature)
-    if excess > 0 and (i < control.arcs or state.resources[i].load > state.resources[i].ceiling):
-        return repair(state, i, excess) if i < control.arcs else _repair_row(state, i)
-    if control.packing:  # any demand may be on a detour that it no longer needs
+        k, noise, control.threshold = control.tabu_demand, control.temperature, math.inf
+    elif excess > 0 and i < control.arcs:
+        return repair(state, i, excess)
+    elif excess > 0:
+        k, arc = random_user(state, i)
+        if k == NONE or (state.resources[i].end_member > state.resources[i].first_variable and uniform(control) < 0.3):
+            shift(state, i, 0.0)  # which leaves the row to its variables
+            return accepts(state)
+        noise = 2 * HOP_NOISE * min(excess, control.typical_amount) * control.least_weight
+        noise = noise if uniform(control) < (0.8 if control.packing else 0.5) else math.nan
+        arc = arc if uniform(control) < 0.7 else NONE
+    elif control.packing:  # any demand may be on a detour that it no longer needs
         k = below(control, len(state.demands))
-        return reroute(state, k, NONE, 0.01 * max(1.0, state.demands[k].amount))
-    if control.first_step < len(state.members) and uniform(control) < STEP_MOVES:
-        return save_a_step(state)
-    if len(state.variables) and uniform(control) < VARIABLE_MOVES:
-        i = push_at_random(state)
-        return unload(state, i, state.resources[i].ceiling)
-    return ruin_and_recreate(state, below(control, len(state.demands)), NONE)
+        noise = 0.01 * max(1.0, state.demands[k].amount)
+    else:
+        i, level = lumpy_resource(state.members, state)
+        if level < math.inf:
+            return unload(state.members, state, i, level)
+        k, noise = below(control, len(state.demands)), math.nan
+    return ruin_and_recreate(state, k, arc) if math.isnan(noise) else reroute(state, k, arc, noise)
 
 
 @kernel(allocates=False)

@@ -24,33 +24,41 @@ def shift(state: State, i: int, amount: float) -> None:
 
 
 @kernel(inline=True, allocates=False)
-def shift_uses(state: State, first: int, end: int, amount: float) -> None:
-    for u in range(first, end):
-        shift(state, state.uses[u].resource, amount * state.uses[u].coefficient)
+def shift_uses(uses: Records, state: State, first: int, end: int, amount: float) -> None:
+    if uses is not None:
+        for u in range(first, end):
+            shift(state, uses[u].resource, amount * uses[u].coefficient)
+
+
+@kernel(allocates=False)
+def _carry_on_rows(uses: Records, state: State, demand: Record, e: int, sign: float) -> None:
+    """Add a demand on an exit to the rows, or take it off them. NONE stands for its being sent at all."""
+    if uses is not None:
+        way = state.exits[max(e, 0)]
+        if e != NONE:
+            shift_uses(uses, state, way.first_use, way.end_use, sign * demand.amount)
+        first, end = uses_of_flow(state, demand, SERVED if e == NONE else way.arc - demand.first_resource)
+        shift_uses(uses, state, first, end, sign)
 
 
 @kernel(inline=True, allocates=False)
 def _carry(state: State, demand: Record, e: int, sign: float) -> None:
-    """Add a demand to an exit, or take it off. NONE stands for its being sent at all."""
-    way = state.exits[max(e, 0)]
     if e != NONE:
-        shift(state, way.arc, sign * demand.amount)
-    for own in range(e == NONE, 2 * state.control.has_rows):
-        arc = SERVED if e == NONE else way.arc - demand.first_resource
-        first, end = uses_of_flow(state, demand, arc) if own else (int(way.first_use), int(way.end_use))
-        shift_uses(state, first, end, sign if own else sign * demand.amount)
+        shift(state, state.exits[e].arc, sign * demand.amount)
+    if state.control.has_rows:
+        _carry_on_rows(state.uses, state, demand, e, sign)
 
 
 @kernel(inline=True, allocates=False)
 def _carry_path(state: State, demand: Record, hop: int, sign: float) -> None:
-    if hop != REJECTED and state.control.has_rows:
+    if hop != REJECTED:
         _carry(state, demand, NONE, sign)
     while hop >= 0:
         _carry(state, demand, state.hops[hop].exit, sign)
         hop = state.hops[hop].onward
 
 
-@kernel(inline=True, allocates=False)
+@kernel(allocates=False)
 def remove(state: State, k: int) -> int:
     """Take demand k off its path, and return its slot in the move. It must then be inserted again or rejected."""
     control, demand = state.control, state.demands[k]
@@ -61,13 +69,12 @@ def remove(state: State, k: int) -> int:
     return control.moved - 1
 
 
-@kernel(inline=True, allocates=False)
+@kernel(allocates=False)
 def insert(state: State, slot: int, label: int) -> None:
     """Put a removed demand on the path that ends in `label`. The trail holds it from target to source."""
     control, moved = state.control, state.moved[slot]
     moved.begin, demand = control.trail, state.demands[moved.demand]
-    if control.has_rows:
-        _carry(state, demand, NONE, 1.0)
+    _carry(state, demand, NONE, 1.0)
     while state.labels[label].parent != NONE:
         state.trail[control.trail] = state.labels[label].exit
         _carry(state, demand, state.labels[label].exit, 1.0)
@@ -81,7 +88,7 @@ def labels_along(state: State, k: int, darts: Ints) -> int:
     """Write a path of demand k as labels, and return the last."""
     state.labels[0].parent = NONE
     for i in range(len(darts)):
-        e = state.demands[k].first_exit + state.nodes[state.graph.tail[darts[i]]].first_exit
+        e = state.demands[k].first_exit + state.nodes[state.tails[darts[i]]].first_exit
         while state.exits[e].dart != darts[i]:
             e += 1
         state.labels[i + 1].exit, state.labels[i + 1].parent = e, i
@@ -200,7 +207,7 @@ def return_to_best(state: State) -> None:
         demand.changed = False
     for j in range(len(state.variables)):
         variable = state.variables[j]
-        shift_uses(state, variable.first_use, variable.end_use, variable.best_value - variable.value)
+        shift_uses(state.uses, state, variable.first_use, variable.end_use, variable.best_value - variable.value)
         variable.value = variable.best_value
     state.control.changed = 0
     _end_move(state, True)
@@ -214,6 +221,16 @@ def next_user(arc: Record, hops: Records) -> int:
 
 
 @kernel(inline=True, allocates=False)
+def _random_member(members: Ints | None, state: State, row: Record) -> int:
+    if members is None:
+        return NONE
+    if row.first_member == row.first_variable:
+        return NONE
+    member = members[row.first_member + below(state.control, row.first_variable - row.first_member)]
+    return member if member != NONE else below(state.control, len(state.demands))
+
+
+@kernel(inline=True, allocates=False)
 def random_user(state: State, i: int) -> tuple[int, int]:
     """A demand that added to a resource before the present move, or could relieve it, and the arc on which it did.
 
@@ -221,11 +238,9 @@ def random_user(state: State, i: int) -> tuple[int, int]:
     """
     control, resource = state.control, state.resources[i]
     if i >= control.arcs:
-        if resource.first_member == resource.first_variable:
-            return NONE, NONE
-        member = state.members[resource.first_member + below(control, resource.first_variable - resource.first_member)]
+        member = _random_member(state.members, state, resource)
         if member >= NONE:
-            return member if member != NONE else below(control, len(state.demands)), NONE
+            return member, NONE
         i, resource = -2 - member, state.resources[-2 - member]
     if resource.users == 0:
         return NONE, NONE

@@ -76,11 +76,12 @@ DEMAND = record_type(
     estimates=np.int32,  # its row of `State.estimates`
     first_exit=np.int32,  # of its layer
     first_resource=np.int32,
+    first_ban=np.int32,
+    end_ban=np.int32,
     first_flow=np.int32,
     end_flow=np.int32,
     path=np.int32,  # its first hop
     best_path=np.int32,
-    has_bans=bool,
     constrained=bool,  # whether its group has rows
     moving=bool,  # in the present move
     changed=bool,  # since the best routing
@@ -176,6 +177,10 @@ CONTROL = record_type(
 
 
 class State(NamedTuple):
+    """The last six are None where there are only arcs. A kernel that is given one as an argument, and returns if it is
+    None, is then not compiled beyond that.
+    """
+
     control: Record
     resources: Records
     pieces: Records
@@ -184,10 +189,9 @@ class State(NamedTuple):
     hops: Records
     nodes: Records
     exits: Records  # by layer
-    flows: Records
-    uses: Records
+    tails: Ints  # of the darts
+    bans: Ints
     variables: Records
-    members: Ints  # a demand, or `-2 - arc`, or NONE for any demand; or a variable; or a resource
     estimates: Records
     labels: Records  # of the path search, with its heap
     keys: Floats
@@ -199,6 +203,9 @@ class State(NamedTuple):
     violated: Ints  # the resources that had excess at the last update
     offers: Records  # the demands that an exchange chooses from
     pairs: Records  # and its table of their pairs
+    flows: Records
+    uses: Records
+    members: Ints  # a demand, or `-2 - arc`, or NONE for any demand; or a variable; or a resource
     graph: Graph
     side: SideConstraints
     used: Bools  # [member, arc]: the paths of the group at hand

@@ -154,7 +154,9 @@ class Stages:
         compiled = self._run.compiled()
         if not compiled.is_exact or self._run.splittable or not self._generates:
             return True
-        return len(compiled.demands.amount) <= (5 * PROVING if compiled.changes else PROVING) or not (self._bounded or compiled.changes)
+        return len(compiled.demands.amount) <= (5 * PROVING if compiled.changes else PROVING) or not (
+            self._bounded or compiled.changes
+        )
 
     # Actions.
 

@@ -44,8 +44,7 @@ class Session:
         keep_if_best(self.walk)
 
     def terrain(self) -> Terrain:
-        side = self._problem.side_constraints
-        return make_terrain(self._problem.layers[0], self._units.unit, side.ban_start, side.bans)
+        return make_terrain(self._problem.layers[0], self._units.unit, self._problem.side_constraints.bans)
 
     def search(self, advance: Callable[[int, int], None], steps: int, per_iteration: int = 1) -> None:
         """Call `advance(begin, end)` on slices of the steps. How they are sliced does not alter the result."""

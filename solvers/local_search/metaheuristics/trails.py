@@ -20,7 +20,6 @@ class Terrain(NamedTuple):
     graph: Graph
     open_darts: Bools
     capacity: Floats  # in the search's units
-    ban_start: Ints
     bans: Ints
     hops_left: Floats  # by target and node
     row: Ints  # of each demand in `hops_left`
@@ -28,12 +27,12 @@ class Terrain(NamedTuple):
     path: Darts  # the last one built, laid out as in a `Walk`
 
 
-def make_terrain(layer: Layer, unit: float, ban_start: Ints, bans: Ints) -> Terrain:
+def make_terrain(layer: Layer, unit: float, bans: Ints) -> Terrain:
     graph = layer.graph
     targets, row = np.unique(layer.target, return_inverse=True)
     hops_left = np.array([hops_to(layer, target) for target in targets.tolist()])
     visited, path = np.zeros(graph.nodes, np.bool_), np.zeros(graph.nodes + 1, np.int32)
-    return Terrain(graph, layer.open_darts, layer.capacity / unit, ban_start, bans, hops_left, row, visited, path)
+    return Terrain(graph, layer.open_darts, layer.capacity / unit, bans, hops_left, row, visited, path)
 
 
 @kernel(allocates=False)
@@ -72,7 +71,7 @@ def _may_take(walk: Walk, terrain: Terrain, k: int, dart: int) -> bool:
     head = graph.head[dart]
     if terrain.visited[head] or not terrain.open_darts[dart] or not (graph.through[head] or head == demand.target):
         return False
-    for i in range(terrain.ban_start[k], terrain.ban_start[k + 1]):
+    for i in range(demand.first_ban, demand.end_ban):
         if terrain.bans[i] == graph.arc[dart]:
             return False
     most = demand.max_hops if demand.max_hops >= 0 else 2 * graph.nodes

@@ -3,12 +3,13 @@
 import numpy as np
 
 from flowdsl.solvers.compiled.layout import SERVED
+from flowdsl.solvers.compiled.side_constraints import SideConstraints
 from flowdsl.solvers.kernels.heap import pop, push
 from flowdsl.solvers.kernels.jit import kernel
 from flowdsl.solvers.local_search.cost import increase, increase_of_uses
 from flowdsl.solvers.local_search.parameters import BRANCHES
 from flowdsl.solvers.local_search.routes import labels_along
-from flowdsl.solvers.local_search.state import NONE, Record, State, uniform, uses_of_flow
+from flowdsl.solvers.local_search.state import NONE, Record, Records, State, uniform, uses_of_flow
 from flowdsl.solvers.paths.groups import activity, route_group
 
 
@@ -19,37 +20,43 @@ def find_path(state: State, k: int, avoided: int, noise: float, budget: float, p
     Each hop also pays a random multiple of `noise`, which keeps paths short and makes equal ones take turns. A `probe`
     below the demand's amount looks for room for only that much, and cares little whether the rest fits.
     """
-    control, demand, side = state.control, state.demands[k], state.side
+    control, demand = state.control, state.demands[k]
     control.searches += 1
-    for i in range(side.ban_start[k], side.ban_start[k + 1]) if demand.has_bans else range(0):
-        state.resources[demand.first_resource + side.bans[i]].banned = control.searches
+    for i in range(demand.first_ban, demand.end_ban):
+        state.resources[demand.first_resource + state.bans[i]].banned = control.searches
     if avoided != NONE:
         state.resources[avoided].banned = control.searches
     if k == control.tabu_demand and control.smoothing > 0:
         state.resources[control.tabu_arc].banned = control.searches
-    if control.has_rows:
-        first, end = uses_of_flow(state, demand, SERVED)
-        budget -= increase_of_uses(state, first, end, 1.0)
-    if demand.constrained:
-        return _within_side_constraints(state, k, noise, budget, probe)
-    return _a_star(state, k, noise, budget, probe)
+    budget -= _price_of_rows(state.uses, state, demand, NONE)
+    _close_for_partners(state.side, state, k)
+    label = _a_star(state, k, noise, budget, probe)
+    if label == NONE or is_allowed(state.side, state, k, label):
+        return label
+    return _by_labelling(state.side, state, k, noise, budget, probe)
 
 
 @kernel(inline=True, allocates=False)
-def _price(state: State, demand: Record, way: Record, probe: float) -> float:
+def _price_of_rows(uses: Records, state: State, demand: Record, e: int) -> float:
+    """What the rows charge on an exit. NONE stands for being sent at all."""
+    if uses is None:
+        return 0.0
+    price, way = 0.0, state.exits[max(e, 0)]
+    for own in range(e == NONE, 2 * state.control.has_rows):
+        arc = SERVED if e == NONE else way.arc - demand.first_resource
+        first, end = uses_of_flow(state, demand, arc) if own else (int(way.first_use), int(way.end_use))
+        price += increase_of_uses(state, first, end, 1.0 if own else demand.amount)
+    return price
+
+
+@kernel(inline=True, allocates=False)
+def _price(state: State, demand: Record, e: int, probe: float) -> float:
     """Of one exit. It is negative where a row gains from the demand."""
-    control, arc = state.control, state.resources[way.arc]
+    control, arc = state.control, state.resources[state.exits[e].arc]
     price = increase(control, arc, state.pieces, arc.load, arc.cost, demand.amount)
     if probe < demand.amount and price > 0:
         price = increase(control, arc, state.pieces, arc.load, arc.cost, probe) + 0.05 * price * probe / demand.amount
-    for own in range(2 * control.has_rows):
-        first, end = (
-            uses_of_flow(state, demand, way.arc - demand.first_resource)
-            if own
-            else (int(way.first_use), int(way.end_use))
-        )
-        price += increase_of_uses(state, first, end, 1.0 if own else demand.amount)
-    return price
+    return price + _price_of_rows(state.uses, state, demand, e)
 
 
 @kernel(inline=True, allocates=False)
@@ -88,7 +95,7 @@ def _a_star(state: State, k: int, noise: float, budget: float, probe: float) -> 
                 continue
             if state.resources[way.arc].banned == search or (not head.through and way.head != demand.target):
                 continue
-            price = max(0.0, _price(state, demand, way, probe)) + hop_price
+            price = max(0.0, _price(state, demand, e, probe)) + hop_price
             ahead = hop_price * estimate.hops + rate * estimate.length
             if label.spent + price + ahead > budget:
                 continue
@@ -127,9 +134,11 @@ def _mark_partners(state: State, k: int) -> int:
 
 
 @kernel(allocates=False)
-def is_allowed(state: State, k: int, label: int) -> bool:
+def is_allowed(side: SideConstraints | None, state: State, k: int, label: int) -> bool:
     """Whether the path that ends in `label` keeps the side constraints of a demand that the move has removed."""
-    side, demand = state.side, state.demands[k]
+    demand = state.demands[k]
+    if side is None:
+        return True
     if not demand.constrained:
         return True
     place, group = _mark_partners(state, k), side.group_of[k]
@@ -142,10 +151,14 @@ def is_allowed(state: State, k: int, label: int) -> bool:
     return True
 
 
-@kernel
-def _within_side_constraints(state: State, k: int, noise: float, budget: float, probe: float) -> int:
+@kernel(allocates=False)
+def _close_for_partners(side: SideConstraints | None, state: State, k: int) -> None:
     """Close the arcs for which the group's rows have no room left. Mostly A* then finds a path that is allowed."""
-    control, side, demand, graph = state.control, state.side, state.demands[k], state.graph
+    control, demand = state.control, state.demands[k]
+    if side is None:
+        return
+    if not demand.constrained:
+        return
     place, group = _mark_partners(state, k), side.group_of[k]
     for row in range(side.row_start[group], side.row_start[group + 1]):
         if side.owner[row] < 0:
@@ -153,9 +166,14 @@ def _within_side_constraints(state: State, k: int, noise: float, budget: float, 
             for e in range(side.entry_start[row], side.entry_start[row + 1]):
                 if side.entry_member[e] == place and side.entry_value[e] > room:
                     state.resources[demand.first_resource + side.entry_arc[e]].banned = control.searches
-    label = _a_star(state, k, noise, budget, probe)
-    if label == NONE or is_allowed(state, k, label):
-        return label
+
+
+@kernel
+def _by_labelling(side: SideConstraints | None, state: State, k: int, noise: float, budget: float, probe: float) -> int:
+    if side is None:
+        return NONE
+    control, demand, graph = state.control, state.demands[k], state.graph
+    place, group = _mark_partners(state, k), side.group_of[k]
     count = side.member_start[group + 1] - side.member_start[group]
     weights, ends = np.full((count, len(graph.arc)), np.inf), np.zeros((count, 3), np.int64)
     ends[place, 0], ends[place, 1] = demand.source, demand.target
@@ -163,7 +181,7 @@ def _within_side_constraints(state: State, k: int, noise: float, budget: float, 
     for e in range(demand.first_exit, demand.first_exit + len(graph.arc)):
         way = state.exits[e]
         if way.arc != NONE and state.resources[way.arc].banned != control.searches:
-            price = max(0.0, _price(state, demand, way, probe)) + control.hop_price * demand.amount
+            price = max(0.0, _price(state, demand, e, probe)) + control.hop_price * demand.amount
             weights[place, way.dart] = price + noise * uniform(control) + 1e-100
     free, rejection = np.zeros(count, np.bool_), np.full(count, np.inf)
     free[place] = True

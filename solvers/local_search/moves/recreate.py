@@ -2,11 +2,13 @@
 
 import math
 
+from flowdsl._util.deferred import Ints
+from flowdsl.solvers.compiled.side_constraints import SideConstraints
 from flowdsl.solvers.kernels.jit import kernel
 from flowdsl.solvers.local_search.cost import change, piece_at, rise
 from flowdsl.solvers.local_search.moves.insertion import find_path
-from flowdsl.solvers.local_search.moves.variables import accepts
-from flowdsl.solvers.local_search.parameters import TOGETHER
+from flowdsl.solvers.local_search.moves.variables import accepts, push_at_random
+from flowdsl.solvers.local_search.parameters import STEP_MOVES, TOGETHER, VARIABLE_MOVES
 from flowdsl.solvers.local_search.routes import insert, random_user, remove
 from flowdsl.solvers.local_search.state import NONE, REJECTED, State, below, uniform
 
@@ -75,17 +77,21 @@ def _insert_all(state: State, first: int, avoided: int, noise: float) -> bool:
     return accepts(state)
 
 
-@kernel(allocates=False)
+@kernel(inline=True, allocates=False)
 def _take(state: State, k: int) -> None:
     """Remove a demand if the move has room for it, and at times the rest of its group."""
-    if k == NONE:
-        return
-    side, together = state.side, state.demands[k].constrained and uniform(state.control) < TOGETHER
-    first, end = (side.member_start[side.group_of[k]], side.member_start[side.group_of[k] + 1]) if together else (0, 0)
-    for i in range(first - 1, end):
-        member = side.members[i] if i >= first else k
-        if not state.demands[member].moving and state.control.moved < len(state.moved):
-            remove(state, member)
+    if k != NONE and not state.demands[k].moving and state.control.moved < len(state.moved):
+        remove(state, k)
+        if state.demands[k].constrained and uniform(state.control) < TOGETHER:
+            _take_group(state.side, state, k)
+
+
+@kernel(allocates=False)
+def _take_group(side: SideConstraints | None, state: State, k: int) -> None:
+    if side is not None:
+        for i in range(side.member_start[side.group_of[k]], side.member_start[side.group_of[k] + 1]):
+            if not state.demands[side.members[i]].moving and state.control.moved < len(state.moved):
+                remove(state, side.members[i])
 
 
 @kernel(inline=True, allocates=False)
@@ -140,8 +146,10 @@ def ruin_and_recreate(state: State, k: int, left: int) -> bool:
 
 
 @kernel(allocates=False)
-def unload(state: State, i: int, level: float) -> bool:
+def unload(members: Ints | None, state: State, i: int, level: float) -> bool:
     """Remove demands until the load of a resource is below `level`, insert them again, and say whether to commit."""
+    if members is None:
+        return False
     control = state.control
     for _ in range(8 * len(state.moved) if i != NONE else 0):
         if state.resources[i].load < level or control.moved == len(state.moved):
@@ -152,9 +160,19 @@ def unload(state: State, i: int, level: float) -> bool:
 
 
 @kernel(inline=True, allocates=False)
-def save_a_step(state: State) -> bool:
-    """Try to bring a resource down below the last step in its cost."""
+def lumpy_resource(members: Ints | None, state: State) -> tuple[int, float]:
+    """At times, a resource and a level to unload it to: below a step in its cost, or to what a pushed variable allows.
+
+    Otherwise the level is infinite.
+    """
+    if members is None:
+        return NONE, math.inf
     control = state.control
-    i = state.members[control.first_step + below(control, len(state.members) - control.first_step)]
-    piece = piece_at(state.resources[i], state.pieces, state.resources[i].load)
-    return piece > state.resources[i].first_piece and unload(state, i, state.pieces[piece].start)
+    if control.first_step < len(members) and uniform(control) < STEP_MOVES:
+        i = members[control.first_step + below(control, len(members) - control.first_step)]
+        piece = piece_at(state.resources[i], state.pieces, state.resources[i].load)
+        return i, state.pieces[piece].start if piece > state.resources[i].first_piece else math.inf
+    if len(state.variables) and uniform(control) < VARIABLE_MOVES:
+        i = push_at_random(state)
+        return i, 0.0 if i == NONE else state.resources[i].ceiling
+    return NONE, math.inf

@@ -110,8 +110,8 @@ def _weigh(
                     )
             first, end = uses_of_flow(state, demand, SERVED)
             absent[t] = max(0.0, absent[t] - scale * _price_of_uses(state, penalties, first, end, 1.0))
-        for j in range(state.side.ban_start[trips.demands[k, t]], state.side.ban_start[trips.demands[k, t] + 1]):
-            row[state.side.bans[j]] = np.inf
+        for j in range(demand.first_ban, demand.end_ban):
+            row[state.bans[j]] = np.inf
         for dart in range(graph.arcs, len(row)):
             row[dart] = row[graph.arc[dart]]
 
@@ -213,7 +213,7 @@ def _replace(state: State, penalties: Penalties, trips: Trips, k: int, placed: b
     for t in range(len(sizes)):
         g, absent = trips.demands[k, t], not sizes[t] and trips.source[k, t] != trips.target[k, t]
         label = labels_along(state, g, darts[t, : sizes[t]])
-        if absent or not is_allowed(state, g, label):
+        if absent or not is_allowed(state.side, state, g, label):
             state.moved[t].end = REJECTED
         else:
             insert(state, t, label)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from flowdsl._util.deferred import Ints
 from flowdsl.solvers.kernels.jit import kernel
 from flowdsl.solvers.local_search.cost import change, penalty
 from flowdsl.solvers.local_search.parameters import MOST_ADJUSTED
@@ -15,7 +16,7 @@ from flowdsl.solvers.local_search.state import NONE, SLACK, Record, State, below
 def accepts(state: State) -> bool:
     """End a move: let the variables in the rows that it has changed follow, and say whether to commit it."""
     if len(state.variables):
-        adjust_variables(state)
+        adjust_variables(state.members, state)
     return change(state) <= state.control.threshold
 
 
@@ -26,15 +27,17 @@ def allowance(state: State) -> float:
 
 
 @kernel(allocates=False)
-def adjust_variables(state: State) -> None:
+def adjust_variables(members: Ints | None, state: State) -> None:
     """Each is looked at once. Rows that it changes bring their own variables in."""
+    if members is None:
+        return
     control, i = state.control, 0
     while i < control.touched:
         row, i = state.resources[state.touched[i]], i + 1
         count = row.end_member - row.first_variable
         start = below(control, count) if count > 1 else 0
         for n in range(min(count, MOST_ADJUSTED)):
-            j = state.members[row.first_variable + (start + n) % count]
+            j = members[row.first_variable + (start + n) % count]
             if not state.variables[j].moved:
                 push_variable(state, j, _best_step(state, state.variables[j]))
 
@@ -48,7 +51,7 @@ def push_variable(state: State, j: int, step: float) -> None:
     step = min(max(step, variable.lower - variable.value), variable.upper - variable.value)
     if step:
         variable.value += step
-        shift_uses(state, variable.first_use, variable.end_use, step)
+        shift_uses(state.uses, state, variable.first_use, variable.end_use, step)
 
 
 @kernel(inline=True, allocates=False)
