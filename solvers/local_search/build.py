@@ -69,7 +69,7 @@ def make_state(problem: CompiledProblem, units: Units, seed: int) -> State:
     moved = MOST_MOVED_AT_STEPS if len(stepped) or len(variables) else MOST_MOVED
     moved = max(moved, problem.changes.demands.shape[1] if problem.changes else 0)
     general = flows, uses, members, graph, side, np.zeros((MOST_GROUPED, graph.arcs), bool)
-    needed = control.has_rows or len(side.limit) or len(members) or len(variables) or problem.changes
+    needed = control.has_rows or len(side.limit) or len(members) or len(variables)
     state = State(
         control, resources, pieces, pools, demands, np.zeros(0, types.HOP), nodes, exits, graph.tail, side.bans, variables,
         estimates, np.zeros(labels, types.LABEL), np.zeros(labels), np.zeros(labels, np.int64),

@@ -33,7 +33,7 @@ class PeriodSchedule:
             [resources["threshold"], resources["limit"]], resources["load"] + 1e4 * amounts.sum() + 1
         )
         closed = np.where([layer.open_darts for layer in problem.layers], 0.0, math.inf)
-        self._penalties = Penalties(settings, terms, resources["load"].copy(), closed)
+        self._penalties = Penalties(settings, problem.layout.graph, terms, resources["load"].copy(), closed)
         self._first_prices = np.minimum(state.pools["steepest"], 2.5 * settings.typical_price)
         self._sweeps, self._order = FIRST_SWEEPS / SWEEP_GROWTH, np.zeros(0, np.int64)
         self._length, self._seconds_per_move = 0.0, 0.0

@@ -23,7 +23,8 @@ S = Stages
 # fmt: off
 STAGES = (
     Stage("horizon search", "the objective is a makespan", S.has_makespan, 1.0, S.search_horizon),
-    Stage("neighbourhood search over time", "the model has more than capacities", S.is_timed_custom, 0.3, S.search_over_time),
+    Stage("neighbourhood search over time", "the model has more than capacities", S.is_timed_custom, 0.2, S.search_over_time),
+    Stage("bisection on the deadline", "the user's rows may delay the makespan", S.is_delayed, 0.4, S.bisect_deadline),
     Stage("gradient-projection", "split demands meet a smooth convex cost", S.is_smooth, 0.7, S.project_gradient),
     Stage("reroute", "it finds a first solution", S.is_searched, 0.1, S.search_first),
     Stage("lagrangian", "unsplittable demands meet a convex cost", S.suits_patterns, 1.0, S.branch_on_patterns, True),

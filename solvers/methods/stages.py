@@ -78,6 +78,9 @@ class Stages:
             and not self._over_time.is_small(self._run)
         )
 
+    def is_delayed(self) -> bool:
+        return self.has_makespan() and self.is_timed_custom()
+
     def is_smooth(self) -> bool:
         curved = any(isinstance(curve, Smooth) for block in self._problem.costs for curve in block.curves)
         return (
@@ -165,6 +168,9 @@ class Stages:
 
     def search_over_time(self) -> None:
         self._over_time.search_candidates(self._run)
+
+    def bisect_deadline(self) -> None:
+        self._over_time.bisect_deadline(self._run)
 
     def project_gradient(self) -> None:
         METHODS.find("gradient-projection")(self._run)

@@ -13,7 +13,7 @@ from flowdsl.solvers.driver.stage import run_stage
 from flowdsl.solvers.methods.direct import direct
 from flowdsl.solvers.methods.timed_heuristics import prove_free_flow, solve_on_paths, vlns
 from flowdsl.solvers.over_time import parameters
-from flowdsl.solvers.over_time.deadline import horizon_search, last_arrival
+from flowdsl.solvers.over_time.deadline import horizon_search, last_arrival, makespan_weight
 from flowdsl.solvers.over_time.horizon_search import HorizonSearch
 from flowdsl.solvers.over_time.master import TimedMaster
 from flowdsl.solvers.paths.expansion import PrunedExpansion
@@ -21,6 +21,7 @@ from flowdsl.solvers.paths.timed import TimedNetwork
 from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.pricing.paths.tracing import traced
 from flowdsl.solvers.run import Run
+from flowdsl.solvers.runtime.tracker import Tracker
 
 STATIC = ("branching", "cuts", "columns", "estimate", "reroute", "pricer", "most_paths", "restricted_master")
 
@@ -36,6 +37,26 @@ def search_horizon(run: Run) -> None:
     with tracker.within(min(tracker.time_left * parameters.RELAXED_SHARE, parameters.RELAXED_SECONDS)):
         search.solve()
     run.rejected = []
+
+
+def bisect_deadline(run: Run) -> None:
+    """Bound a makespan by the first deadline that the whole model's linear relaxation can meet, and try to meet it."""
+    problem, tracker, horizon = run.problem, run.tracker, run.problem.routings[0].horizon
+    weight, constant, relaxed = makespan_weight(problem, problem.goal), problem.goal.constant, problem.without_goal()
+    low = max(0, round((max(tracker.bound, constant) - constant) / weight))
+    high = min(last_arrival(run, strictly=True), math.inf if horizon is None else horizon)
+    while low <= high < math.inf and not tracker.done:
+        middle, own = int(low + high) // 2, Tracker(tracker.time_left)
+        trial = Run(relaxed, None, run.solver, run.settings, {}, True, own)
+        _generate(trial, middle)
+        if own.stopped_by == "interrupt":
+            tracker.stop("interrupt")
+        if own.bound == math.inf:
+            low = middle + 1
+            tracker.prove(weight * low + constant)
+        else:
+            high = middle - 1 if trial.best else -1
+    solve_on_paths(run, "VLNS", 3 * (problem.routings[0].paths or 1), deadline=low)
 
 
 def search_candidates(run: Run) -> None:
@@ -80,10 +101,14 @@ def branch_and_price(run: Run, trace: bool = False, **settings: Any) -> None:
             prove_free_flow(run)
             count = max(routing.paths or 1 for routing in run.problem.routings)
             solve_on_paths(run, "branch-and-price", count)
-    if tracker.done:
-        return
+    if not tracker.done:
+        _generate(run, last_arrival(run), trace, **settings)
+
+
+def _generate(run: Run, deadline: float, trace: bool = False, **settings: Any) -> None:
+    tracker = run.tracker
     with run.building():
-        master = TimedMaster(run, last_arrival(run))
+        master = TimedMaster(run, deadline)
     builder = master.builder
     pricers: list[Any] = [*master.pricers, *master.arc_pricers]
     settings = traced(run, builder, pricers, settings) if trace else settings

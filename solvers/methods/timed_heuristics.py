@@ -92,7 +92,7 @@ def _iterations(run: Run, iterations: int | None) -> Iterator[None]:
     return rounds()
 
 
-def solve_on_paths(run: Run, name: str, paths: Mapping[int, Sequence[Path]] | int) -> bool:
+def solve_on_paths(run: Run, name: str, paths: Mapping[int, Sequence[Path]] | int, deadline: float = math.inf) -> bool:
     """Solve the path formulation on a few paths, and say whether that gave a better solution."""
     before = run.tracker.objective
     candidates: object = paths
@@ -102,7 +102,7 @@ def solve_on_paths(run: Run, name: str, paths: Mapping[int, Sequence[Path]] | in
         candidates = {
             routing.demands.labels[k]: [[labels[d] for d in path] for path in own] for k, own in paths.items()
         }
-    deadline = last_arrival(run, strictly=True)
+    deadline = min(deadline, last_arrival(run, strictly=True))
     if deadline >= 0 and not run.tracker.done:
         direct(run, FORMULATIONS.find("path"), name=name, deadline=deadline, options={"candidates": candidates})
     return run.tracker.objective < before

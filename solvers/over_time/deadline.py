@@ -16,7 +16,7 @@ def last_arrival(run: Run, strictly: bool = False) -> float:
     if len(problem.routings) > 1 or run.relax:
         return math.inf
     deadline = _allowed(problem)
-    if run.best is not None and (weight := _makespan_weight(problem, problem.goal)):
+    if run.best is not None and (weight := makespan_weight(problem, problem.goal)):
         deadline = min(deadline, round((run.tracker.objective - problem.goal.constant) / weight) - strictly)
     return deadline
 
@@ -25,13 +25,11 @@ def _allowed(problem: Problem) -> float:
     """The last arrival that rows and bounds on the makespan alone allow."""
     limits = [(row.terms, row.upper) for row in problem.rows]
     limits += [(Terms(0.0, (each.variable,), (1.0,)), each.upper) for each in problem.altered]
-    weighed = [
-        (_makespan_weight(problem, terms), upper - terms.constant) for terms, upper in limits if upper < math.inf
-    ]
+    weighed = [(makespan_weight(problem, terms), upper - terms.constant) for terms, upper in limits if upper < math.inf]
     return min((max(0, math.floor(most / weight + 1e-6)) for weight, most in weighed if weight), default=math.inf)
 
 
-def _makespan_weight(problem: Problem, terms: Terms) -> float:
+def makespan_weight(problem: Problem, terms: Terms) -> float:
     """The positive multiple of a makespan that the terms are, but for a constant, or 0."""
     if terms.nonlinear is not None or len(terms.variables) != 1:
         return 0.0
@@ -40,7 +38,7 @@ def _makespan_weight(problem: Problem, terms: Terms) -> float:
 
 def horizon_search(run: Run) -> HorizonSearch | None:
     """If the objective is the makespan of one routing that must send everything."""
-    problem, weight = run.problem, _makespan_weight(run.problem, run.problem.goal)
+    problem, weight = run.problem, makespan_weight(run.problem, run.problem.goal)
     if not weight or len(problem.routings) > 1 or problem.routings[0].optional or not run.solver.duals:
         return None
     run.tracker.step = weight * (not problem.goal.constant)

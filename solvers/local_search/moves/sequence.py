@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowdsl._util.deferred import Floats, Ints
+from flowdsl.network.graph import Graph
 from flowdsl.solvers.compiled.layout import SERVED
 from flowdsl.solvers.kernels.jit import kernel
 from flowdsl.solvers.kernels.sequences import Trip, best_sequence
@@ -17,7 +18,16 @@ from flowdsl.solvers.local_search.moves.insertion import is_allowed
 from flowdsl.solvers.local_search.moves.variables import accepts
 from flowdsl.solvers.local_search.parameters import BREAKS, LEAST_MULTIPLIER, STRETCH
 from flowdsl.solvers.local_search.routes import commit, insert, labels_along, remember_best, remove, roll_back
-from flowdsl.solvers.local_search.state import NONE, REJECTED, Record, State, record_type, uniform, uses_of_flow
+from flowdsl.solvers.local_search.state import (
+    NONE,
+    REJECTED,
+    Record,
+    Records,
+    State,
+    record_type,
+    uniform,
+    uses_of_flow,
+)
 from flowdsl.solvers.paths.sequences import Trips
 
 SOFT, HARD = range(2)  # the penalties on passing a threshold, and a limit
@@ -42,6 +52,7 @@ class Penalties(NamedTuple):
     """A penalty's price rises from 0 at its `FOOT`, by `SLOPE` over its `WIDTH`. It holds the load near its `LEVEL`."""
 
     settings: Record
+    graph: Graph
     terms: Floats  # [SOFT or HARD, one of the names above, resource]
     load: Floats  # a copy of the loads, side by side, so that a period's prices can be vectorised
     closed: Floats  # [layer, dart]: 0 or infinity
@@ -75,12 +86,30 @@ def _price_of_uses(state: State, penalties: Penalties, first: int, end: int, amo
     return price
 
 
+@kernel(inline=True, allocates=False)
+def _add_rows(
+    uses: Records, state: State, penalties: Penalties, demand: Record, scale: float, weights: Floats, absent: float
+) -> float:
+    """Add what the rows charge to one period's weights, and return the price of being `absent` from them."""
+    if uses is None:
+        return absent
+    for e in range(demand.first_exit, demand.first_exit + len(weights)):
+        way = state.exits[e]
+        if way.dart < penalties.graph.arcs:
+            first, end = uses_of_flow(state, demand, way.dart)
+            price = _price_of_uses(state, penalties, way.first_use, way.end_use, demand.amount)
+            price += _price_of_uses(state, penalties, first, end, 1.0)
+            weights[way.dart] = max(0.0, weights[way.dart] + scale * price)
+    first, end = uses_of_flow(state, demand, SERVED)
+    return max(0.0, absent - scale * _price_of_uses(state, penalties, first, end, 1.0))
+
+
 @kernel(allocates=False)
 def _weigh(
     state: State, penalties: Penalties, trips: Trips, k: int, scale: float, weights: Floats, absent: Floats
 ) -> None:
     """What demand k would pay on each dart in each period, and for not being sent."""
-    settings, graph = penalties.settings, state.graph
+    settings, graph = penalties.settings, penalties.graph
     for t in range(len(weights)):
         demand, row = state.demands[trips.demands[k, t]], weights[t]
         arcs, closed = (
@@ -98,18 +127,7 @@ def _weigh(
             foot, slope, width = terms[FOOT, arcs], terms[SLOPE, arcs], terms[WIDTH, arcs]
             for a in range(graph.arcs):
                 row[a] = scale * (fixed + _rise(foot[a], slope[a], width[a], load[a], amount)) + closed[a]
-        absent[t] = trips.absent[k, t]
-        if state.control.has_rows:
-            for e in range(demand.first_exit, demand.first_exit + len(row)):
-                way = state.exits[e]
-                if way.dart < graph.arcs:
-                    first, end = uses_of_flow(state, demand, way.dart)
-                    price = _price_of_uses(state, penalties, way.first_use, way.end_use, amount)
-                    row[way.dart] = max(
-                        0.0, row[way.dart] + scale * (price + _price_of_uses(state, penalties, first, end, 1.0))
-                    )
-            first, end = uses_of_flow(state, demand, SERVED)
-            absent[t] = max(0.0, absent[t] - scale * _price_of_uses(state, penalties, first, end, 1.0))
+        absent[t] = _add_rows(state.uses, state, penalties, demand, scale, row, trips.absent[k, t])
         for j in range(demand.first_ban, demand.end_ban):
             row[state.bans[j]] = np.inf
         for dart in range(graph.arcs, len(row)):
@@ -171,7 +189,7 @@ def _is_settled(state: State, penalties: Penalties, trips: Trips, k: int, scale:
 
 @kernel
 def _search(
-    state: State, trips: Trips, k: int, placed: bool, weights: Floats, absent: Floats, breaks: Ints, darts: Ints, sizes: Ints
+    state: State, graph: Graph, trips: Trips, k: int, placed: bool, weights: Floats, absent: Floats, breaks: Ints, darts: Ints, sizes: Ints
 ) -> bool:  # fmt: skip
     """Write a cheaper sequence over the present one, and say whether there is one.
 
@@ -194,7 +212,7 @@ def _search(
         onward = trips.onward[k, first : end + 1] - trips.onward[k, end]
         found, found_sizes = np.empty((end - first, darts.shape[1]), np.int32), np.zeros(end - first, np.int64)
         if (
-            best_sequence(state.graph, weights[first:end], trip, breaks[first:end], onward, cutoff, found, found_sizes)
+            best_sequence(graph, weights[first:end], trip, breaks[first:end], onward, cutoff, found, found_sizes)
             < cutoff
         ):
             better = True
@@ -267,7 +285,7 @@ def update_multipliers(state: State, penalties: Penalties) -> None:
 def resynchronise(state: State, penalties: Penalties, trips: Trips) -> None:
     """Work out the totals from the present paths, free of the rounding that moves gather."""
     darts, sizes = (
-        np.empty((trips.demands.shape[1], state.graph.nodes), np.int64),
+        np.empty((trips.demands.shape[1], penalties.graph.nodes), np.int64),
         np.empty(trips.demands.shape[1], np.int64),
     )
     recount(state)
@@ -286,9 +304,9 @@ def sweep(state: State, penalties: Penalties, trips: Trips, order: Ints, placed:
     A sequence may change path only where it does now, or in a few random periods.
     """
     control, periods = state.control, trips.demands.shape[1]
-    weights, absent = np.empty((periods, len(state.graph.arc))), np.empty(periods)
+    weights, absent = np.empty((periods, len(penalties.graph.arc))), np.empty(periods)
     darts, sizes, breaks = (
-        np.empty((periods, state.graph.nodes), np.int64),
+        np.empty((periods, penalties.graph.nodes), np.int64),
         np.empty(periods, np.int64),
         np.empty(periods, np.int64),
     )
@@ -308,7 +326,7 @@ def sweep(state: State, penalties: Penalties, trips: Trips, order: Ints, placed:
             _weigh(state, penalties, trips, k, scale, weights, absent)
             for n in range(control.touched):
                 penalties.load[state.touched[n]] = state.resources[state.touched[n]].saved_load
-            if _search(state, trips, k, placed, weights, absent, breaks, darts, sizes):
+            if _search(state, penalties.graph, trips, k, placed, weights, absent, breaks, darts, sizes):
                 _replace(state, penalties, trips, k, placed, darts, sizes, before - _changes(trips, k, darts, sizes))
             else:
                 roll_back(state)
