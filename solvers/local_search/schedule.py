@@ -68,8 +68,9 @@ class Schedule:
         if control.best_value < self._best_value:
             self._best_value, self._improved_at = control.best_value, control.iteration
         if self._may_pack and (not feasible or len(state.pools) or control.peak_weight > 0):
+            is_first = control.iteration == 0 and not control.packing  # one with nothing to do makes no move
             self._pack(state, feasible)
-            self._may_pack = not feasible and control.iteration == 0  # the first may have been for the limits only
+            self._may_pack = not feasible and is_first  # the first may have been for the limits only
             return
         kind = self._random.random() if feasible and self._annealed else 1.0
         self._annealed = True
