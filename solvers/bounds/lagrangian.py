@@ -58,7 +58,7 @@ class LagrangianBound:
         best = np.where(reduced > 0, lower, upper)
         counts = (reduced != 0) & (np.isfinite(best) | (np.abs(reduced) > NOISE * (np.abs(cost) + size)))
         terms.append(reduced[counts] @ best[counts])
-        total = float(np.sum(terms))
+        total = float(np.sum(terms)) if paid < math.inf else paid
         return (
             total - 1e-12 * float(np.abs(terms).sum())
             if math.isfinite(total)
