@@ -58,6 +58,8 @@ def lower_bounds(problem: CompiledProblem, state: State) -> tuple[float, float]:
         lengths[known] = np.nan_to_num(_distances(problem, slopes, targets)[row, demands.source[known]], posinf=0.0)
     bound = _least_intercepts(problem, slopes) + np.minimum(demands.rejection, demands.amount * lengths).sum()
     overflow, peak = _at_nodes(problem, state)
+    if (problem.curves.is_hinge & (problem.curves.linear < 0)).any():  # the intercepts count such a hinge already
+        overflow[len(problem.pools.limit) :] = 0.0
     for pool, least in zip(state.pools, overflow.tolist(), strict=True):
         hinges = state.pieces[pool["first_hinge"] : pool["end_hinge"]]
         bound += hinges["slope"] @ np.maximum(least - hinges["start"], 0.0)
