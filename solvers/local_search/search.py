@@ -54,6 +54,8 @@ class Search:
     @property
     def best_value(self) -> float:
         """The objective at `best_paths()`. It is infinite until some routing has kept within the limits."""
+        if (self._problem.variables.lower > self._problem.variables.upper).any():
+            return math.inf
         return float(self._state.control.best_value) + self._problem.constant
 
     @property
