@@ -227,8 +227,14 @@ def _settle_unbounded(run: Run, method: Method) -> Status:
 def _drop_contradicted_bound(run: Run) -> None:
     """A checked solution is a fact. A bound beyond it is a solver's numerical failure."""
     tracker = run.tracker
-    if tracker.bound > tracker.objective + 10 * SOLVER_PRECISION * abs(tracker.objective) + 100 * tracker.resolution:
+    beyond = tracker.bound - (tracker.objective + 10 * SOLVER_PRECISION * abs(tracker.objective))
+    if beyond > 100 * tracker.resolution and not _is_rounding(run, beyond):
         sentence = f"{run.solver.name} gave a bound that a checked solution contradicts, so no bound is reported."
         warnings.warn(sentence, FlowdslWarning, stacklevel=4)
         run.note(sentence)
         tracker.bound = -math.inf
+
+
+def _is_rounding(run: Run, difference: float) -> bool:
+    """Terms that cancel leave an objective near 0 with the error of their own sizes."""
+    return run.best is not None and not run.relax and difference <= run.best.evaluate(run.best.problem.goal)[1]
