@@ -54,9 +54,7 @@ class Compiler:
         self._numbers = self._numbers_in(problem.rows.variables, problem.families, problem.others)
         for block in problem.blocks:
             self._source = f"block {block.name}"
-            # A subclass that writes rows of its own does not mean what the hook that it inherits says.
-            nearest = next(kind for kind in type(block).__mro__ if {"build", "contribute"} & vars(kind).keys())
-            block.contribute(self) if "contribute" in vars(nearest) else self.add_built_rows(block)
+            block.contribute(self) if _means_its_hook(block) else self.add_built_rows(block)
         for each in problem.altered:
             self._source = f"the bounds of {each.variable.name}"
             if id(each.variable) not in problem.totals:
@@ -339,6 +337,12 @@ class _RowsOnly:
 
     def report_price(self, kind: str, index: Index, row: Constraint, sign: float = 1.0) -> None:
         pass
+
+
+def _means_its_hook(block: Block) -> bool:
+    """A subclass that changes its rows, or the slots that they are on, does not mean the hook that it inherits."""
+    deciding = {"contribute", "build", "slots", "views"}
+    return "contribute" in next(vars(kind) for kind in type(block).__mro__ if deciding & vars(kind).keys())
 
 
 def _is_whole(variable: Variable) -> bool:
