@@ -7,6 +7,7 @@ bound it from below. The analysis errs on the safe side: what it cannot clear co
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 
 from flowdsl._util.deferred import np
 from flowdsl._util.types import Variable
@@ -43,9 +44,11 @@ class Rewards:
                 self._mark([variable], f"the bounds of {variable.name}")
         equations = [rows[i] for i in np.flatnonzero(is_equation).tolist()]
         appearances = Counter(id(variable) for row in equations for variable in row.terms.variables)
+        is_linear = not rows.nonlinear and not ordered_sets  # else own variables cannot be found again for new routes
         for row in equations:
             if not self._is_harmless(row, appearances):
-                self._mark(row.terms.variables, f"row {row.name}")
+                rewarded = self._rewarded_by(row, appearances) if is_linear else row.terms.variables
+                self._mark(rewarded, f"row {row.name}")
         for block in blocks:
             cause = f"block {block.name}" if block.may_reward_load() else None
             if cause := cause or (self.total(block) if block.depends_on_load else None):
@@ -78,6 +81,8 @@ class Rewards:
         helped = np.flatnonzero(np.where(rows.coefficient > 0, has_floor[rows.row], has_ceiling[rows.row]))
         for e in np.sort(helped[np.unique(rows.column[helped], return_index=True)[1]]).tolist():
             self._mark([rows.variables[rows.column[e]]], title(rows.row[e]))
+        hurt = np.where(rows.coefficient > 0, has_ceiling[rows.row], has_floor[rows.row])
+        self._hurt_columns = rows.column[hurt]
         for i in rows.nonlinear:
             directions = rows.terms(i).directions()
             self._mark([v for v, c in directions if (has_floor[i] if c > 0 else has_ceiling[i])], title(i))
@@ -103,3 +108,18 @@ class Rewards:
         if others or appearances[id(name)] > 1 or self.variable(name) or not name.is_continuous():
             return False
         return all(c * coefficient < 0 for c in public) and (name.lb is None or name.lb <= rest / coefficient)
+
+    def _rewarded_by(self, row: Row, appearances: Counter[int]) -> Sequence[Variable]:
+        """A name or a slack that is free to move one way makes its equation an inequality on the other variables."""
+        for name, coefficient in row.terms.items():
+            if appearances[id(name)] == 1 and name.is_continuous() and not self._is_public(name):
+                may_fall = name.lb is None and not self.variable(name)
+                may_rise = name.ub is None and id(name) not in self._held_down
+                if may_fall or may_rise:
+                    return [v for v, c in row.terms.items() if not (may_rise if c * coefficient > 0 else may_fall)]
+        return row.terms.variables
+
+    @cached_property
+    def _held_down(self) -> set[int]:
+        """The `id`s of the variables that an inequality or an objective keeps from rising."""
+        return {id(self._rows.variables[j]) for j in np.unique(self._hurt_columns).tolist()}

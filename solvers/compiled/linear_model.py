@@ -157,7 +157,10 @@ class LinearModel:
             pushed[pushed] = np.where(lowering[pushed], low >= self.least[j[pushed]], high <= self.most[j[pushed]])
         length = (np.diff(self.on_routes.indptr) + np.diff(matrix.indptr))[row]
         defining = is_open & (self.lower == self.upper)[row] & (length * uses[j] <= FILL * (length + uses[j]))
-        candidates = np.flatnonzero(defining | pushed)
+        # Slacks and mere names go first. Until they are gone, the costs and uses of the others are not their own.
+        free = np.isinf(self.least) & np.isinf(self.most)
+        turns = (defining & each[j] for each in ((uses == 1) & (free | (cost == 0)), free & (cost == 0)))
+        candidates = np.flatnonzero(next(filter(np.any, turns), defining | pushed))
         pivots = self._independent(candidates[np.lexsort((uses[j[candidates]], np.abs(cost[j[candidates]])))], row)
         if not len(pivots):
             return False
@@ -193,7 +196,10 @@ class LinearModel:
         self.least[turned], self.most[turned] = -self.most[turned], -self.least[turned]
 
     def _recognise_loads(self) -> None:
-        """Write a load where a row has every demand's flow on an arc, each in proportion to its amount."""
+        """Write a load where a row has every demand's flow on an arc, each in proportion to its amount.
+
+        A flow that is fixed may be missing, since it was read as a constant.
+        """
         layer, amount, width = self.demands.layer, self.demands.amount, self.on_routes.shape[1]
         carrying = np.repeat(np.bincount(layer[amount > 0], minlength=self.loads // max(1, self.arcs)), self.arcs)
         flows = np.flatnonzero((self.flow_arc != SERVED) & (amount[self.flow_demand] > 0))
@@ -202,7 +208,11 @@ class LinearModel:
             (self.loads + flows).astype(np.int32),
             (layer[demand] * self.arcs + self.flow_arc[flows]).astype(np.int32),
         )
-        to_load, matrix = sparse.csr_array((1 / amount[demand], where), (width, width)), self.on_routes
+        to_flows, matrix = sparse.csr_array((amount[demand], where[::-1]), (width, width)), self.on_routes
+        fixed, value = self._fixed_routes()
+        carrying -= np.bincount(where[1][fixed[where[0]]], minlength=len(carrying))
+        to_load = sparse.csr_array((~fixed[where[0]] / amount[demand], where), (width, width))
+        to_load.eliminate_zeros()
         counts = (with_data(matrix, np.ones(matrix.nnz)) @ with_data(to_load, np.ones(to_load.nnz))).tocoo()
         full = (counts.data == carrying[counts.col]) & (counts.data > 1)
         if not full.any():
@@ -214,9 +224,23 @@ class LinearModel:
         if not even.any():
             return
         rates = sparse.csr_array((mean[even], (i[even], a[even])), matrix.shape)
-        written = rates @ with_data(to_load, 1 / to_load.data).T.tocsr()
+        written = rates @ to_flows
         # What a flow has beyond its share of the load stays with the flow, so a row that only nearly fits is kept.
-        self.on_routes = _cleared(matrix - written, np.abs(written)) + rates
+        rest = _cleared(matrix - written, np.abs(written))
+        if fixed.any():
+            known = rest.multiply(without_entries(written, ~fixed[written.indices]) != 0).tocsr()
+            self.move_to_limits(known @ value)
+            rest = rest - known
+        self.on_routes = rest + rates
+
+    def _fixed_routes(self) -> tuple[Bools, Floats]:
+        """Which flows a row of their own holds at 0 or at 1, and their values."""
+        matrix, (fixed, value) = self.on_routes, np.zeros((2, self.on_routes.shape[1]))
+        rows = np.flatnonzero((np.diff(matrix.indptr) == 1) & (np.diff(self.on_variables.indptr) == 0))
+        j, entry = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+        low, high = np.sort([self.lower[rows] / entry, self.upper[rows] / entry], axis=0)
+        fixed[j[(low == 1) | (high == 0)]] = value[j[low == 1]] = 1.0
+        return (fixed > 0) & (np.arange(len(fixed)) >= self.loads), value
 
 
 def rows_of(matrix: sparse.csr_array) -> Ints:
