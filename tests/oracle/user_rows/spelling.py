@@ -38,7 +38,9 @@ class Spelling:
                 self._variables[total] = block.total, self.unit**has_unit
         for symbol, (lower, upper, integer) in draft.variables.items():
             if symbol[0] == "own":
-                unit, domain = (1, pyo.Integers) if integer else (1 if self._takes("unitless") else self.unit, pyo.Reals)
+                unit, domain = (
+                    (1, pyo.Integers) if integer else (1 if self._takes("unitless") else self.unit, pyo.Reals)
+                )
                 self._variables[symbol] = self._add(pyo.Var(domain=domain, bounds=(lower * unit, upper * unit))), unit
         for symbol, (lower, upper) in draft.bounds.items():
             variable, unit = self._variable(symbol)

@@ -37,7 +37,11 @@ def summed(m, arc, off=0.0):
 
 
 NEARLY = {  # the rows, which fit if `off` is 0; the features that they have then, and otherwise
-    "load": (lambda m, off: [summed(m, "sa", off) + m.routing.load["sb"] * off <= 8], "HARD_LIMITS", "COUPLING HARD_LIMITS"),
+    "load": (
+        lambda m, off: [summed(m, "sa", off) + m.routing.load["sb"] * off <= 8],
+        "HARD_LIMITS",
+        "COUPLING HARD_LIMITS",
+    ),
     "hops": (
         lambda m, off: [sum(m.routing.flow["x", a] for a in m.routing.arcs) + off * m.routing.flow["x", "sa"] <= 1.5],
         "HOP_LIMITS",
