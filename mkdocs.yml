@@ -42,6 +42,7 @@ nav:
       - Overview: index.md
       - concepts.md
       - modelling.md
+      - own-rows.md
       - command-line.md
       - compatibility.md
   - Course: course/*

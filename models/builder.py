@@ -104,7 +104,7 @@ class ModelBuilder(BuildContext):
 
     def load_limits(self) -> list[Constraint]:
         """The inequalities of the blocks and of the user that cap loads, with at most one other variable each."""
-        candidates = []
+        candidates: list[Constraint] = []
         for block in map(self.copy, self.problem.blocks):
             parts = [block, *block.component_data_objects(pyo.Block, descend_into=False)]
             written = (part for part in parts if part.parent_component().local_name != "formulation")
@@ -164,7 +164,7 @@ class ModelBuilder(BuildContext):
 
     def _write_objective(self) -> None:
         problem, model = self.problem, self.model
-        levels = [0]
+        levels: list[Expression] = [0]
         if problem.objective is not None:
             levels = [problem.sign * level for level in expressions_of(self.copy(problem.objective))]
         self._levels = levels

@@ -53,7 +53,7 @@ class BuildContext(ABC):
         self._all_flows: set[int] = set()
         self._copies: dict[int, Any] = {}
         self.model = problem.model.clone(self._copies)
-        self._originals = {id(self.copy(part)): part for part in (*problem.routings, *problem.blocks)}
+        self._originals: dict[int, Any] = {id(self.copy(part)): part for part in (*problem.routings, *problem.blocks)}
 
     def copy(self, component: Any) -> Any:
         """The counterpart in `model` of a component of the user's model."""

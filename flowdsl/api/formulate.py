@@ -36,7 +36,7 @@ def formulate(
     chosen = find_formulation(("path" if problem.timed else "arc-node") if formulation is None else formulation)
     check_options(options, {f"formulation {chosen.name}": chosen.options})
     problem.warn_of_unused_capacities()
-    if len(problem.levels) > 1:
+    if problem.objective is not None and len(problem.levels) > 1:
         raise Unsupported(
             f"{problem.objective.name} is Ranked, which takes one solve for each level, so no single Pyomo model "
             "holds it. Use fd.solve, or formulate with one level as an ordinary Objective."

@@ -81,7 +81,7 @@ class Compiler(Protocol):
     def add_rows(
         self, terms: Iterable[tuple[Floats | float, Ints]], lower: Floats | float = ..., upper: Floats | float = ...
     ) -> None:
-        """Add linear rows. A term is coefficients and variables. Their first axis is the row, and a second is summed."""
+        """Add linear rows. A term is coefficients and variables, whose first axis is the row. A second is summed."""
 
     def add_curves(self, block: Block, curves: Sequence[Curve]) -> None:
         """Say that `block.total` is the sum of one curve for each slot."""

@@ -192,13 +192,13 @@ def _doubtful_rows(verdict: Verdict) -> Ints:
 def _flows(family: Family, traffic: Traffic) -> Floats:
     """The values of some entries of `flow`."""
     demands, arcs = family.routing.demands.positions, family.routing.arcs.positions
-    keys, shares = [], []
+    keys, shares = list[int](), list[float]()
     for route in traffic.routes:
         if route.demand in demands and route.period in (None, *range(len(family.routing.layers))):
             first = ((route.period or 0) * len(demands) + demands[route.demand]) * len(arcs)
             keys += (own := {first + arcs[a] for a in route.arcs if a in arcs})
             shares += [route.share] * len(own)
-    used, place = np.unique(np.array([*keys, -1], np.int64), return_inverse=True)
+    used, place = np.unique(np.array([*keys, -1]), return_inverse=True)
     asked = (family.period * np.int64(len(demands)) + family.demand) * len(arcs) + family.arc
     nearest = np.searchsorted(used, asked, side="right") - 1
     return np.where(used[nearest] == asked, np.bincount(place, [*shares, 0.0])[nearest], 0.0)

@@ -8,6 +8,7 @@ from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.component_namer import index_repr
@@ -58,7 +59,7 @@ class RowMatrix:
     def name(self, i: int) -> str:
         if i >= self.constraints:
             return f"level {i - self.constraints + 1} of the objective"
-        return self._names[i] + ("" if self._indices[i] is None else index_repr(*self._indices[i]))
+        return self._names[i] + ("" if self._indices[i] is None else index_repr(*self._indices[i]))  # type: ignore[misc]
 
     def terms(self, i: int) -> Terms:
         span = slice(self.start[i], self.start[i + 1])
@@ -104,7 +105,8 @@ class RowMatrix:
     def _read(self, expression: Expression, sign: float) -> float:
         """Append the terms of `sign * expression`, and return its constant. Pyomo reads all but the plain forms."""
         variables, factors, constant = self._mentioned, self._factors, 0.0
-        for term in expression.args if type(expression) in (LinearExpression, SumExpression) else (expression,):
+        terms: Any = expression  # for speed, each term's type is compared, which a type checker cannot follow
+        for term in terms.args if type(expression) in (LinearExpression, SumExpression) else (terms,):
             kind = type(term)
             if kind is MonomialTermExpression:
                 factor, variable = term.args
@@ -121,18 +123,18 @@ class RowMatrix:
                 constant += sign * float(term)
             else:
                 i = len(self._names) - 1
-                terms = Terms.of(term if sign > 0 else -term, self._title(i))
-                variables += terms.variables
-                factors += terms.coefficients
-                constant += terms.constant
-                if terms.nonlinear is not None:
-                    self.nonlinear[i] = self.nonlinear.get(i, 0) + terms.nonlinear
+                read = Terms.of(term if sign > 0 else -term, self._title(i))
+                variables += read.variables
+                factors += read.coefficients
+                constant += read.constant
+                if read.nonlinear is not None:
+                    self.nonlinear[i] = self.nonlinear.get(i, 0) + read.nonlinear
         return constant
 
     def _make_arrays(self) -> None:
         """Number the variables by their first mention, move the fixed ones into the constants, and add up repeats."""
         height, mentioned = len(self._names), self._mentioned
-        row = np.repeat(np.arange(height, dtype=np.int32), np.diff(self._starts))
+        row: Ints = np.repeat(np.arange(height, dtype=np.int32), np.diff(self._starts))
         coefficient, self.constant = self._coefficients(row), np.array(self._constants)
         first, column = _by_first_mention(np.fromiter(map(id, mentioned), np.uint64, len(mentioned)))
         variables = list(map(mentioned.__getitem__, first.tolist()))
@@ -146,7 +148,7 @@ class RowMatrix:
         coefficient[fixed] = 0.0
         if not np.diff(np.sort(row * np.int64(len(variables)) + column)).all():
             first, place = _by_first_mention(row * np.int64(len(variables)) + column)
-            row, column, coefficient = row[first], column[first], np.bincount(place, coefficient)
+            row, column, coefficient = row[first], column[first], np.bincount(place, coefficient).astype(float)
         if not (kept := coefficient != 0).all():
             row, column, coefficient = row[kept], column[kept], coefficient[kept]
             first, renumbered = _by_first_mention(column)

@@ -45,7 +45,7 @@ class CutSets:
         given = (problem.curves.limit - problem.base - problem.on_variables @ self._lower)[rows] / least
         self._given = np.where(rows >= 0, given, 1e30)  # each row's capacity with the variables at their lower bounds
         self._added = (sparse.diags_array((rows >= 0) / least) @ -problem.on_variables[rows]).maximum(0).tocsr()
-        self._darts = np.flatnonzero(np.any([problem.layers[layer].open_darts for layer in layers], axis=0))
+        self._darts = np.flatnonzero(np.any([problem.layers[i].open_darts for i in layers.tolist()], axis=0))
         own = np.isin(demands.layer, layers) & np.isinf(demands.rejection) & (demands.source != demands.target)
         ends, shape = (demands.source[own], demands.target[own]), (graph.nodes, graph.nodes)
         self._traffic = sparse.csr_array((demands.amount[own], ends), shape)
@@ -55,7 +55,7 @@ class CutSets:
         """The most violated of those that some contractions of the network suggest."""
         graph, above = self._graph, values - self._lower
         capacity = np.minimum(self._given + self._added @ above, self._traffic.sum())[self._row[graph.arc[self._darts]]]
-        sets, found = [np.eye(graph.nodes, dtype=bool)], []
+        sets, found = [np.eye(graph.nodes, dtype=bool)], list[Inequality]()
         for attempt in range(min(CONTRACTIONS, MOST_SET_ENTRIES // graph.nodes**2)):
             noise = self._random.lognormal(0.0, 0.1 * attempt, len(capacity))
             partitions = list(self._contractions((capacity + 0.01 * attempt * capacity.mean()) * noise))

@@ -37,7 +37,12 @@ class LagrangianBound:
     def value(self, multipliers: Floats, paid: float) -> float:
         """The bound, if the demands must pay at least `paid` at these prices. Only a curve's may be negative."""
         problem, pools, minimax = self._problem, self._problem.pools, self._problem.minimax
-        terms = [paid, problem.constant, self.prices(multipliers) @ problem.base, self._curves(multipliers[CURVE])]
+        terms: list = [
+            paid,
+            problem.constant,
+            self.prices(multipliers) @ problem.base,
+            self._curves(multipliers[CURVE]),
+        ]
         terms += [-multipliers[POOL] @ pools.threshold, -multipliers[PEAK] @ minimax.offset]
         terms.append(min(0.0, minimax.weight - multipliers[PEAK] @ minimax.scale) * self._most_peak)
         if len(pools.limit):
@@ -51,21 +56,15 @@ class LagrangianBound:
             ).sum(axis=2)
             terms.append((penalties - price[:, None] * sums).min(axis=1).sum())
         cost, lower, upper, _ = problem.variables
-        reduced, size = (
-            cost + multipliers[CURVE] @ problem.on_variables,
-            np.abs(multipliers[CURVE]) @ np.abs(problem.on_variables),
-        )
+        reduced = cost + multipliers[CURVE] @ problem.on_variables
+        size = np.abs(multipliers[CURVE]) @ np.abs(problem.on_variables)
         best = np.where(reduced > 0, lower, upper)
         counts = (reduced != 0) & (np.isfinite(best) | (np.abs(reduced) > NOISE * (np.abs(cost) + size)))
         terms.append(reduced[counts] @ best[counts])
-        total = float(np.sum(terms)) if paid < math.inf else paid
-        return (
-            total - 1e-12 * float(np.abs(terms).sum())
-            if math.isfinite(total)
-            else paid
-            if paid == math.inf
-            else -math.inf
-        )
+        if paid == math.inf:
+            return paid
+        total = float(np.sum(terms))
+        return total - 1e-12 * float(np.abs(terms).sum()) if math.isfinite(total) else -math.inf
 
     def _curves(self, price: Floats) -> float:
         curves, least = self._problem.curves, (self._y - price[:, None] * self._x).min(axis=1)

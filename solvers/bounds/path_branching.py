@@ -44,7 +44,8 @@ def branchings(
     for _, k, group, place, (first, second, *_) in sorted(splits, key=lambda split: -split.size):
         if first is None or second is None:
             sent, rejected = Restriction(k, required=True), Restriction(k, frozenset(range(len(graph.arc))))
-            halves, key = [rejected, sent] if first is None else [sent, rejected], (k, first is None)
+            halves = [rejected, sent] if first is None else [sent, rejected]
+            key: tuple[int, ...] = k, first is None
         else:
             depth = sum(
                 1 for _ in itertools.takewhile(lambda darts: darts[0] == darts[1], zip(first, second, strict=False))

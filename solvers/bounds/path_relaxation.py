@@ -70,7 +70,7 @@ def relax_paths(run: Run, start: Paths | None, recent: Iterable[Routed], proving
     Returns the solution, if one was reached, and a bound on the model. With `proving`, the tracker gets it on the way.
     """
     problem = run.compiled()
-    subproblem, first = PathSubproblem(problem), []
+    subproblem, first = PathSubproblem(problem), list[tuple[int, GroupPaths]]()
     for routed in recent:
         groups = np.flatnonzero(np.isfinite(routed.cost))
         first += zip(groups.tolist(), subproblem.group_paths(routed, groups), strict=True)
@@ -107,8 +107,8 @@ class PathRelaxation:
         self.bound, self._prices = -math.inf, self._form.cost
 
     def solve(self, first: Iterable[tuple[int, GroupPaths]], precision: float, proving: bool = True) -> Relaxed | None:
-        """Generate columns from the `first` on, until the bound is within `precision` of the relaxation or time is up."""
-        run, m, self._proving = self._run, self._master, proving
+        """Generate columns from the `first` on, until the bound is within `precision` of the relaxation."""
+        run, self._proving = self._run, proving
         self._tracker = own = Tracker(run.tracker.time_left, gap=0.0)  # chords of smooth costs make its bound invalid
         driver = self._driver(first)
         generation = begin(driver, run.solver, run.settings, own, relax=True)
@@ -129,7 +129,7 @@ class PathRelaxation:
         propose: Callable[[Relaxed], object],
         node_limit: int | None = None,
     ) -> list[Inequality]:
-        """Branch-and-price, with cuts, which it returns. The problem must be a relaxation of the model, with no smooth costs."""
+        """Branch-and-price with cuts, which it returns. The problem must be a relaxation with no smooth costs."""
         found: list[Inequality] = []
         run, problem = self._run, self._problem
         firsts = np.unique(problem.first_resource).tolist() if problem.variables.integer.any() else []

@@ -107,7 +107,7 @@ class Volume:
         return multipliers
 
     def _pool_prices(self, wanted: Floats, steps: Floats) -> Floats:
-        """For each pool, the price at which the overflow that the higher multipliers stand for has that marginal penalty."""
+        """Each pool's price: the marginal penalty of the overflow that the multipliers above it stand for."""
         pools, members = self._problem.pools, self._members
         weights = np.where(members >= 0, pools.weight[members], 1.0)
         prices, loads = wanted[members] / weights * (members >= 0), weights**2 / steps[members] * (members >= 0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -22,30 +23,26 @@ from flowdsl.problem.rows import Range
 from flowdsl.problem.timeline import Timeline
 from flowdsl.problem.variables import Family, sort_variables
 from flowdsl.solvers.compiled.layout import SERVED, Layout
-from flowdsl.solvers.compiled.linear_model import LinearModel, rows_of, without_entries
+from flowdsl.solvers.compiled.linear_model import LinearModel, rows_of
 from flowdsl.solvers.compiled.problem import Changes, CompiledProblem
+from flowdsl.solvers.compiled.row_batches import FOREIGN, Numbering, RowBatch, row_name, stack
 from flowdsl.solvers.compiled.shapes import Costed, Sorter
-
-FOREIGN = -1  # the number of a variable that the compiled problem has no place for
 
 
 class Compiler:
-    """What a block's `contribute` is given. With `relax`, demands may split and no variable is integer.
-
-    Numbers go to the loads first, then to each demand's `served` and `flow`, and then to all other variables.
-    """
+    """What a block's `contribute` is given. With `relax`, demands may split and no variable is integer."""
 
     def __init__(self, problem: Problem, relax: bool) -> None:
         self._problem, self._relax, self._layout = problem, relax, Layout(problem.layers)
         self._first_layer = {id(routing): problem.layers.index(routing.layers[0]) for routing in problem.routings}
         self._arcs, self._demands = self._layout.graph.arcs, self._layout.demands(relax)
-        self._loads = len(problem.layers) * self._arcs
-        self._routes = self._loads + len(self._demands.amount) * (self._arcs + 1)
+        loads = len(problem.layers) * self._arcs
+        self._numbering = Numbering(self._arcs, loads, loads + len(self._demands.amount) * (self._arcs + 1))
         self._number_of: dict[int, int] = {}
         self._ranges: list[Floats] = [np.zeros((0, 3))]  # the bounds of the other variables, and if they are integer
-        self._count = self._routes
-        self._parts: list[tuple[Ints, Ints, Ints | None, Floats, Floats, Floats, Callable[[int], str]]] = []
-        self._curves: list[tuple[int, Block, Sequence[Curve]]] = []  # each with the number of its total
+        self._count = self._numbering.first_other
+        self._batches: list[RowBatch] = []
+        self._curves: list[tuple[int, Block, Sequence[Curve]]] = []  # each with its total's place among those
         self._changes: list[tuple[int, Block, Sequence[Floats]]] = []
         self._makespans: set[int] = set()
         self._left_out: list[str] = []
@@ -77,11 +74,9 @@ class Compiler:
         return self._numbers_in(variables, *sort_variables(variables))
 
     def served(self, routing: Routing) -> Ints:
-        first, shape = (
-            self._layout.first_demand[self._first_layer[id(routing)]],
-            (len(routing.layers), len(routing.demands)),
-        )
-        return self._flow(first + np.arange(math.prod(shape)).reshape(shape), SERVED)
+        first = self._layout.first_demand[self._first_layer[id(routing)]]
+        shape = len(routing.layers), len(routing.demands)
+        return self._numbering.flow(first + np.arange(math.prod(shape)).reshape(shape), SERVED)
 
     def add_variables(self, count: int, lower: float = 0.0, upper: float = math.inf, integer: bool = False) -> Ints:
         self._ranges.append(np.tile([lower, upper, integer], (count, 1)).astype(float))
@@ -95,14 +90,17 @@ class Compiler:
         upper: Floats | float = math.inf,
     ) -> None:
         pairs = [[x[:, None] if x.ndim == 1 else x for x in map(np.atleast_1d, term)] for term in terms]
-        (height,) = np.broadcast_shapes(
-            (1,), np.shape(lower), np.shape(upper), *(x.shape[:1] for pair in pairs for x in pair)
-        )
+        heights = [np.shape(lower), np.shape(upper), *(x.shape[:1] for pair in pairs for x in pair)]
+        (height,) = np.broadcast_shapes((1,), *heights)
         full = [np.broadcast_arrays(*pair, np.zeros((height, 1)))[:2] for pair in pairs]
         factors, variables = (np.hstack([pair[i] for pair in full]) for i in (0, 1))
-        limits, source = (np.broadcast_to(x, height).astype(float) for x in (lower, upper)), self._source
-        starts = np.arange(height + 1) * variables.shape[1]
-        self._parts.append((starts, variables.ravel(), None, factors.ravel().astype(float), *limits, lambda _: source))
+        lower, upper = (np.broadcast_to(limit, height).astype(float) for limit in (lower, upper))
+        start, source = np.arange(height + 1) * variables.shape[1], self._source
+        self._batches.append(
+            RowBatch(
+                start, variables.ravel(), slice(None), factors.ravel().astype(float), lower, upper, lambda _: source
+            )
+        )
 
     def add_curves(self, block: Block, curves: Sequence[Curve]) -> None:
         total, loads = self.numbers([block.total]), self.loads(block).variables
@@ -111,17 +109,18 @@ class Compiler:
             slopes, base = np.array([curve.tangent(0)[1] for curve in curves]), sum(curve(0) for curve in curves)
             self.add_rows([(1, total), (np.repeat(-slopes, loads.shape[1])[None], loads.reshape(1, -1))], base, base)
         else:
-            self._curves.append((int(total[0]), block, curves))
+            self._curves.append((self._place(block.total), block, curves))
 
     def add_path_changes(self, block: Block, prices: Sequence[Floats]) -> None:
-        self._changes.append((int(self.numbers([block.total])[0]), block, prices))
+        self._changes.append((self._place(block.total), block, prices))
 
     def add_makespan(self, block: Block) -> None:
         self._makespans.add(id(block.total))
 
     def add_built_rows(self, block: Block) -> None:
         """They are built on a copy of the block alone. If that fails, the block is left to the formulations."""
-        self._copies.append(copies := {})
+        copies, source = dict[int, object](), self._source
+        self._copies.append(copies)
         try:
             copy, builder = block.clone(copies), _RowsOnly(self.must_be_exact(block))
             declared = {id(row) for row in copy.component_data_objects(pyo.Constraint)}
@@ -136,60 +135,59 @@ class Compiler:
         except Exception:  # a formulation will build it again, and report what is wrong
             self._left_out.append(self._source)
         else:
-            self._add_matrix(rows, self.numbers(rows.variables), lambda _, source=self._source: source)  # type: ignore[misc]
+            self._add_matrix(rows, self.numbers(rows.variables), lambda _: source)
 
     @collector_paused()
     def compile(self, weights: Sequence[float], caps: bool, steps: bool) -> CompiledProblem:
         """Minimise the levels at these `weights`. With `caps`, the earlier levels keep their limits."""
-        problem, rows, kept = self._problem, self._problem.rows, (len(self._parts), len(self._left_out))
+        problem, rows, batches, left_out = self._problem, self._problem.rows, len(self._batches), len(self._left_out)
         self._add_matrix(rows, self._numbers, lambda i: f"row {rows.name(i)}", len(rows) if caps else rows.constraints)
         objective, constant, is_relaxation = self._objective(weights)
         model, name = self._linear_model(objective, constant)
-        in_rows = np.bincount(model.on_variables[1:].indices, minlength=len(model.least)) > 0
-        in_rows |= np.isfinite(model.most)
-        written = {each[0] for each in self._curves if in_rows[each[0] - self._routes] and self._add_epigraph(*each)}
+
+        in_rows = (np.bincount(model.on_variables[1:].indices, minlength=len(model.least)) > 0) | np.isfinite(
+            model.most
+        )
+        written = [total for total, block, own in self._curves if in_rows[total] and self._add_epigraph(block, own)]
         if written:
             model, name = self._linear_model(objective, constant, written)
-        stuck = (
-            np.bincount(rows_of(model.on_variables), model.defined[model.on_variables.indices], len(model.lower)) > 0
+        on_totals = np.bincount(
+            rows_of(model.on_variables), model.defined[model.on_variables.indices], len(model.lower)
         )
-        stuck[0] = False
-        self._left_out += map(name, np.flatnonzero(stuck).tolist())
-        model.drop_rows(stuck)
-        cost, costed = model.cost * model.defined, []
-        for total, block, curves in self._curves:
-            loads = self.loads(block).variables
-            matrix = (np.ones(loads.size), np.sort(loads).ravel(), np.arange(len(loads) + 1) * loads.shape[1])
-            weight = cost[total - self._routes]
-            costed.append(
-                Costed(
-                    sparse.csr_array(matrix, (len(loads), model.on_routes.shape[1])),
-                    curves,
-                    max(0.0, weight),
-                    f"block {block.name}",
-                )
-            )
+        on_totals[0] = 0  # only the objective can hold a total that is not written as rows
+        self._left_out += map(name, np.flatnonzero(on_totals).tolist())
+        model.drop_rows(on_totals > 0)
+
+        cost = model.cost * model.defined
+        costed = [self._costed(block, curves, cost[total], model) for total, block, curves in self._curves]
         compiled = Sorter(self._layout, model, costed, name).sort(steps)
         changes = self._path_changes(cost)
+        unpriced = [total for total, _, prices in self._changes if changes is None and any(map(np.any, prices))]
         for total, block, _ in (*self._curves, *self._changes):
-            weight, is_cost = cost[total - self._routes], any(block is each[1] for each in self._curves)
-            if weight < 0 or (weight > 0 and not is_cost and changes is None):
+            if cost[total] < 0 or (cost[total] > 0 and total in unpriced):
                 self._left_out.append(f"{block.total.name} in the objective")
-                is_relaxation &= weight > 0
-            if (each := Range.of(block.total)).integer or each.lower > 0 or each.upper < math.inf:
-                self._left_out += [f"the bounds of {block.total.name}"] * (total not in written)
-        left_out = list(dict.fromkeys(self._left_out))
-        del self._parts[kept[0] :], self._left_out[kept[1] :]
-        return dataclasses.replace(
+                is_relaxation &= bool(cost[total] > 0)
+            bounds = Range.of(block.total)
+            if total not in written and (bounds.integer or bounds.lower > 0 or bounds.upper < math.inf):
+                self._left_out.append(f"the bounds of {block.total.name}")
+        compiled = dataclasses.replace(
             compiled,
             changes=changes,
-            left_out=left_out,
+            left_out=list(dict.fromkeys(self._left_out)),
             is_relaxation=is_relaxation and compiled.is_relaxation and not problem.timed,
             makespans=frozenset(self._makespans),
         )
+        del self._batches[batches:], self._left_out[left_out:]  # so that it can compile again
+        return compiled
 
-    def _flow(self, demand: Ints, arc: Ints | int) -> Ints:
-        return self._loads + demand * (self._arcs + 1) + arc + 1
+    def _place(self, variable: Variable) -> int:
+        """Among the variables other than loads and flows."""
+        return int(self.numbers([variable])[0]) - self._numbering.first_other
+
+    def _costed(self, block: Block, curves: Sequence[Curve], weight: float, model: LinearModel) -> Costed:
+        loads = self.loads(block).variables
+        entries = np.ones(loads.size), np.sort(loads).ravel(), np.arange(len(loads) + 1) * loads.shape[1]
+        return Costed(sparse.csr_array(entries, (len(loads), model.on_routes.shape[1])), curves, max(0.0, weight))
 
     def _numbers_in(self, variables: Sequence[Variable], families: Sequence[Family], others: Ints) -> Ints:
         numbers, layout = np.full(len(variables), FOREIGN), self._layout
@@ -197,7 +195,7 @@ class Compiler:
             if family.name == "served" or not family.routing.timed:
                 layer = self._first_layer[id(family.routing)] + family.period.astype(np.int64)
                 demand, arc = layout.first_demand[layer] + family.demand, layout.first_arc[layer] + family.arc
-                flows = self._flow(demand, arc if family.name == "flow" else SERVED)
+                flows = self._numbering.flow(demand, arc if family.name == "flow" else SERVED)
                 numbers[family.columns] = layer * self._arcs + arc if family.name == "load" else flows
         fresh = [Range.of(variables[j]) for j in others.tolist() if id(variables[j]) not in self._number_of]
         self._number_of |= {id(each.variable): self._count + i for i, each in enumerate(fresh)}
@@ -215,9 +213,8 @@ class Compiler:
             lower[i], upper[i] = -math.inf, math.inf
             self._left_out.append(name(i))
         entries = slice(rows.start[height])
-        self._parts.append(
-            (rows.start[: height + 1], numbers, rows.column[entries], rows.coefficient[entries], lower, upper, name)
-        )
+        place, coefficient = rows.column[entries], rows.coefficient[entries]
+        self._batches.append(RowBatch(rows.start[: height + 1], numbers, place, coefficient, lower, upper, name))
 
     def _objective(self, weights: Sequence[float]) -> tuple[Floats, float, bool]:
         """Its coefficient of each of the model's variables, its constant, and whether that is all of it."""
@@ -233,74 +230,35 @@ class Compiler:
         return cost * (not self._problem.timed), constant, whole
 
     def _linear_model(
-        self, objective: Floats, constant: float, written: Iterable[int] = ()
+        self, objective: Floats, constant: float, written: Sequence[int] = ()
     ) -> tuple[LinearModel, Callable[[int], str]]:
-        """Presolved, with a column for each flow that is used. Also a function that names its rows."""
-        priced = np.flatnonzero(objective)
-        free = np.full(1, math.inf)
-        parts = [(np.array([0, len(priced)]), self._numbers, priced, objective[priced], -free, free, str), *self._parts]
-        mentioned = np.concatenate([part[1] for part in parts[1:]])
-        flows = np.unique(mentioned[(mentioned >= self._loads) & (mentioned < self._routes)])
-        flow_demand, flow_arc = np.divmod(flows - self._loads, self._arcs + 1)
-        flow_arc, width = flow_arc + SERVED, self._loads + len(flows)
-        foreign = width + self._count - self._routes
-
-        def columns(numbers: Ints, places: Ints | None) -> Ints:
-            found = np.where(
-                numbers < self._routes, self._loads + np.searchsorted(flows, numbers), numbers - self._routes + width
-            )
-            found = np.where(numbers == FOREIGN, foreign, np.where(numbers < self._loads, numbers, found)).astype(
-                np.int32
-            )
-            return found if places is None else found[places]
-
-        starts = np.append(0, np.cumsum(np.concatenate([np.diff(part[0]) for part in parts]))).astype(np.int32)
-        entries = np.concatenate([part[3] for part in parts]), np.concatenate([columns(*part[1:3]) for part in parts])
-        matrix = sparse.csr_array((*entries, starts), (len(starts) - 1, foreign + 1))
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        sure = np.zeros(foreign + 1, bool)  # `served` where it is always 1
-        sure[self._loads : width] = (flow_arc == SERVED) & np.isinf(self._demands.rejection[flow_demand])
-        shift, matrix = matrix @ sure, without_entries(matrix, sure[matrix.indices])
-        lower, upper = (np.concatenate([part[i] for part in parts]) for i in (4, 5))
-        firsts = np.cumsum([0, *(len(part[4]) for part in parts)])
-
-        def name(i: int) -> str:
-            place = int(np.searchsorted(firsts, i, side="right")) - 1
-            return parts[place][6](i - firsts[place]) if place else "the objective"
-
-        least, most, integer = np.concatenate(self._ranges).T.copy()
-        defined = np.zeros(len(least), bool)
-        defined[[total - self._routes for total, _, _ in (*self._curves, *self._changes) if total not in written]] = (
-            True
-        )
+        """The presolved model, and a function that names its rows. The `written` totals have rows of their own."""
+        priced, free = np.flatnonzero(objective), np.full(1, math.inf)
+        start, numbers = np.array([0, len(priced)]), self._numbers[priced]
+        first = RowBatch(start, numbers, slice(None), objective[priced], -free, free, lambda _: "the objective")
+        batches, ranges = [first, *self._batches], np.concatenate(self._ranges)
+        ranges[:, 2] *= not self._relax
+        defined = np.zeros(len(ranges), bool)
+        defined[[total for total, _, _ in (*self._curves, *self._changes) if total not in written]] = True
         for total, _, curves in self._curves:
             if all(curve.never_falls for curve in curves):
-                least[total - self._routes] = max(least[total - self._routes], sum(curve(0) for curve in curves))
-        model = LinearModel(
-            self._demands, self._arcs, flow_demand, flow_arc, matrix[:, :width], matrix[:, width:foreign], lower, upper,
-            least, most, (integer > 0) & (not self._relax), defined, constant,
-        )  # fmt: skip
-        model.move_to_limits(shift)
-        unheld = matrix[:, [foreign]].toarray().ravel() != 0
-        self._left_out += map(
-            name, np.flatnonzero(unheld & (np.isfinite(model.lower) | np.isfinite(model.upper))).tolist()
-        )
-        model.drop_rows(unheld)
+                ranges[total, 0] = max(ranges[total, 0], sum(curve(0) for curve in curves))
+        model, dropped = stack(batches, self._numbering, self._demands, ranges, defined, constant)
+        name = partial(row_name, batches)
+        self._left_out += map(name, dropped.tolist())
         model.presolve()
         return model, name
 
-    def _add_epigraph(self, total: int, block: Block, curves: Sequence[Curve]) -> bool:
+    def _add_epigraph(self, block: Block, curves: Sequence[Curve]) -> bool:
         """Write a total that is in a row as rows too, and say whether its curves allow that."""
         if self.must_be_exact(block) or not all(isinstance(curve, Segments) and curve.convex for curve in curves):
             return False
         lines = [(a, c.base + s.intercept, s.slope) for a, c in enumerate(curves) for s in c.segments]  # type: ignore[attr-defined]
         slot, intercept, slope = np.reshape(lines, (-1, 3)).T
         cost, self._source = self.add_variables(len(curves), -math.inf), f"block {block.name}"
-        self.add_rows(
-            [(slope, self.loads(block).variables[slot.astype(int)]), (-1, cost[slot.astype(int)])], upper=-intercept
-        )
-        self.add_rows([(1, np.array([total])), (-1, cost[None])], 0, 0)
+        loads, above = self.loads(block).variables[slot.astype(int)], cost[slot.astype(int)]
+        self.add_rows([(slope, loads), (-1, above)], upper=-intercept)
+        self.add_rows([(1, self.numbers([block.total])), (-1, cost[None])], 0, 0)
         return True
 
     def _path_changes(self, cost: Floats) -> Changes | None:
@@ -309,7 +267,7 @@ class Compiler:
         prices = {id(routing): np.zeros((len(routing.demands), len(routing.layers))) for routing in routings}
         for total, block, given in self._changes:
             for routing, own in zip(block.routings, given, strict=True):
-                prices[id(routing)] += max(0.0, cost[total - self._routes]) * own
+                prices[id(routing)] += max(0.0, cost[total]) * own
         alike = len({len(routing.layers) for routing in routings}) == 1 and all(r.paths == 1 for r in routings)
         if not alike or not any(own.any() for own in prices.values()):
             return None
@@ -317,10 +275,10 @@ class Compiler:
         for timeline in timelines:
             darts = self._layout.darts(self._first_layer[id(timeline.routing)])
             initial += [path and tuple(darts[list(path)].tolist()) for path in timeline.initial]
-        least, onward = zip(*(each.least_changes(prices[id(each.routing)]) for each in timelines), strict=True)
-        demands = [(self.served(routing).T - self._loads) // (self._arcs + 1) for routing in routings]
-        price, least, onward = map(np.concatenate, (list(prices.values()), least, onward))
-        return Changes(np.concatenate(demands).copy(), price, initial, least, onward)
+        bounds = [timeline.least_changes(prices[id(timeline.routing)]) for timeline in timelines]
+        least, onward = map(np.concatenate, zip(*bounds, strict=True))
+        demands = np.concatenate([self._numbering.demand_and_arc(self.served(routing).T)[0] for routing in routings])
+        return Changes(demands.copy(), np.concatenate(list(prices.values())), initial, least, onward)
 
 
 class _RowsOnly:

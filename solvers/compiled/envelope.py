@@ -38,12 +38,9 @@ def vertices(problem: CompiledProblem, low: Floats, high: Floats, samples: Float
     top = np.minimum(problem.curves.limit, high)
     top = np.maximum(down(np.where(np.isfinite(top), top, 0.0)[:, None]), low[:, None])
     start = np.minimum(problem.curves.start, top)
-    points = [
-        low[:, None],
-        top,
-        down(start),
-        *[np.where(down(start) < start, down(start) + grain, start)] * bool(grain.any()),
-    ]
+    points = [low[:, None], top, down(start)]
+    if grain.any():
+        points.append(np.where(down(start) < start, down(start) + grain, start))
     if samples is not None and problem.curves.smooth.any():
         points.append(samples * problem.curves.smooth[:, None])
     return np.sort(np.clip(np.hstack(points), low[:, None], top), axis=1)
@@ -57,7 +54,7 @@ def envelope(problem: CompiledProblem, x: Floats) -> Envelope:
     for i in np.flatnonzero(~problem.curves.convex).tolist():
         hull: list[int] = []
         for j in np.flatnonzero(keep[i]).tolist():
-            while len(hull) > 1 and _is_above(x[i], y[i], *hull[-2:], j):
+            while len(hull) > 1 and _is_above(x[i], y[i], hull[-2], hull[-1], j):
                 keep[i, hull.pop()] = False
             hull.append(j)
     order = np.argsort(~keep, axis=1, kind="stable")[:, : keep.sum(axis=1).max(initial=1)]
@@ -86,14 +83,19 @@ class LinearForm(NamedTuple):
     def entries(self, usage: sparse.csc_array) -> sparse.csr_array:
         """Those of columns that use the resources so."""
         rows = np.flatnonzero(self.resource >= 0)
-        return (
-            sparse.csr_array((np.ones(len(rows)), (rows, self.resource[rows])), (len(self.resource), usage.shape[0]))
-            @ usage
-        )
+        return _matrix(1.0, rows, self.resource[rows], len(self.resource), usage.shape[0]) @ usage
+
+
+def _matrix(entries: Floats | float, rows: Ints, columns: Ints, height: int, width: int) -> sparse.csr_array:
+    return sparse.csr_array((np.broadcast_to(entries, len(rows)), (rows, columns)), (height, width))
 
 
 def linear_form(problem: CompiledProblem, fixed: Floats, high: Floats, hull: Envelope) -> LinearForm:
-    """With the settled demands at the activities `fixed`, and no activity above `high`. The objective is less a constant."""
+    """With the settled demands at the activities `fixed`, and no activity above `high`.
+
+    The columns are the variables, the segments of curves, the excesses, the segments of pools and the minimax term.
+    The rows are the curves, the excesses, the pools and the minimax term. The objective is less a constant.
+    """
     (x, slope), pools, minimax, variables = hull, problem.pools, problem.minimax, problem.variables
     first = np.where(np.isfinite(slope[:, 0]), slope[:, 0], 0.0)
     extra, length = slope[:, 1:-1] - first[:, None], np.diff(x, axis=1)[:, 1:]
@@ -107,34 +109,28 @@ def linear_form(problem: CompiledProblem, fixed: Floats, high: Floats, hull: Env
     starts = np.column_stack([pools.hinges[..., 0], pools.limit]).clip(max=pools.limit[:, None])
     ends = np.maximum.accumulate(starts, axis=1)
 
-    def block(entries: Floats | float, rows: Ints, columns: Ints, height: int, width: int) -> sparse.csr_array:
-        return sparse.csr_array((np.broadcast_to(entries, len(rows)), (rows, columns)), (height, width))
-
     e, h, p = np.arange(len(pooled)), np.arange(count * hinges), np.arange(len(peaked))
-    matrix = sparse.block_array(
-        [
-            [problem.on_variables[curved], block(-1.0, row, np.arange(len(row)), len(curved), len(row)), None, None, None],
-            [None, None, block(-1.0, e, e, len(e), len(e)), None, None],
-            [None, None, block(pools.weight[pooled], pools.of[pooled], e, count, len(e)), block(-1.0, h // hinges, h, count, len(h)), None],
-            [None, None, None, None, block(-minimax.scale[peaked], p, 0 * p, len(p), 1)],
-        ],
-        format="csr",
-    )  # fmt: skip
-    costs = [
-        variables.cost,
-        extra[curved[row], j],
-        0 * e,
-        np.cumsum(pools.hinges[..., 1], axis=1).ravel(),
-        [minimax.weight],
+    segments = _matrix(-1.0, row, np.arange(len(row)), len(curved), len(row))
+    in_pools = _matrix(pools.weight[pooled], pools.of[pooled], e, count, len(e))
+    blocks = [
+        [problem.on_variables[curved], segments, None, None, None],
+        [None, None, _matrix(-1.0, e, e, len(e), len(e)), None, None],
+        [None, None, in_pools, _matrix(-1.0, h // hinges, h, count, len(h)), None],
+        [None, None, None, None, _matrix(-minimax.scale[peaked], p, 0 * p, len(p), 1)],
     ]
-    uppers = [variables.upper, np.where(is_last & ~limited[curved[row]], math.inf, length[curved[row], j])]
-    uppers += [np.full(len(e), math.inf), np.diff(ends, axis=1).ravel(), [math.inf if len(p) else 0.0]]
+    matrix = sparse.block_array(blocks, format="csr")
+    columns = [  # the costs and the upper bounds
+        (variables.cost, variables.upper),
+        (extra[curved[row], j], np.where(is_last & ~limited[curved[row]], math.inf, length[curved[row], j])),
+        (np.zeros(len(e)), np.full(len(e), math.inf)),
+        (np.cumsum(pools.hinges[..., 1], axis=1).ravel(), np.diff(ends, axis=1).ravel()),
+        (np.array([minimax.weight]), np.array([math.inf if len(p) else 0.0])),
+    ]
+    cost, upper = map(np.concatenate, zip(*columns, strict=True))
+    others = 0, len(cost) - len(variables.cost)
+    lower, integer = np.pad(variables.lower, others), np.pad(variables.integer, others)
     limits = [(free - fixed)[curved], (pools.threshold - fixed)[pooled], ends[:, 0], (minimax.offset - fixed)[peaked]]
-    others = (0, matrix.shape[1] - len(variables.cost))
-    program = Program(
-        np.concatenate(costs), np.pad(variables.lower, others), np.concatenate(uppers), np.pad(variables.integer, others),
-        matrix, np.full(matrix.shape[0], -math.inf), np.concatenate(limits),
-    )  # fmt: skip
+    program = Program(cost, lower, upper, integer, matrix, np.full(matrix.shape[0], -math.inf), np.concatenate(limits))
     resource = np.concatenate([curved, pooled, np.full(count, -1), peaked])
     role = np.repeat([CURVE, POOL, POOL, PEAK], list(map(len, limits)))
     return LinearForm(program, resource, role, problem.curves.linear + first)

@@ -44,10 +44,12 @@ class Layout:
 
     def demands(self, relax: bool) -> Demands:
         counts = np.diff(self.first_demand)
-        fields = (np.concatenate([getattr(layer, name) for layer in self.layers]) for name in Demands._fields[1:5])
+        fields = {
+            name: np.concatenate([getattr(layer, name) for layer in self.layers]) for name in Demands._fields[1:5]
+        }
         whole = np.repeat([layer.paths == 1 and not relax for layer in self.layers], counts)
         rejection = np.repeat([0.0 if layer.optional else math.inf for layer in self.layers], counts)
-        return Demands(np.repeat(np.arange(len(counts)), counts), *fields, whole, rejection)
+        return Demands(np.repeat(np.arange(len(counts)), counts), **fields, whole=whole, rejection=rejection)
 
     def darts(self, layer: int) -> Ints:
         """Those of `graph` that a layer's own darts have become."""
@@ -77,7 +79,7 @@ class Layout:
             (g.through, first + g.tail[: g.arcs], first + g.head[: g.arcs], np.bincount(g.arc, minlength=g.arcs) > 1)
             for g, first in zip(graphs, self._first_node, strict=False)
         ]
-        return make_graph(*map(np.concatenate, zip(*parts, strict=True)))
+        return make_graph(*(np.concatenate(each).tolist() for each in zip(*parts, strict=True)))
 
     def _moved(self, i: int) -> Layer:
         layer, node, arc = self.model_layers[i], self._first_node[self._places[i]], self.first_arc[i]
@@ -96,7 +98,7 @@ class Layout:
 
 def _place_among(graphs: list[Graph], graph: Graph) -> int:
     for i, other in enumerate(graphs):
-        if other is graph or all(map(np.array_equal, other, graph)):
+        if other is graph or all(map(np.array_equal, other, graph)):  # type: ignore[arg-type]
             return i
     graphs.append(graph)
     return len(graphs) - 1

@@ -91,9 +91,11 @@ class LinearModel:
         matrix = self.on_variables
         ends = [np.where(skipped, 0.0, matrix.data * bound[matrix.indices]) for bound in (self.least, self.most)]
         with np.errstate(invalid="ignore"):
-            return tuple(
-                np.bincount(rows_of(matrix), side(*ends), len(self.lower)) for side in (np.minimum, np.maximum)
+            low, high = (
+                np.bincount(rows_of(matrix), side(*ends), len(self.lower)).astype(float)
+                for side in (np.minimum, np.maximum)
             )
+        return low, high
 
     def _bound_variables(self) -> bool:
         """A row on one variable is a bound. A row on variables that only their bounds can meet fixes them."""
@@ -122,7 +124,7 @@ class LinearModel:
         return bool(single.any() or np.any(forcing))
 
     def _fix_variables(self) -> bool:
-        """A variable that nothing keeps from one of its bounds goes there. If that is infinite, its rows always hold."""
+        """A variable that nothing keeps from one of its bounds goes there. If that is infinite, its rows hold."""
         matrix, cost, (raising, lowering) = self.on_variables, self.cost, self._hurting()
         free = (self._count(raising | lowering) > 0) | (cost != 0)
         free &= ~self.defined & (self.least <= self.most)

@@ -23,7 +23,7 @@ def objective_step(problem: CompiledProblem) -> float:
     pooled = np.flatnonzero((pools.of >= 0) & (pools.threshold < problem.most))
     prices = pools.weight[pooled, None] * pools.hinges[pools.of[pooled], :, 1]
     parts = [
-        [problem.constant, *variables.cost, *np.unique(problem.changes.price if problem.changes else 0.0)],
+        np.array([problem.constant, *variables.cost, *np.unique(problem.changes.price if problem.changes else 0.0)]),
         rejection[np.isfinite(rejection)],
         curves.linear * [grain, problem.base],
         (curves.slope * grain[:, None])[held],

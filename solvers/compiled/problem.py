@@ -1,4 +1,4 @@
-"""The compiled problem. It is all that the fast methods know of a model: arrays, with no Pyomo objects and no blocks."""
+"""The compiled problem: all that the fast methods know of a model, as arrays with no Pyomo objects or blocks."""
 
 from __future__ import annotations
 
@@ -145,9 +145,8 @@ class CompiledProblem:
         """What each of the paths adds to each resource, if it carries all of its demand."""
         (loads, place), amounts, (flows, user) = self._entries(demands, *_flat(paths))
         usage = self._by_load @ sparse.csc_array((amounts, (loads, place)), (self.on_loads.shape[1], len(paths)))
-        return usage + self.by_flow @ sparse.csc_array(
-            (np.ones(len(user)), (flows, user)), (len(self.flow_arc), len(paths))
-        )
+        taken = sparse.csc_array((np.ones(len(user)), (flows, user)), (len(self.flow_arc), len(paths)))
+        return usage + self.by_flow @ taken
 
     def activity(self, paths: Paths) -> Floats:
         """Of each resource, with one path or none for each demand, and leaving out the variables."""
@@ -167,7 +166,7 @@ class CompiledProblem:
     def overflows(self, activity: Floats) -> Floats:
         """The sum of each pool."""
         of, weight, threshold, _, limit = self.pools
-        return np.bincount(of + 1, weight * np.maximum(activity - threshold, 0.0), len(limit) + 1)[1:]
+        return np.bincount(of + 1, weight * np.maximum(activity - threshold, 0.0), len(limit) + 1)[1:].astype(float)
 
     def local_costs(self, activity: Floats, peak: float) -> Floats:
         """What each resource costs, as if any overflow were charged, and any utilisation above `peak`."""
@@ -205,13 +204,10 @@ class CompiledProblem:
         """About what a demand adds to each resource on one arc."""
         amount = self.demands.amount[self.demands.amount > 0].mean() if self.demands.amount.any() else 1.0
         parts = (self.on_loads, self.on_flows, self.on_variables)
-        sizes, counts = (
-            [measure(part) for part in parts] for measure in (lambda x: abs(x).sum(axis=1), lambda x: np.diff(x.indptr))
-        )
-        count = counts[0] + counts[1]
-        size = np.where(
-            count > 0, (sizes[0] * amount + sizes[1]) / np.maximum(count, 1), sizes[2] / np.maximum(counts[2], 1)
-        )
+        loads, flows, variables = (abs(part).sum(axis=1) for part in parts)
+        entries = np.diff(self.on_loads.indptr) + np.diff(self.on_flows.indptr)
+        size = (loads * amount + flows) / np.maximum(entries, 1)
+        size = np.where(entries > 0, size, variables / np.maximum(np.diff(self.on_variables.indptr), 1))
         return np.where(size > 0, size, 1.0)
 
     @cached_property

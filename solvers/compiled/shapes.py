@@ -30,7 +30,6 @@ class Costed(NamedTuple):
     loads: sparse.csr_array
     curves: Sequence[Curve]
     weight: float  # in the objective
-    source: str
 
 
 class Sorter:
@@ -84,7 +83,8 @@ class Sorter:
             (np.ones(model.loads), (resources, np.arange(model.loads, dtype=np.int32))), (arcs, given.shape[1])
         )
         self._stack = sparse.vstack([loads, given], format="csr")
-        form, multiple = (each[arcs:] for each in same_forms(self._stack))
+        form, multiple = same_forms(self._stack)
+        form, multiple = form[arcs:], multiple[arcs:]
         self._key, self._multiple = 2 * form + (multiple < 0), np.abs(multiple)  # an odd key is the form negated
         self._rows = None  # they are in the stack
         low, high = model.route_range(self._stack)
@@ -115,7 +115,7 @@ class Sorter:
         return value / self._multiple[rows] + self._base_of_key[self._key[rows]]
 
     def _covering(self, integer: bool) -> tuple[Bools, Ints, Ints, Floats]:
-        """Which costly variables only help their rows, and are alone in them; and each entry's row, variable and size."""
+        """The costly variables that only help their rows and are alone there; each entry's row, variable and size."""
         model, row, j, entry = self._model, rows_of(self._entries), self._entries.indices, self._entries.data
         spoils = (entry > 0) | (np.diff(self._entries.indptr)[row] > 1)
         uses, spoilt = (np.bincount(j, x, len(self._cost)) for x in (None, spoils))
@@ -191,10 +191,10 @@ class Sorter:
         others = np.flatnonzero(covering & ~simple)
         for v, resource in zip(others.tolist(), self._resources(some[others]).tolist(), strict=True):
             e, floor = by_variable[first[v] : first[v + 1]], [model.least[v]] * math.isfinite(model.least[v])
-            value, starts, rises = upper_envelope(
+            value, breakpoints, rises = upper_envelope(
                 [*intercept[e].tolist(), *floor], [*slope[e].tolist(), *[0.0] * len(floor)]
             )
-            hinges.append((np.full(len(starts), resource), np.array(starts), cost[v] * np.array(rises)))
+            hinges.append((np.full(len(rises), resource), np.array(breakpoints), cost[v] * np.array(rises)))
             self._constant += cost[v] * value
         self._parts.append(lambda sums: sums.add_hinges(*map(np.concatenate, zip(*hinges, strict=True))))
         self._note("PIECEWISE", row[covering[j]])
@@ -265,10 +265,8 @@ class Sorter:
         linear, rejection, rest = self._objective()
         forms = sparse.vstack([forms, rest], format="csr") if rest.nnz else forms
         count, extra = forms.shape[0], (0, forms.shape[0] - len(keys))
-        base, most = (
-            np.pad(self._base_of_key[keys], extra),
-            np.pad(self._span[keys // 2], extra, constant_values=math.inf),
-        )
+        base = np.pad(self._base_of_key[keys], extra)
+        most = np.pad(self._span[keys // 2], extra, constant_values=math.inf)
         sums = CurveSums(count)
         sums.linear[: self._arcs], sums.linear[len(keys) :] = linear, 1.0
         np.minimum.at(sums.limit, limited, np.maximum(level[binding], 0.0))
@@ -282,11 +280,9 @@ class Sorter:
         scale = sparse.csr_array((1 / self._multiple[rows[apart]], (general, rows[apart])), (count, len(self._limit)))
         on_variables = (scale @ self._entries)[:, np.flatnonzero(used)]
 
-        units = [
-            common_divisor(layer.amount) * demands.whole[demands.layer == i].all()
-            for i, layer in enumerate(self._layout.layers)
-        ]
-        grain = grains(forms, np.append(np.repeat(units, model.arcs), demands.whole[model.flow_demand]))
+        units = [common_divisor(layer.amount) for layer in self._layout.layers]
+        whole = np.bincount(demands.layer, ~demands.whole, len(units)) == 0
+        grain = grains(forms, np.append(np.repeat(units * whole, model.arcs), demands.whole[model.flow_demand]))
         grain[np.diff(on_variables.indptr) > 0] = 0.0
         flows = np.flatnonzero(np.bincount(forms.indices, minlength=forms.shape[1])[model.loads :])
         resources, pool, weight, threshold, hinges, limits = self._pools
@@ -297,13 +293,30 @@ class Sorter:
         minimax.scale[resources], minimax.offset[resources] = scales, offsets
         constant = float(self._constant + sums.constant - rejection.sum())
         return CompiledProblem(
-            self._layout, self._side.layers, demands._replace(rejection=demands.rejection + rejection),
-            self._side.constraints, self._arcs, self._sets * model.arcs, base,
-            forms[:, : model.loads], forms[:, model.loads + flows], on_variables,
-            model.flow_demand[flows], model.flow_arc[flows], most, grain, sums.curves(),
-            Variables(self._cost[used], model.least[used], model.most[used], model.integer[used]),
-            pools, minimax, None, constant if abs(constant) > SAME * np.abs(rejection).sum() else 0.0, (), sums.exact, self._sources,
-        )  # fmt: skip
+            layout=self._layout,
+            layers=self._side.layers,
+            demands=demands._replace(rejection=demands.rejection + rejection),
+            side_constraints=self._side.constraints,
+            arcs=self._arcs,
+            first_resource=self._sets * model.arcs,
+            base=base,
+            on_loads=forms[:, : model.loads],
+            on_flows=forms[:, model.loads + flows],
+            on_variables=on_variables,
+            flow_demand=model.flow_demand[flows],
+            flow_arc=model.flow_arc[flows],
+            most=most,
+            grain=grain,
+            curves=sums.curves(),
+            variables=Variables(self._cost[used], model.least[used], model.most[used], model.integer[used]),
+            pools=pools,
+            minimax=minimax,
+            changes=None,
+            constant=constant if abs(constant) > SAME * np.abs(rejection).sum() else 0.0,
+            left_out=(),
+            is_relaxation=sums.exact,
+            sources=self._sources,
+        )
 
     def _objective(self) -> tuple[Floats, Floats, sparse.csr_array]:
         """Its cost of each arc, the cost of rejecting each demand, and what is left of it as a form."""
@@ -315,7 +328,7 @@ class Sorter:
         served = np.flatnonzero(model.flow_arc == SERVED)
         rejection = -np.bincount(model.flow_demand[served], cost[model.loads + served], len(model.demands.amount))
         cost[model.loads + served] = 0.0
-        return shared.ravel(), rejection, sparse.csr_array(cost[None])
+        return shared.ravel(), rejection.astype(float), sparse.csr_array(cost[None])
 
 
 def _staircase(sizes: Floats, costs: Floats, counts: Floats, needed: float) -> tuple[Floats, Floats] | None:

@@ -61,7 +61,7 @@ def take_side_constraints(
     demand, arc = model.flow_demand[matrix.indices - model.loads], model.flow_arc[matrix.indices - model.loads]
 
     def count(entries: Bools | Floats) -> Floats:
-        return np.bincount(row, entries, height)
+        return np.bincount(row, entries, height).astype(float, copy=False)
 
     owner = np.zeros(height, np.int64)
     owner[row] = demand

@@ -28,8 +28,8 @@ class Brancher:
         self._master, self._rules, self._tracker = master, rules, tracker
         self._selection, self._most = selection, 1 if selection == "first" else candidates
         self._gains: dict[tuple[Hashable, int], tuple[float, int]] = {}  # for each key and child: the sum and the count
-        self._on_switches = partial(branch_on_switches, master.frame.switches)
-        self._integers = np.flatnonzero(master.frame.compiled.program.integer)
+        self._on_switches = partial(branch_on_switches, master.static.switches)
+        self._integers = np.flatnonzero(master.static.compiled.program.integer)
 
     def candidates(self, point: Point, most: int | None = None, tolerance: float = WHOLE) -> list[Branching]:
         """The best few from the first rule that has any."""
@@ -44,7 +44,7 @@ class Brancher:
     def choose(self, candidates: Sequence[Branching], point: Point) -> Branching:
         if len(candidates) == 1:
             return candidates[0]
-        value = self._master.frame.compiled.sign * point.objective
+        value = self._master.static.compiled.sign * point.objective
         scores = [self._score(candidate, point, value) for candidate in candidates]
         self._master.decide(point.decisions)
         return candidates[int(np.argmax(scores))]
@@ -74,8 +74,8 @@ class Brancher:
         values = point.values[self._integers]
         distance = np.abs(values - np.round(values))
         for i in np.argsort(-distance, kind="stable")[: np.count_nonzero(distance > tolerance)].tolist():
-            variable, below = master.frame.compiled.variables[self._integers[i]], math.floor(values[i])
-            j = master.frame.position(variable)
+            variable, below = master.static.compiled.variables[self._integers[i]], math.floor(values[i])
+            j = master.static.position(variable)
             if master.lower[j] <= below < master.upper[j]:
                 up, down = [Bound(variable, lower=below + 1)], [Bound(variable, upper=below)]
                 yield Branching([up, down], ("variable", int(self._integers[i])))

@@ -12,7 +12,7 @@ from flowdsl.solvers.driver.parts import Cut
 
 def export(model: pyo.Block, master: Master) -> pyo.Block:
     """A copy of `model` with a block `generated`: its variables `column`, their `data`, and the rows `cut`."""
-    frame, pool = master.frame, master.pool
+    static, pool = master.static, master.pool
     copies: dict[Any, Any] = {}
     final = model.clone(copies)
     name = "generated"
@@ -33,19 +33,19 @@ def export(model: pyo.Block, master: Master) -> pyo.Block:
             x * block.column[j] for j, x in zip(by_row.indices[span].tolist(), by_row.data[span].tolist(), strict=True)
         )
 
-    for i, row in enumerate(frame.compiled.rows):
+    for i, row in enumerate(static.compiled.rows):
         lower, body, upper = copies[id(row)].to_bounded_expression()
         if by_row.indptr[i] < by_row.indptr[i + 1]:
-            body = body + float(frame.multiples[i]) * added(i)
+            body = body + float(static.multiples[i]) * added(i)
             copies[id(row)].set_value(body == upper if row.equality else (lower, body, upper))
 
     block.cut = pyo.ConstraintList()
-    for i, cut in enumerate(frame.cuts, frame.model_rows):
+    for i, cut in enumerate(static.cuts, static.model_rows):
         body = _own_part(cut, copies) + added(i)
         if cut not in master.decisions and not pyo.is_constant(body):
             block.cut.add((cut.lower, body, cut.upper))
 
-    weight = frame.cost_weight * frame.compiled.sign
+    weight = static.cost_weight * static.compiled.sign
     cost = sum(weight * column.cost * block.column[j] for j, column in enumerate(pool.columns) if column.cost)
     objectives = list(final.component_data_objects(pyo.Objective, active=True))
     if objectives:

@@ -125,8 +125,8 @@ class Generation:
                 master.retire(self.max_age, solved)
                 retired_at = solved.value - master.tolerance if len(master.pool) < size else retired_at
             for columns, entries in found:
-                stale = entries.shape[0] != len(master.frame.lazy)  # an earlier column brought rows
-                in_model = entries[: master.frame.model_rows] if stale else entries
+                stale = entries.shape[0] != len(master.static.lazy)  # an earlier column brought rows
+                in_model = entries[: master.static.model_rows] if stale else entries
                 master.add_columns(columns, master.pool.entries_of(columns, in_model) if stale else entries)
             if len(violated):
                 master.activate(violated)
@@ -135,7 +135,7 @@ class Generation:
 
     def _observe(self, solved: Solved, feasible: bool, found: list) -> Observation:
         master, prices = self.master, self.pricing.prices(solved.duals, 0.0)
-        worth = master.frame.prices(solved.duals, master.weight)
+        worth = master.static.prices(solved.duals, master.weight)
         priced = [
             (column, prices.cost_weight * column.cost - paid)
             for columns, entries in found
@@ -148,7 +148,7 @@ class Generation:
         """Deal with a master that has no optimum. None means that it is worth solving again."""
         master = self.master
         if solved.ending == "unbounded":
-            bounded = np.isfinite(master.frame.row_lower) | np.isfinite(master.frame.row_upper)
+            bounded = np.isfinite(master.static.row_lower) | np.isfinite(master.static.row_upper)
             if len(missing := np.setdiff1d(np.flatnonzero(bounded), master.rows)):
                 master.activate(missing)
                 return None
@@ -159,7 +159,7 @@ class Generation:
         if master.mode != "phase 1":
             return solved
         if not master.decisions and not len(master.pool):  # a pricer may be counting on a row that takes no columns
-            no_duals = np.zeros(len(master.frame.lazy))
+            no_duals = np.zeros(len(master.static.lazy))
             self.pricing.run(no_duals, no_duals, self.tracker.time_left)
         return Outcome("closed", math.inf)
 
@@ -174,7 +174,7 @@ class Generation:
             found, complete, part = self.pricing.run(asked, solved.duals, self.tracker.time_left)
             value = -math.inf
             if part is not None:
-                value = part + master.frame.dual_value(
+                value = part + master.static.dual_value(
                     asked, master.weight, master.lower, master.upper, 10 * master.tolerance
                 )
                 self._check_bound(value, solved)

@@ -14,7 +14,7 @@ from flowdsl.solvers.backends import Algorithm, Ending, Settings, Solver
 from flowdsl.solvers.backends.program import Program
 from flowdsl.solvers.driver.parts import Bound, Column, Cut, Decision, Forbid, Point, common_start
 from flowdsl.solvers.driver.pool import Pool, identity
-from flowdsl.solvers.driver.static_master import Frame
+from flowdsl.solvers.driver.static_master import StaticMaster
 
 Mode = Literal["penalty", "phase 1", "hard"]
 """How artificial variables are treated: as dear, as the only cost, or as forbidden."""
@@ -31,18 +31,18 @@ class Solved(NamedTuple):
     x: Floats = np.zeros(0)
     weights: Floats = np.zeros(0)  # of the pool's columns
     shortfall: float = 0.0  # the sum of the artificial variables
-    duals: Floats = np.zeros(0)  # of all the frame's rows
+    duals: Floats = np.zeros(0)  # of all the master's rows
 
 
 class Master:
-    """The solver holds the frame's variables, then columns and artificial variables, and only the rows in `rows`."""
+    """The solver holds the static variables, then columns and artificial variables, and only the rows in `rows`."""
 
-    def __init__(self, frame: Frame, solver: Solver, settings: Settings) -> None:
-        self.frame, self.pool = frame, Pool(frame)
+    def __init__(self, static: StaticMaster, solver: Solver, settings: Settings) -> None:
+        self.static, self.pool = static, Pool(static)
         self.decisions: tuple[Decision, ...] = ()
-        self.lower, self.upper = frame.lower, frame.upper
+        self.lower, self.upper = static.lower, static.upper
         self.mode: Mode = "penalty"
-        self.penalty, self.factor = 10 * PENALTY, _factor(frame.cost) or 1.0
+        self.penalty, self.factor = 10 * PENALTY, _factor(static.cost) or 1.0
         self.rows: Ints = np.zeros(0, dtype=np.int64)
         self.seconds = 0.0  # in the solver
         self._has_priced_columns = False
@@ -51,15 +51,15 @@ class Master:
         self._is_column: Bools = np.zeros(0, dtype=bool)  # or else artificial
         self._artificial_row: Ints = np.zeros(0, dtype=np.int64)
         self._row_age: Ints = np.zeros(0, dtype=np.int64)
-        width, nothing = len(frame.cost), np.zeros(0)
+        width, nothing = len(static.cost), np.zeros(0)
         continuous, no_rows = np.zeros(width, dtype=bool), sparse.csr_array((0, width))
-        start = Program(frame.cost * self.factor, frame.lower, frame.upper, continuous, no_rows, nothing, nothing)
+        start = Program(static.cost * self.factor, static.lower, static.upper, continuous, no_rows, nothing, nothing)
         self._lp = solver.open(start, settings)
-        self.activate(np.flatnonzero(~frame.lazy))
+        self.activate(np.flatnonzero(~static.lazy))
 
     @property
     def has_costs(self) -> bool:
-        return self._has_priced_columns or bool(self.frame.cost.any())
+        return self._has_priced_columns or bool(self.static.cost.any())
 
     @property
     def weight(self) -> float:
@@ -78,20 +78,20 @@ class Master:
         self._algorithm = "primal"  # until something makes this basis infeasible
         if answer.ending != "optimal" or answer.values is None or answer.duals is None:
             return Solved(answer.ending)
-        frame, factor = self.frame, self.factor if self.weight else 1.0
-        duals = np.zeros(len(frame.lazy))
+        static, factor = self.static, self.factor if self.weight else 1.0
+        duals = np.zeros(len(static.lazy))
         duals[self.rows] = answer.duals / factor
-        duals[np.isinf(np.where(duals > 0, frame.row_lower, frame.row_upper))] = 0.0
-        x, rest = np.split(answer.values, [len(frame.cost)])
+        duals[np.isinf(np.where(duals > 0, static.row_lower, static.row_upper))] = 0.0
+        x, rest = np.split(answer.values, [len(static.cost)])
         weights = rest[self._is_column]
         self.pool.age = np.where(weights > 0, 0, self.pool.age + 1)
         self._row_age = np.where(answer.duals != 0, 0, self._row_age + 1)
-        value = answer.objective / factor + self.weight * frame.offset
+        value = answer.objective / factor + self.weight * static.offset
         return Solved("optimal", value, x, weights, float(rest[~self._is_column].sum()), duals)
 
     def shrink_objective(self, solved: Solved) -> bool:
         """Scale down an objective whose value has turned out too large for the solver's tolerances, and say so."""
-        size = abs(solved.value - self.frame.offset) * self.factor
+        size = abs(solved.value - self.static.offset) * self.factor
         if not self.weight or solved.shortfall > TOLERANCE or size < 1e9:
             return False
         self.factor /= 10.0 ** (math.floor(math.log10(size)) - 5)
@@ -100,11 +100,11 @@ class Master:
 
     def snapshot(self, value: float, x: Floats, weights: Floats) -> Callable[[], Point]:
         """Makes the point later, whatever has happened to the pool by then."""
-        frame, columns, entries, decisions = self.frame, self.pool.columns, self.pool.entries, self.decisions
+        static, columns, entries, decisions = self.static, self.pool.columns, self.pool.entries, self.decisions
 
         def point() -> Point:
-            values = frame.values(x, entries @ weights)
-            return Point(frame.compiled.sign * value, decisions, values, columns, weights, frame.compiled.column_of)
+            values = static.values(x, entries @ weights)
+            return Point(static.compiled.sign * value, decisions, values, columns, weights, static.compiled.column_of)
 
         return point
 
@@ -113,8 +113,8 @@ class Master:
         weights = np.zeros(len(self.pool))
         for column, value in point.columns:
             weights[self.pool.find(column)] = round(value) if column.integer else value
-        values = np.where(self.frame.compiled.program.integer, np.round(point.values), point.values)
-        return self.frame.holds(values, self.pool.entries @ weights)
+        values = np.where(self.static.compiled.program.integer, np.round(point.values), point.values)
+        return self.static.holds(values, self.pool.entries @ weights)
 
     def set_mode(self, mode: Mode) -> None:
         if mode == self.mode:
@@ -161,7 +161,7 @@ class Master:
         if not (np.isfinite(pool.cost[new]).all() and (pool.upper[new] >= 0).all()):
             raise InputError("a column must have a finite cost, and an upper bound of zero or more")
         if not self._has_priced_columns and pool.cost.any():
-            self._has_priced_columns, self.factor = True, _factor(np.append(self.frame.cost, pool.cost)) or 1.0
+            self._has_priced_columns, self.factor = True, _factor(np.append(self.static.cost, pool.cost)) or 1.0
             self._send_costs()
         upper = np.where(pool.forbidden_by[new] > 0, 0.0, pool.upper[new])
         cost = pool.cost[new] * self.factor * self.weight
@@ -176,47 +176,47 @@ class Master:
 
     def add_cuts(self, cuts: Sequence[Cut]) -> int:
         """Add those that are new, and count them."""
-        known = set(self.frame.cuts) if cuts else set()
+        known = set(self.static.cuts) if cuts else set()
         cuts = [cut for cut in dict.fromkeys(cuts) if cut not in known]
         if cuts:
-            entries, first = self.pool.entries_in(cuts), len(self.frame.lazy)
+            entries, first = self.pool.entries_in(cuts), len(self.static.lazy)
             largest = np.abs(entries).max(axis=1).toarray().ravel() if entries.nnz else np.zeros(len(cuts))
-            self.frame.add_cuts(cuts, largest)
+            self.static.add_cuts(cuts, largest)
             self.pool.set_rows(sparse.vstack([self.pool.entries, entries], format="csc"))
             self.activate(first + np.arange(len(cuts)))
         return len(cuts)
 
     def forget_idle(self, optional: set[Cut]) -> set[Cut]:
         """Drop for good those of the `optional` cuts that have left the solver, and return the rest."""
-        first = self.frame.model_rows
-        active = {self.frame.cuts[i - first] for i in self.rows[self.rows >= first].tolist()}
+        first = self.static.model_rows
+        active = {self.static.cuts[i - first] for i in self.rows[self.rows >= first].tolist()}
         self._drop_cuts(optional - active)
         return optional & active
 
     def violated_rows(self, x: Floats, weights: Floats) -> Ints:
         """The lazy rows that a solution breaks and the solver does not hold."""
-        frame = self.frame
-        if len(self.rows) == len(frame.lazy):
+        static = self.static
+        if len(self.rows) == len(static.lazy):
             return self.rows[:0]
-        activity = frame.static @ x + frame.through @ (self.pool.entries @ weights)
+        activity = static.matrix @ x + static.through @ (self.pool.entries @ weights)
         slack = 1e-9 * np.maximum(1.0, np.abs(activity))
-        broken = (activity < frame.row_lower - slack) | (activity > frame.row_upper + slack)
+        broken = (activity < static.row_lower - slack) | (activity > static.row_upper + slack)
         broken[self.rows] = False
         return np.flatnonzero(broken)
 
     def activate(self, rows: Ints) -> None:
         """Give the solver these rows, each with the artificial variables that it needs to hold without columns."""
-        frame, first = self.frame, len(self.rows)
+        static, first = self.static, len(self.rows)
         self._set_rows(np.append(self.rows, rows), np.append(self._row_age, np.zeros(len(rows), dtype=np.int64)))
-        static, generated = frame.static[rows], (frame.through[rows] @ self.pool.entries).tocsr()
+        given, generated = static.matrix[rows], (static.through[rows] @ self.pool.entries).tocsr()
         spread = (generated.data, np.flatnonzero(self._is_column)[generated.indices], generated.indptr)
         entries = sparse.hstack(
-            [static, sparse.csr_array(spread, shape=(len(rows), len(self._is_column)))], format="csr"
+            [given, sparse.csr_array(spread, shape=(len(rows), len(self._is_column)))], format="csr"
         )
-        lower, upper = frame.row_lower[rows], frame.row_upper[rows]
+        lower, upper = static.row_lower[rows], static.row_upper[rows]
         self._lp.add_rows(lower, upper, entries)
 
-        elastic, has_variables = frame.takes_columns[rows], np.diff(static.indptr) > 0
+        elastic, has_variables = static.takes_columns[rows], np.diff(given.indptr) > 0
         up = np.flatnonzero(elastic & np.isfinite(lower) & (has_variables | (lower > 0)))
         down = np.flatnonzero(elastic & np.isfinite(upper) & (has_variables | (upper < 0)))
         count, where = len(up) + len(down), np.concatenate([up, down])
@@ -235,14 +235,14 @@ class Master:
         old = pool.retirable(max_age)
         if not old.any():
             return
-        reduced = pool.cost - (self.frame.prices(solved.duals, 0.0) @ pool.entries)
+        reduced = pool.cost - (self.static.prices(solved.duals, 0.0) @ pool.entries)
         old &= (reduced > self.tolerance) | (pool.forbidden_by > 0)  # the others may be in the basis
-        activity = self.frame.static @ solved.x + self.frame.through @ (pool.entries @ solved.weights)
-        slack = np.minimum(activity - self.frame.row_lower, self.frame.row_upper - activity)[self.rows] > 1e-6
+        activity = self.static.matrix @ solved.x + self.static.through @ (pool.entries @ solved.weights)
+        slack = np.minimum(activity - self.static.row_lower, self.static.row_upper - activity)[self.rows] > 1e-6
         pool.age[(pool.age >= max_age) & ~old] = 0
         self._delete_columns(np.flatnonzero(self._is_column)[old])
         pool.keep(~old)
-        self._deactivate(self.frame.lazy[self.rows] & slack & (self._row_age >= max_age))
+        self._deactivate(self.static.lazy[self.rows] & slack & (self._row_age >= max_age))
 
     @property
     def _artificial_cost(self) -> float:
@@ -253,21 +253,21 @@ class Master:
         return 0.0 if self.mode == "hard" else math.inf
 
     def _positions(self, chosen: Bools) -> Ints:
-        return len(self.frame.cost) + np.flatnonzero(chosen)
+        return len(self.static.cost) + np.flatnonzero(chosen)
 
     def _send_costs(self) -> None:
         scale = self.factor * self.weight
         rest = np.full(len(self._is_column), self._artificial_cost)
         rest[self._is_column] = self.pool.cost[: self._is_column.sum()] * scale
-        costs = np.append(self.frame.cost * scale, rest)
+        costs = np.append(self.static.cost * scale, rest)
         self._lp.set_costs(np.arange(len(costs)), costs)
 
     def _set_rows(self, rows: Ints, ages: Ints) -> None:
         self.rows, self._row_age = rows, ages
-        self._through_rows = self.frame.through[rows].tocsc()
+        self._through_rows = self.static.through[rows].tocsc()
 
     def _delete_columns(self, among_rest: Ints) -> None:
-        self._lp.delete_columns(len(self.frame.cost) + among_rest)
+        self._lp.delete_columns(len(self.static.cost) + among_rest)
         self._is_column = np.delete(self._is_column, among_rest)
 
     def _deactivate(self, leaving: Bools) -> None:
@@ -280,9 +280,9 @@ class Master:
 
     def _drop_cuts(self, cuts: set[Cut]) -> None:
         if cuts:
-            keep = np.append(np.ones(self.frame.model_rows, dtype=bool), [cut not in cuts for cut in self.frame.cuts])
+            keep = np.append(np.ones(self.static.model_rows, dtype=bool), [cut not in cuts for cut in self.static.cuts])
             self._deactivate(~keep[self.rows])
-            self.frame.keep_rows(keep)
+            self.static.keep_rows(keep)
             self.pool.set_rows(self.pool.entries[np.flatnonzero(keep)])
             renumbered = np.cumsum(keep) - 1
             self._artificial_row = renumbered[self._artificial_row]
@@ -302,13 +302,13 @@ class Master:
         self._lp.set_bounds(self._positions(self._is_column)[changed], np.zeros(len(changed)), upper)
 
     def _decide_bounds(self) -> None:
-        frame = self.frame
-        lower, upper = frame.lower.copy(), frame.upper.copy()
+        static = self.static
+        lower, upper = static.lower.copy(), static.upper.copy()
         for decision in self.decisions:
             if isinstance(decision, Bound):
-                j = frame.position(decision.variable)
-                lower[j] = max(lower[j], decision.lower / frame.units[j])
-                upper[j] = min(upper[j], decision.upper / frame.units[j])
+                j = static.position(decision.variable)
+                lower[j] = max(lower[j], decision.lower / static.units[j])
+                upper[j] = min(upper[j], decision.upper / static.units[j])
         changed = np.flatnonzero((lower != self.lower) | (upper != self.upper))
         self.lower, self.upper = lower, upper
         self._lp.set_bounds(changed, lower[changed], np.maximum(lower, upper)[changed])

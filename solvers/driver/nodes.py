@@ -69,7 +69,7 @@ class MasterNodes:
         self.root = self.root or outcome
         if outcome.ending == "stopped":
             return Explored(outcome.bound, "open")
-        if outcome.ending == "unbounded" and not master.frame.switches:  # or else it is not known
+        if outcome.ending == "unbounded" and not master.static.switches:  # or else it is not known
             return Explored(outcome.bound, "unbounded")
         value = outcome.solved.value if outcome.solved else min(outcome.bound, tracker.objective)
         self.brancher.learn(part.key, part.child, value - part.value)

@@ -9,16 +9,16 @@ from scipy import sparse
 from flowdsl._util.errors import InputError
 from flowdsl.network.graph import Bools, Floats, Ints
 from flowdsl.solvers.driver.parts import Column, Cut, Forbid, entry_matrix
-from flowdsl.solvers.driver.static_master import Frame
+from flowdsl.solvers.driver.static_master import StaticMaster
 
 
 class Pool:
-    """Columns in the order of adding. `entries` is in the model's units, with a row for each of the frame's."""
+    """Columns in the order of adding. `entries` is in the model's units, with a row for each of the master's."""
 
-    def __init__(self, frame: Frame) -> None:
-        self._frame = frame
+    def __init__(self, static: StaticMaster) -> None:
+        self._static = static
         self.columns: list[Column] = []
-        self.entries = sparse.csc_array((frame.model_rows, 0))
+        self.entries = sparse.csc_array((static.model_rows, 0))
         self.cost: Floats = np.zeros(0)  # with the cost of the variables that were substituted
         self.upper: Floats = np.zeros(0)
         self.numbers: Ints = np.zeros(0, dtype=np.int64)  # of the groups that are numbers, and otherwise -1
@@ -39,22 +39,22 @@ class Pool:
 
     def entries_of(self, columns: Sequence[Column], given: sparse.csc_array | None = None) -> sparse.csc_array:
         """The entries of columns that may be new, in the model's rows and in the cuts."""
-        frame = self._frame
-        given = entry_matrix(frame.compiled.row_of, columns) if given is None else given
-        if given.shape != (frame.model_rows, len(columns)) or not np.isfinite(given.data).all():
+        static = self._static
+        given = entry_matrix(static.compiled.row_of, columns) if given is None else given
+        if given.shape != (static.model_rows, len(columns)) or not np.isfinite(given.data).all():
             raise InputError("the entries of a column must be finite, with one column of them for each column")
-        if (closed := ~frame.open[given.indices] & (given.data != 0)).any():
-            name = frame.compiled.rows[given.indices[closed.argmax()]].name
+        if (closed := ~static.open[given.indices] & (given.data != 0)).any():
+            name = static.compiled.rows[given.indices[closed.argmax()]].name
             raise InputError(f"a column has an entry in row {name}, which holds no Generated()")
-        if not frame.cuts:
+        if not static.cuts:
             return given
         found = [
             (entry, i, j)
             for j, column in enumerate(columns)
             for i in (*self._cuts_on.get(column.group, ()), *self._cuts_on_all)
-            if (entry := frame.cuts[i].coefficient(column))  # type: ignore[misc]
+            if (entry := static.cuts[i].coefficient(column))  # type: ignore[misc]
         ]
-        return sparse.vstack([given, _matrix(found, (len(frame.cuts), len(columns)))], format="csc")
+        return sparse.vstack([given, _matrix(found, (len(static.cuts), len(columns)))], format="csc")
 
     def entries_in(self, cuts: Sequence[Cut]) -> sparse.csc_array:
         """The entries of the pool's columns in new cuts."""
@@ -69,9 +69,9 @@ class Pool:
         return _matrix(found, (len(cuts), len(self)))
 
     def set_rows(self, entries: sparse.csc_array) -> None:
-        """Follow a change in the frame's cuts."""
+        """Follow a change in the master's cuts."""
         self.entries, self._cuts_on, self._cuts_on_all = entries, {}, []
-        for i, cut in enumerate(self._frame.cuts):
+        for i, cut in enumerate(self._static.cuts):
             if cut.coefficient is not None and cut.groups is None:
                 self._cuts_on_all.append(i)
             elif cut.coefficient is not None:
@@ -79,10 +79,10 @@ class Pool:
                     self._cuts_on.setdefault(group, []).append(i)
 
     def append(self, columns: Sequence[Column], entries: sparse.csc_array, forbidden_by: Ints, pinned: bool) -> None:
-        first, frame = len(self), self._frame
+        first, static = len(self), self._static
         self.columns += columns
         self._index(first)
-        cost = frame.cost_weight * np.array([column.cost for column in columns], float) + frame.row_cost @ entries
+        cost = static.cost_weight * np.array([column.cost for column in columns], float) + static.row_cost @ entries
         self.entries = sparse.hstack([self.entries, entries], format="csc")
         self.cost = np.append(self.cost, cost)
         self.upper = np.append(self.upper, [column.upper for column in columns])

@@ -45,17 +45,17 @@ class Pricing:
         self.seconds = 0.0  # in the pricers
 
     def prices(self, duals: Floats, time_left: float) -> Prices:
-        master, frame = self._master, self._master.frame
-        by_row, by_cut = np.split(frame.prices(duals, master.weight), [frame.model_rows])
-        cuts = [(frame.cuts[i], float(by_cut[i])) for i in np.flatnonzero(by_cut).tolist()]
-        weight = frame.cost_weight * master.weight
-        held = self._is_held, frame.compiled.row_of, partial(self._least_held, duals)
+        master, static = self._master, self._master.static
+        by_row, by_cut = np.split(static.prices(duals, master.weight), [static.model_rows])
+        cuts = [(static.cuts[i], float(by_cut[i])) for i in np.flatnonzero(by_cut).tolist()]
+        weight = static.cost_weight * master.weight
+        held = self._is_held, static.compiled.row_of, partial(self._least_held, duals)
         return Prices(by_row, cuts, weight, master.decisions, master.tolerance, time_left, *held)
 
     def run(self, asked: Floats, actual: Floats, time_left: float) -> Round:
         """Price at the duals `asked`, and keep the columns that improve at the master's `actual` duals."""
         prices = self.prices(asked, time_left)
-        worth = self._master.frame.prices(actual, self._master.weight)
+        worth = self._master.static.prices(actual, self._master.weight)
         for pricers in (self._quick, self.exact):
             answers = [(pricer, self._ask(pricer, prices)) for pricer in pricers]
             found = [self._improving(pricer, answer, worth) for pricer, answer in answers if len(answer.columns)]
@@ -72,7 +72,7 @@ class Pricing:
 
     def _least_held(self, duals: Floats, groups: range) -> Floats:
         master, pool, least = self._master, self._master.pool, np.zeros(len(groups))
-        reduced = master.weight * pool.cost - master.frame.prices(duals, 0.0) @ pool.entries
+        reduced = master.weight * pool.cost - master.static.prices(duals, 0.0) @ pool.entries
         own = (groups.start <= pool.numbers) & (pool.numbers < groups.stop) & (pool.forbidden_by == 0) & (reduced < 0)
         np.minimum.at(least, pool.numbers[own] - groups.start, reduced[own])
         return least
@@ -97,7 +97,7 @@ class Pricing:
             cost = np.array([column.cost for column in columns], float)
             if not np.isfinite(cost).all():
                 raise InputError("the cost of a column must be finite")
-            reduced = master.frame.cost_weight * master.weight * cost - worth @ entries
+            reduced = master.static.cost_weight * master.weight * cost - worth @ entries
             better = np.flatnonzero(reduced < -master.tolerance).tolist()
             fresh = [j for j in better if master.pool.find(columns[j]) is None]
         except (InputError, TypeError) as error:
@@ -122,7 +122,7 @@ class Pricing:
         """A column that is dropped as a repeat must be the one that the master has, or an improvement is lost."""
         master, pool = self._master, self._master.pool
         held = [pool.find(column) or 0 for column in columns]
-        cost = master.frame.cost_weight * master.weight * np.array([pool.columns[j].cost for j in held], float)
+        cost = master.static.cost_weight * master.weight * np.array([pool.columns[j].cost for j in held], float)
         difference = np.abs(cost - worth @ pool.entries[:, held] - reduced)
         if (wrong := difference > master.tolerance + 1e-6 * np.abs(reduced)).any():
             raise PricerError(

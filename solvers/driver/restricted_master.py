@@ -22,23 +22,23 @@ def solve_whole(
 
     The decisions of the present node are left out.
     """
-    frame, pool = master.frame, master.pool
+    static, pool = master.static, master.pool
     local = set(master.decisions)
-    rows = np.flatnonzero([*[True] * frame.model_rows, *(cut not in local for cut in frame.cuts)])
+    rows = np.flatnonzero([*[True] * static.model_rows, *(cut not in local for cut in static.cuts)])
     lower, upper = np.zeros(len(pool)), pool.upper
     integer = np.array([column.integer for column in pool.columns], dtype=bool)
     if fixed is not None:
         lower[list(fixed)] = list(fixed.values())
         upper = np.minimum(lower, upper)
     program = Program(
-        np.append(frame.cost, pool.cost),
-        np.append(frame.lower, lower),
-        np.append(frame.upper, upper),
-        np.append(frame.integer, integer),
-        sparse.hstack([frame.static[rows], frame.through[rows] @ pool.entries], format="csr"),
-        frame.row_lower[rows],
-        frame.row_upper[rows],
-        frame.offset,
+        np.append(static.cost, pool.cost),
+        np.append(static.lower, lower),
+        np.append(static.upper, upper),
+        np.append(static.integer, integer),
+        sparse.hstack([static.matrix[rows], static.through[rows] @ pool.entries], format="csr"),
+        static.row_lower[rows],
+        static.row_upper[rows],
+        static.offset,
     )
     if (program.lower > program.upper).any():
         return None
@@ -47,4 +47,4 @@ def solve_whole(
         answer = solve_program(program, solver, settings, tracker, node_limit=NODES)
     if answer.values is None:
         return None
-    return master.snapshot(answer.objective, *np.split(answer.values, [len(frame.cost)]))()
+    return master.snapshot(answer.objective, *np.split(answer.values, [len(static.cost)]))()

@@ -24,7 +24,7 @@ from flowdsl.solvers.driver.parts import Column, Point, Priced, Prices
 from flowdsl.solvers.driver.pricing import Pricing
 from flowdsl.solvers.driver.restricted_master import solve_whole
 from flowdsl.solvers.driver.specification import Specification
-from flowdsl.solvers.driver.static_master import Frame
+from flowdsl.solvers.driver.static_master import StaticMaster
 from flowdsl.solvers.driver.tree_search import SEARCHES, TreeSearch
 from flowdsl.solvers.runtime.tracker import Tracker
 
@@ -70,7 +70,7 @@ def run_stage(
     objective.
     """
     generation = begin(driver, solver, settings, tracker, relax)
-    master, frame, sign = generation.master, generation.master.frame, generation.master.frame.compiled.sign
+    master, static, sign = generation.master, generation.master.static, generation.master.static.compiled.sign
     best: list[Point] = []
 
     def keep(point: Point) -> float:
@@ -111,18 +111,18 @@ def run_stage(
     if not tracker.closed and generation.last_feasible is not None:
         nodes.offer(generation.last_feasible())
     if best:
-        whole = frame.compiled.program.integer & (not relax)
-        frame.compiled.load(np.where(whole, np.round(best[0].values), best[0].values))
+        whole = static.compiled.program.integer & (not relax)
+        static.compiled.load(np.where(whole, np.round(best[0].values), best[0].values))
     return _result(driver, nodes, best[0] if best else None)
 
 
 def begin(driver: Specification, solver: Solver, settings: Settings, tracker: Tracker, relax: bool) -> Generation:
     """Load the master with its first columns, for a method that steers the column generation itself."""
     _check(driver, solver)
-    frame = Frame(driver.master, _rows(driver.lazy), _rows(driver.tight), relax, driver.implied_upper)
-    master = Master(frame, solver, settings)
+    static = StaticMaster(driver.master, _rows(driver.lazy), _rows(driver.tight), relax, driver.implied_upper)
+    master = Master(static, solver, settings)
     pricing = Pricing(master, _listed(driver.pricers))
-    no_prices = pricing.prices(np.zeros(frame.model_rows), tracker.time_left)
+    no_prices = pricing.prices(np.zeros(static.model_rows), tracker.time_left)
     first = driver.columns(no_prices) if callable(driver.columns) else Priced(list(driver.columns))
     master.add_columns(first.columns, master.pool.entries_of(first.columns, first.entries))
     separators = [each for each in driver.lazy if not _is_row(each)]
@@ -134,10 +134,10 @@ def begin(driver: Specification, solver: Solver, settings: Settings, tracker: Tr
 
 def _result(driver: Specification, nodes: MasterNodes, best: Point | None) -> Result:
     master, tracker, pricing = nodes.generation.master, nodes.generation.tracker, nodes.generation.pricing
-    found, sign = tracker.objective < math.inf, master.frame.compiled.sign
+    found, sign = tracker.objective < math.inf, master.static.compiled.sign
     status = ("optimal" if found else "infeasible") if tracker.closed else "feasible" if found else "unknown"
     bound = min(tracker.bound, tracker.objective)
-    root = nodes.root.solved if nodes.root and not master.frame.integer.any() and not master.frame.cuts else None
+    root = nodes.root.solved if nodes.root and not master.static.integer.any() and not master.static.cuts else None
     return Result(
         "unbounded" if nodes.tree.unbounded else status,
         "finished" if tracker.closed or tracker.stopped_by is None else tracker.stopped_by,
@@ -152,7 +152,7 @@ def _result(driver: Specification, nodes: MasterNodes, best: Point | None) -> Re
         tracker.history,
         tracker.tree,
         pricing.prices(root.duals, 0.0)
-        if root and master.weight and len(root.duals) == len(master.frame.lazy)
+        if root and master.weight and len(root.duals) == len(master.static.lazy)
         else None,
         lambda: export(driver.master, master),
     )

@@ -21,10 +21,10 @@ from flowdsl.solvers.driver.parts import WHOLE, Cut, row_number
 from flowdsl.solvers.driver.substitution import substitute
 
 
-class Frame:
+class StaticMaster:
     """Rows are the model's and then the cuts. In the solver's units, each reads
 
-        row_lower <= static @ x + through @ generated <= row_upper
+        row_lower <= matrix @ x + through @ generated <= row_upper
 
     where `generated` is what the columns add to each row in the model's units. The objective, in the model's units,
     is `cost @ x + row_cost @ generated + offset`, plus the columns' own costs.
@@ -74,7 +74,7 @@ class Frame:
         scaled = dataclasses.replace(scaling, columns=self.units, objective=1.0).apply(reduced)
 
         self.cost, self.lower, self.upper, self.integer = scaled.cost, scaled.lower, scaled.upper, scaled.integer
-        self.static, self.row_lower, self.row_upper = scaled.matrix, scaled.row_lower, scaled.row_upper
+        self.matrix, self.row_lower, self.row_upper = scaled.matrix, scaled.row_lower, scaled.row_upper
         self.through = (sparse.diags_array(scaling.rows) @ through).tocsr()
         self.row_cost = program.cost @ substitution.by_row
         self.offset = program.offset + float(program.cost @ substitution.constant)
@@ -115,7 +115,7 @@ class Frame:
         """The Lagrangian function at `duals`, but for the generated columns' part."""
         priced = np.flatnonzero(duals)
         limits = np.where(duals[priced] > 0, self.row_lower[priced], self.row_upper[priced])
-        reduced = weight * self.cost - self._static_t @ duals
+        reduced = weight * self.cost - self._matrix_t @ duals
         best = np.where(reduced > 0, lower, upper)
         counts = np.isfinite(best) | (np.abs(reduced) > noise)
         return weight * self.offset + float(duals[priced] @ limits + reduced[counts] @ best[counts])
@@ -123,15 +123,15 @@ class Frame:
     def add_cuts(self, cuts: Sequence[Cut], largest_entry: Floats) -> None:
         """Append rows, each scaled by the largest of its own entries and those that it has in the columns."""
         own, constant = self._expressions(cuts)
-        static = own @ self._map.by_kept @ sparse.diags_array(self.units)
+        entries = own @ self._map.by_kept @ sparse.diags_array(self.units)
         constant += own @ self._map.constant
-        size = np.maximum(largest_entry, np.abs(static).max(axis=1).toarray().ravel() if static.shape[1] else 0)
+        size = np.maximum(largest_entry, np.abs(entries).max(axis=1).toarray().ravel() if entries.shape[1] else 0)
         factor = 10.0 ** -np.round(np.log10(np.where(size > 0, size, 1.0)))
         scale, old, count = sparse.diags_array(factor), len(self.lazy), len(cuts)
         by_row = (scale @ own @ self._map.by_row).tocsr()
         by_row.resize((count, old))
         self.through = sparse.block_array([[self.through, None], [by_row, scale]], format="csr")
-        self.static = sparse.vstack([self.static, scale @ static], format="csr")
+        self.matrix = sparse.vstack([self.matrix, scale @ entries], format="csr")
         self.row_lower = np.append(self.row_lower, factor * (np.array([cut.lower for cut in cuts]) - constant))
         self.row_upper = np.append(self.row_upper, factor * (np.array([cut.upper for cut in cuts]) - constant))
         self.row_cost = np.append(self.row_cost, np.zeros(count))
@@ -143,7 +143,7 @@ class Frame:
     def keep_rows(self, keep: Bools) -> None:
         """Drop cuts."""
         rows = np.flatnonzero(keep)
-        self.static, self.through = self.static[rows], self.through[rows][:, rows]
+        self.matrix, self.through = self.matrix[rows], self.through[rows][:, rows]
         self.row_lower, self.row_upper, self.row_cost = self.row_lower[rows], self.row_upper[rows], self.row_cost[rows]
         self.open, self.lazy = self.open[rows], self.lazy[rows]
         self.cuts = [cut for cut, kept in zip(self.cuts, keep[self.model_rows :], strict=True) if kept]
@@ -155,7 +155,7 @@ class Frame:
         return marked
 
     def _transpose(self) -> None:
-        self._through_t, self._static_t = self.through.T.tocsr(), self.static.T.tocsr()
+        self._through_t, self._matrix_t = self.through.T.tocsr(), self.matrix.T.tocsr()
         self.takes_columns: Bools = np.abs(self.through) @ (1.0 * self.open) > 0
 
     def _expressions(self, cuts: Sequence[Cut]) -> tuple[sparse.csr_array, Floats]:

@@ -34,7 +34,7 @@ class Node(NamedTuple, Generic[Part]):
 class TreeSearch(Generic[Part]):
     """Every part of the search space is an open node, the node at hand, or closed with a bound of at least `_floor`.
 
-    Best-bound search follows a child while its bound is in the first `plunge` of the gap, `most_plunges` times in a row.
+    Best-bound search follows a child whose bound is in the first `plunge` of the gap, `most_plunges` times in a row.
     """
 
     tracker: Tracker

@@ -1,6 +1,6 @@
 """Balance each demand's flow among its paths, by gradient projection (Bertsekas and Gafni, 1983).
 
-An arc's price is its marginal cost plus the toll of an augmented Lagrangian on its limit.
+An arc's price is its marginal cost plus the multiplier of an augmented Lagrangian on its limit.
 """
 
 from typing import NamedTuple
@@ -16,14 +16,14 @@ RETREATS = 30  # secant steps back from a Newton step that went too far up a ste
 
 
 class Arcs(NamedTuple):
-    """The price of arc a is `cost + min(ceiling, max(0, toll + stiffness * (load - limit)))`.
+    """The price of arc a is `cost + min(ceiling, max(0, multiplier + stiffness * (load - limit)))`.
 
     `curves` has a row for each arc, whose derivative `cost` then follows, or is empty if costs are linear.
     """
 
     cost: Floats
     limit: Floats
-    toll: Floats
+    multiplier: Floats
     stiffness: Floats
     ceiling: float
     load: Floats
@@ -42,8 +42,8 @@ class Flow(NamedTuple):
 
 
 @kernel(inline=True, allocates=False)
-def _charge(toll: float, stiffness: float, excess: float, ceiling: float) -> float:
-    return min(ceiling, max(0.0, toll + stiffness * excess))
+def _charge(multiplier: float, stiffness: float, excess: float, ceiling: float) -> float:
+    return min(ceiling, max(0.0, multiplier + stiffness * excess))
 
 
 @kernel(inline=True, allocates=False)
@@ -51,14 +51,16 @@ def _add_load(arcs: Arcs, a: int, amount: float) -> None:
     arcs.load[a] += amount
     if len(arcs.curves):
         arcs.cost[a], arcs.curves[a, SLOPE] = derivatives(arcs.curves, a, max(0.0, arcs.load[a]))
-    arcs.price[a] = arcs.cost[a] + _charge(arcs.toll[a], arcs.stiffness[a], arcs.load[a] - arcs.limit[a], arcs.ceiling)
+    arcs.price[a] = arcs.cost[a] + _charge(
+        arcs.multiplier[a], arcs.stiffness[a], arcs.load[a] - arcs.limit[a], arcs.ceiling
+    )
 
 
 @kernel(inline=True, allocates=False)
 def _curvature(arcs: Arcs, a: int, added: float) -> float:
-    """How fast the price rises with the load, counting a toll that would start within `added` more."""
-    tolled = arcs.toll[a] + arcs.stiffness[a] * (arcs.load[a] + added - arcs.limit[a]) > 0
-    return (arcs.stiffness[a] if tolled else 0.0) + (arcs.curves[a, SLOPE] if len(arcs.curves) else 0.0)
+    """How fast the price rises with the load, counting a multiplier that would start within `added` more."""
+    priced = arcs.multiplier[a] + arcs.stiffness[a] * (arcs.load[a] + added - arcs.limit[a]) > 0
+    return (arcs.stiffness[a] if priced else 0.0) + (arcs.curves[a, SLOPE] if len(arcs.curves) else 0.0)
 
 
 @kernel(inline=True, allocates=False)
@@ -119,7 +121,7 @@ def _balance(arc_of: Ints, arcs: Arcs, flow: Flow, i: int, side: Ints, changed: 
 
 @kernel
 def rebalance(graph: Graph, arcs: Arcs, flow: Flow, sweeps: int, step: float, enough: float) -> bool:
-    """Balance the paths at hand, and after each sweep move each toll that share of the way to what it charges.
+    """Balance the paths at hand, and after each sweep move each multiplier that share of the way to what it charges.
 
     It ends early, and says so, once all demands together pay less than `enough` above their cheapest paths.
     """
@@ -127,7 +129,7 @@ def rebalance(graph: Graph, arcs: Arcs, flow: Flow, sweeps: int, step: float, en
     for _ in range(sweeps):
         excess = _sweep(arc_of, arcs, flow, side, changed)
         if step:
-            _move_tolls(arcs, step)
+            _move_multipliers(arcs, step)
         if excess < enough:
             return True
     return False
@@ -143,11 +145,11 @@ def _sweep(arc_of: Ints, arcs: Arcs, flow: Flow, side: Ints, changed: Ints) -> f
 
 
 @kernel(allocates=False)
-def _move_tolls(arcs: Arcs, step: float) -> None:
-    cost, limit, toll, stiffness, ceiling, load, price = arcs[:7]
-    for a in range(len(toll)):
-        toll[a] += step * (price[a] - cost[a] - toll[a])
-        price[a] = cost[a] + _charge(toll[a], stiffness[a], load[a] - limit[a], ceiling)
+def _move_multipliers(arcs: Arcs, step: float) -> None:
+    cost, limit, multiplier, stiffness, ceiling, load, price = arcs[:7]
+    for a in range(len(multiplier)):
+        multiplier[a] += step * (price[a] - cost[a] - multiplier[a])
+        price[a] = cost[a] + _charge(multiplier[a], stiffness[a], load[a] - limit[a], ceiling)
 
 
 @kernel(allocates=False)

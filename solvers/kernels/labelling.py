@@ -73,8 +73,16 @@ def constrained_path(
 
 @kernel
 def _best_walk(
-    graph: Graph, amounts: Floats, limits: Floats, ahead: Floats, gain: Floats, bit: Ints, source: int, target: int, cutoff: float
-) -> tuple[float, Ints]:  # fmt: skip
+    graph: Graph,
+    amounts: Floats,
+    limits: Floats,
+    ahead: Floats,
+    gain: Floats,
+    bit: Ints,
+    source: int,
+    target: int,
+    cutoff: float,
+) -> tuple[float, Ints]:
     """The best walk below `cutoff` that visits no node with a `bit` twice. Without one, a bound and no darts.
 
     `sums[label, 0]` is what a label has used, and `sums[label, 1]` the most that the nodes it has not seen can earn.

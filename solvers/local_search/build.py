@@ -71,12 +71,30 @@ def make_state(problem: CompiledProblem, units: Units, seed: int) -> State:
     general = flows, uses, members, graph, side, np.zeros((MOST_GROUPED, graph.arcs), bool)
     needed = control.has_rows or len(side.limit) or len(members) or len(variables)
     state = State(
-        control, resources, pieces, pools, demands, np.zeros(0, types.HOP), nodes, exits, graph.tail, side.bans, variables,
-        estimates, np.zeros(labels, types.LABEL), np.zeros(labels), np.zeros(labels, np.int64),
-        np.zeros(moved, types.MOVED), np.zeros(moved * len(nodes), np.int64), np.zeros(len(resources), np.int64),
-        np.zeros(len(demands), np.int64), np.zeros(len(resources), np.int64), np.zeros(2 * OFFERS + 1, types.OFFER),
-        np.zeros(PAIRS, types.PAIR), *(general if needed else [None] * len(general)),
-    )  # fmt: skip
+        control,
+        resources,
+        pieces,
+        pools,
+        demands,
+        np.zeros(0, types.HOP),
+        nodes,
+        exits,
+        graph.tail,
+        side.bans,
+        variables,
+        estimates,
+        np.zeros(labels, types.LABEL),
+        np.zeros(labels),
+        np.zeros(labels, np.int64),
+        np.zeros(moved, types.MOVED),
+        np.zeros(moved * len(nodes), np.int64),
+        np.zeros(len(resources), np.int64),
+        np.zeros(len(demands), np.int64),
+        np.zeros(len(resources), np.int64),
+        np.zeros(2 * OFFERS + 1, types.OFFER),
+        np.zeros(PAIRS, types.PAIR),
+        *(general if needed else [None] * len(general)),
+    )
     return with_more_hops(state)
 
 

@@ -11,12 +11,12 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
-from flowdsl._util.deferred import Floats, Ints
+from flowdsl._util.deferred import Bools, Floats, Ints
 from flowdsl.network.layer import Paths
 from flowdsl.solvers.backends.program import Program
 from flowdsl.solvers.backends.safeguards import solve_program
 from flowdsl.solvers.bounds.path_relaxation import Relaxed
-from flowdsl.solvers.compiled.envelope import CURVE, envelope, linear_form, vertices
+from flowdsl.solvers.compiled.envelope import CURVE, LinearForm, envelope, linear_form, vertices
 from flowdsl.solvers.compiled.problem import CompiledProblem
 from flowdsl.solvers.local_search.parameters import BRANCHES, FREED, NODES, POINTS, TRIES
 from flowdsl.solvers.paths.subproblem import GroupPaths, PathSubproblem
@@ -26,7 +26,7 @@ Mix = Mapping[GroupPaths, float]
 
 
 class LargeNeighbourhood:
-    """Works on `mixes`: each group's paths with their weights. The neighbourhood grows while the solver can close it."""
+    """Works on `mixes`, each group's paths with their weights. The neighbourhood grows while the solver closes it."""
 
     def __init__(self, run: Run, problem: CompiledProblem, seed: int, relaxed: Relaxed | None = None) -> None:
         self._run, self._problem, self._relaxed = run, problem, relaxed
@@ -43,61 +43,50 @@ class LargeNeighbourhood:
         """Say whether `mixes` has changed. It is then no worse, but for the curves that are not convex."""
         problem, self._steps = self._problem, self._steps + 1
         groups, usage, _, weights = self._columns(dict(enumerate(self.mixes)))
-        by_group = (
-            usage @ sparse.csr_array((weights, (np.arange(len(groups)), groups)), (len(groups), len(self.mixes)))
-        ).tocsc()
+        weighted = sparse.csr_array((weights, (np.arange(len(groups)), groups)), (len(groups), len(self.mixes)))
+        by_group = (usage @ weighted).tocsc()
         activity = problem.base + by_group @ np.ones(len(self.mixes))
         free = self._choose(by_group, activity)
         fixed = activity - by_group[:, free] @ np.ones(len(free))
         options = self._options(free, fixed, activity)
         groups, usage, cost, weights = self._columns(options)
         place = np.searchsorted(free, groups)
-        high, low = fixed.copy(), fixed.copy()
-        for total, side in ((high, usage.maximum(0)), (low, -usage.minimum(0))):
-            most = np.zeros(
-                len(
-                    keys := np.unique(
-                        cells := (entries := side.tocoo()).row.astype(np.int64) * len(free) + place[entries.col]
-                    )
-                )
-            )
-            np.maximum.at(most, np.searchsorted(keys, cells), entries.data)
-            total += np.bincount(keys // len(free), most, len(total)) * (1 if total is high else -1)
-        general = np.diff(problem.on_variables.indptr) > 0
-        low, high = np.where(general, 0.0, np.clip(low, 0.0, problem.curves.limit)), np.where(general, math.inf, high)
-        samples = np.column_stack(
-            [
-                activity,
-                low[:, None]
-                + np.nan_to_num(np.minimum(high, problem.curves.limit) - low, posinf=0.0)[:, None]
-                * np.linspace(0, 1, POINTS + 1),
-            ]
-        )
-        form = linear_form(problem, fixed, high, envelope(problem, vertices(problem, low, high, samples)))
-        given, count = form.program, len(groups)
-        one = sparse.csr_array((np.ones(count), (place, np.arange(count))), (len(free), count))
-        elastic = np.flatnonzero((form.role == CURVE) | (form.resource < 0)) if not feasible else place[:0]
-        slack = sparse.csr_array(
-            (-np.append(problem.typical_uses, 1.0)[form.resource[elastic]], (elastic, np.arange(len(elastic)))),
-            (len(form.role), len(elastic)),
-        )
-        program = Program(
-            np.concatenate(
-                [
-                    (cost + form.cost @ usage - self._own_cost(form.cost, usage, cost, weights, place)) * feasible,
-                    given.cost * feasible,
-                    np.ones(len(elastic)),
-                ]
-            ),
-            np.concatenate([np.zeros(count), given.lower, np.zeros(len(elastic))]),
-            np.concatenate([np.ones(count), given.upper, np.full(len(elastic), math.inf)]),
-            np.concatenate([~self._splits[groups], given.integer, np.zeros(len(elastic), bool)]),
-            sparse.block_array([[form.entries(usage), given.matrix, slack], [one, None, None]], format="csr"),
-            np.append(given.row_lower, np.ones(len(free))),
-            np.append(given.row_upper, np.ones(len(free))),
-        )
-        program.matrix.eliminate_zeros()
+        form = self._linear_form(activity, fixed, usage, place)
+        cost = cost + form.cost @ usage
+        cost -= np.bincount(place, weights * cost)[place]  # so that the present paths cost nothing
+        program = self._program(form, usage, cost, place, ~self._splits[groups], feasible)
         return self._solve(program, weights, [(group, paths) for group, own in options.items() for paths in own])
+
+    def _linear_form(self, activity: Floats, fixed: Floats, usage: sparse.csc_array, place: Ints) -> LinearForm:
+        """Over the activities that the columns can reach, where the curves' envelopes are nearest to the curves."""
+        problem, limit = self._problem, self._problem.curves.limit
+        low, high = fixed - _most(-usage, place), fixed + _most(usage, place)
+        general = np.diff(problem.on_variables.indptr) > 0
+        low, high = np.where(general, 0.0, np.clip(low, 0.0, limit)), np.where(general, math.inf, high)
+        width = np.nan_to_num(np.minimum(high, limit) - low, posinf=0.0)
+        samples = np.column_stack([activity, low[:, None] + np.outer(width, np.linspace(0, 1, POINTS + 1))])
+        return linear_form(problem, fixed, high, envelope(problem, vertices(problem, low, high, samples)))
+
+    def _program(
+        self, form: LinearForm, usage: sparse.csc_array, cost: Floats, place: Ints, whole: Bools, feasible: bool
+    ) -> Program:
+        """Each group takes one of its columns. Unless the routing is `feasible`, the objective is the violation."""
+        given, count, groups = form.program, len(place), place.max(initial=-1) + 1
+        one = sparse.csr_array((np.ones(count), (place, np.arange(count))), (groups, count))
+        elastic = np.flatnonzero(((form.role == CURVE) | (form.resource < 0)) & (not feasible))
+        sizes, slacks = np.append(self._problem.typical_uses, 1.0)[form.resource[elastic]], len(elastic)
+        slack = sparse.csr_array((-sizes, (elastic, np.arange(slacks))), (len(form.role), slacks))
+        matrix = sparse.block_array([[form.entries(usage), given.matrix, slack], [one, None, None]], format="csr")
+        matrix.eliminate_zeros()
+        return Program(
+            np.concatenate([cost * feasible, given.cost * feasible, np.ones(slacks)]),
+            np.concatenate([np.zeros(count), given.lower, np.zeros(slacks)]),
+            np.concatenate([np.ones(count), given.upper, np.full(slacks, math.inf)]),
+            np.concatenate([whole, given.integer, np.zeros(slacks, bool)]),
+            matrix,
+            np.append(given.row_lower, np.ones(groups)),
+            np.append(given.row_upper, np.ones(groups)),
+        )
 
     def _solve(self, program: Program, weights: Floats, columns: list[tuple[int, GroupPaths]]) -> bool:
         run, start = self._run, np.append(weights, np.full(len(program.cost) - len(weights), math.nan))
@@ -107,9 +96,8 @@ class LargeNeighbourhood:
             answer = solve_program(
                 program, run.solver, run.settings, run.tracker, start=start, gap=0.1 * run.tracker.gap, node_limit=NODES
             )
-        self._size = min(
-            max(self._size * (1.3 if answer.ending == "optimal" and answer.nodes <= 1 else 0.7), 5), len(self.mixes)
-        )
+        was_easy = answer.ending == "optimal" and answer.nodes <= 1
+        self._size = min(max(self._size * (1.3 if was_easy else 0.7), 5), len(self.mixes))
         if answer.values is None or np.allclose(answer.values[: len(weights)], weights, atol=1e-9):
             return False
         for group, _ in columns:
@@ -118,10 +106,6 @@ class LargeNeighbourhood:
             if weight > 1e-9:
                 self.mixes[group] = {**self.mixes[group], paths: weight}
         return True
-
-    def _own_cost(self, rates: Floats, usage: sparse.csc_array, cost: Floats, weights: Floats, place: Ints) -> Floats:
-        """For each column, what its group pays now."""
-        return np.bincount(place, weights * (cost + rates @ usage))[place]
 
     def _columns(self, mixes: Mapping[int, Mix]) -> tuple[Ints, sparse.csc_array, Floats, Floats]:
         groups = np.repeat(list(mixes), list(map(len, mixes.values()))).astype(np.int64)
@@ -133,33 +117,26 @@ class LargeNeighbourhood:
         problem, count = self._problem, len(self.mixes)
         if self._relaxed and self._steps % 2:
             pairs = zip(self.mixes, self._relaxed.mixes, strict=True)
-            odds = np.array(
-                [0.03 + sum(w * (1 - relaxed.get(paths, 0.0)) for paths, w in mix.items()) for mix, relaxed in pairs]
-            )
+            moved = [sum(w * (1 - relaxed.get(paths, 0.0)) for paths, w in mix.items()) for mix, relaxed in pairs]
+            odds = 0.03 + np.array(moved)
         else:
             limit, peak = problem.curves.limit, 0.95 * problem.utilisations(activity).max(initial=0.0)
-            heat = np.maximum(np.nan_to_num(problem.local_costs(np.minimum(activity, limit), peak), posinf=0.0), 0.0)
-            heat = (
-                heat / (heat.max(initial=0.0) or 1.0)
-                + 0.1 * (activity >= 0.95 * limit)
-                + 10.0 * (activity > limit)
-                + 1e-9
-            )
-            heat[np.diff(problem.on_variables.indptr) > 0] += 1.0
-            near = np.zeros(len(heat))
-            near[
-                self._random.choice(len(heat), p=heat / heat.sum(), size=1 + int(self._size / 100)) if len(heat) else []
-            ] = 1.0
+            cost = np.maximum(np.nan_to_num(problem.local_costs(np.minimum(activity, limit), peak), posinf=0.0), 0.0)
+            chance = cost / (cost.max(initial=0.0) or 1.0) + 0.1 * (activity >= 0.95 * limit) + 10 * (activity > limit)
+            chance += 1e-9 + (np.diff(problem.on_variables.indptr) > 0)
+            near = np.zeros(len(chance))
+            if len(chance):
+                near[self._random.choice(len(chance), p=chance / chance.sum(), size=1 + int(self._size / 100))] = 1.0
             uses = (usage != 0).astype(float)
             users = near @ uses
             odds = 0.01 + users + (((uses @ users) / (1 + users.sum())) @ uses) / np.maximum(np.diff(uses.indptr), 1)
         odds = np.maximum(odds, 1e-9)
         return np.sort(self._random.choice(count, min(int(self._size), count), replace=False, p=odds / odds.sum()))
 
-    def _options(self, free: Ints, fixed: Floats, activity: Floats) -> dict[int, Mix]:
-        """Their own paths, the relaxation's, and the cheapest if the freed demands left each resource to a random degree."""
+    def _options(self, free: Ints, fixed: Floats, activity: Floats) -> Mapping[int, Mix]:
+        """Their own paths, the relaxation's, and the cheapest if a random part of them left each resource."""
         problem, random, uses = self._problem, self._random, self._problem.typical_uses
-        options = {
+        options: dict[int, dict[GroupPaths, float]] = {
             g: {**dict.fromkeys(self._relaxed.mixes[g] if self._relaxed else (), 0.0), **self.mixes[g]}
             for g in free.tolist()
         }
@@ -173,12 +150,20 @@ class LargeNeighbourhood:
                 prices = (np.nan_to_num(high) - np.nan_to_num(low)) / uses
                 prices += (level + uses > limit) * 10 * (np.abs(prices * uses).max(initial=0.0) or 1.0) / uses
             paid = np.abs(prices * uses)
-            prices[: problem.arcs] += (
-                0.3 * (np.median(paid[paid > 0]) if paid.any() else 1.0) * random.random(len(uses)) / uses
-            )[: problem.arcs]
+            noise = 0.3 * (np.median(paid[paid > 0]) if paid.any() else 1.0) * random.random(len(uses)) / uses
+            prices[: problem.arcs] += noise[: problem.arcs]
             for weight in (1.0, 0.0, 1e9) if not attempt and np.isfinite(problem.demands.rejection).any() else (1e9,):
                 routed = self._subproblem.solve(prices, weight, free, BRANCHES)
                 found = free[np.isfinite(routed.cost[free])]
                 for g, paths in zip(found.tolist(), self._subproblem.group_paths(routed, found), strict=True):
                     options[g].setdefault(paths, 0.0)
         return options
+
+
+def _most(usage: sparse.csc_array, group: Ints) -> Floats:
+    """The most that can be added to each resource by one column of each group."""
+    entries, groups = usage.maximum(0).tocoo(), group.max(initial=0) + 1
+    pairs, pair = np.unique(entries.row.astype(np.int64) * groups + group[entries.col], return_inverse=True)
+    largest = np.zeros(len(pairs))
+    np.maximum.at(largest, pair, entries.data)
+    return np.bincount(pairs // groups, largest, usage.shape[0]).astype(float)

@@ -234,5 +234,5 @@ def uses_of_flow(state: State, demand: Record, arc: int) -> tuple[int, int]:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if state.flows[middle].arc < arc else (low, middle)
     if low < demand.end_flow and state.flows[low].arc == arc:
-        return np.int64(state.flows[low].first_use), np.int64(state.flows[low].end_use)
-    return np.int64(0), np.int64(0)
+        return np.int64(state.flows[low].first_use), np.int64(state.flows[low].end_use)  # type: ignore[return-value]
+    return np.int64(0), np.int64(0)  # type: ignore[return-value]

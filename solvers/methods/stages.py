@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from flowdsl._util.errors import Unsupported
 from flowdsl._util.machine import cores
 from flowdsl.costs import Smooth
 from flowdsl.models.catalogue import FORMULATIONS
@@ -35,6 +36,11 @@ if TYPE_CHECKING:
     from flowdsl.solvers.bounds.path_relaxation import Relaxed
     from flowdsl.solvers.local_search.searcher import Searcher
     from flowdsl.solvers.paths.subproblem import Routed
+
+SLOW = {
+    Feature.UNCOMPILED: "is hidden from the search and the bounds, so only an exact method is sure to honour it",
+    Feature.VARIABLES: "has variables that fit no shape, so the search is slower and the bound may be weak",
+}
 
 
 class Stages:
@@ -67,27 +73,27 @@ class Stages:
     # Conditions.
 
     def has_makespan(self) -> bool:
-        from_time = self._problem.timed and self._chooses and not self._problem.nonlinear_parts
-        return from_time and self._over_time.horizon_search(self._run) is not None
+        if not self._is_over_time:
+            return False
+        from flowdsl.solvers.methods import timed
+
+        return timed.horizon_search(self._run) is not None
 
     def is_timed_custom(self) -> bool:
-        chooses = self._problem.timed and self._chooses and not self._problem.nonlinear_parts
-        return (
-            chooses
-            and not self._over_time.has_only_capacities(self._problem)
-            and not self._over_time.is_small(self._run)
-        )
+        if not self._is_over_time:
+            return False
+        from flowdsl.solvers.methods import timed
+
+        return not timed.has_only_capacities(self._problem) and not timed.is_small(self._run)
 
     def is_delayed(self) -> bool:
         return self.has_makespan() and self.is_timed_custom()
 
     def is_smooth(self) -> bool:
         curved = any(isinstance(curve, Smooth) for block in self._problem.costs for curve in block.curves)
-        return (
-            curved
-            and not METHODS.find("gradient-projection").obstacle(self._run)
-            and self._run.compiled().curves.smooth.any()
-        )
+        if not curved or METHODS.find("gradient-projection").obstacle(self._run):
+            return False
+        return bool(self._run.compiled().curves.smooth.any())
 
     def is_searched(self) -> bool:
         """This compiles the problem, so that the search has all of its own share of the time."""
@@ -95,9 +101,7 @@ class Stages:
 
     def suits_patterns(self) -> bool:
         return (
-            self.bounds_by_patterns()
-            and self._tracker.gap >= FINEST
-            and not METHODS.find("lagrangian").obstacle(self._run)
+            self.has_patterns() and self._tracker.gap >= FINEST and not METHODS.find("lagrangian").obstacle(self._run)
         )
 
     def has_quick_bound(self) -> bool:
@@ -107,7 +111,7 @@ class Stages:
 
         return can_use_volume(self._run.compiled())
 
-    def is_worth_relaxing(self) -> bool:
+    def suits_master(self) -> bool:
         """A linear program goes to an exact method at once, unless it has many rows on flows."""
         if not (self._chooses and self._is_large and self._run.solver.duals) or self._flat:
             return False
@@ -119,17 +123,14 @@ class Stages:
     def has_relaxation(self) -> bool:
         return self._relaxed is not None and not self._is_continuous
 
-    def bounds_by_patterns(self) -> bool:
+    def has_patterns(self) -> bool:
         """That bound leaves out all but the arcs, so the rest must not be able to lower the objective."""
         if not (self._chooses and self.is_searched() and len(self._problem.layers) == 1):
             return False
         compiled, arcs = self._run.compiled(for_search=True), slice(self._problem.layers[0].graph.arcs)
         unfit = {Feature.APPROXIMATE, Feature.NONCONVEX, Feature.MIXED_CURVES} & compiled_features(compiled).keys()
-        bends = (
-            compiled.curves.smooth
-            | (compiled.curves.breakpoints > 1)
-            | (compiled.curves.is_hinge & (compiled.curves.linear > 0))
-        )[arcs]
+        curves = compiled.curves
+        bends = (curves.smooth | (curves.breakpoints > 1) | (curves.is_hinge & (curves.linear > 0)))[arcs]
         required = compiled.demands.whole.all() and np.isinf(compiled.demands.rejection).all()
         fits = self._run.demands * compiled.arcs <= MOST_CELLS
         return bool(fits and required and bends.any() and not unfit and compiled.is_bounded_by_arcs)
@@ -139,7 +140,7 @@ class Stages:
             return False
         from flowdsl.solvers.bounds.split_flow import can_split
 
-        return self._run.compiled().variables.integer.any() and can_split(self._run.compiled())
+        return bool(self._run.compiled().variables.integer.any()) and can_split(self._run.compiled())
 
     def can_branch(self) -> bool:
         if not self.has_relaxation() or self.has_integers():
@@ -148,7 +149,7 @@ class Stages:
         branches = compiled.demands.whole.any() or compiled.variables.integer.any()
         return bool(branches and compiled.is_relaxation and not compiled.curves.smooth.any())
 
-    def is_worth_proving(self) -> bool:
+    def may_be_proven(self) -> bool:
         """It is not, if the search sees the whole model, and branching is too slow to add to the bound."""
         if not self._chooses or self._run.best is None or math.isinf(self._tracker.time_left) or not self._is_large:
             return True
@@ -157,20 +158,26 @@ class Stages:
         compiled = self._run.compiled()
         if not compiled.is_exact or self._run.splittable or not self._generates:
             return True
-        return len(compiled.demands.amount) <= (5 * PROVING if compiled.changes else PROVING) or not (
-            self._bounded or compiled.changes
-        )
+        if compiled.changes:
+            return len(compiled.demands.amount) <= 5 * PROVING
+        return len(compiled.demands.amount) <= PROVING or not self._bounded
 
     # Actions.
 
     def search_horizon(self) -> None:
-        self._over_time.search_horizon(self._run)
+        from flowdsl.solvers.methods import timed
+
+        timed.search_horizon(self._run)
 
     def search_over_time(self) -> None:
-        self._over_time.search_candidates(self._run)
+        from flowdsl.solvers.methods import timed
+
+        timed.search_candidates(self._run)
 
     def bisect_deadline(self) -> None:
-        self._over_time.bisect_deadline(self._run)
+        from flowdsl.solvers.methods import timed
+
+        timed.bisect_deadline(self._run)
 
     def project_gradient(self) -> None:
         METHODS.find("gradient-projection")(self._run)
@@ -178,23 +185,20 @@ class Stages:
     def search_first(self) -> None:
         from flowdsl.solvers.local_search.searcher import Searcher
 
+        self._name_slow_parts()
         self._run.begin("reroute")
         self._run.round_bounds()
         self._searcher = Searcher(self._run, self._run.settings.seed)
         self._searcher.search(FIRST_MOVES * len(self._run.compiled().demands.amount) / self._periods)
-        for part in self._run.compiled().left_out[:3]:
-            self._run.note(
-                f"{STAGES_NOTE}the search and the bounds cannot see {part}, so only an exact method is sure to honour it."
-            )
 
-    def branch_on_patterns(self, node_limit: float = math.inf) -> None:
+    def close_by_patterns(self, node_limit: float = math.inf) -> None:
         from flowdsl.solvers.methods.lagrangian import branch_on_patterns
 
         branch_on_patterns(self._run, node_limit)
 
     def bound_by_patterns(self) -> None:
         with self._tracker.within(math.inf):  # so that the limit on nodes ends only this stage
-            self.branch_on_patterns(node_limit=1)
+            self.close_by_patterns(node_limit=1)
 
     def bound_quickly(self) -> None:
         from flowdsl.solvers.bounds.equilibrium.estimate import Estimate, can_estimate
@@ -240,7 +244,7 @@ class Stages:
         self._searcher = min(searcher, self._searcher, key=lambda each: each.best_value)
         self._searcher.relaxed = relaxed
 
-    def bound_by_split_flow(self) -> None:
+    def bound_by_cuts(self) -> None:
         from flowdsl.solvers.bounds.split_flow import prove_by_split_flow
 
         with self._tracker.within(self._tracker.time_left / 2):
@@ -261,20 +265,33 @@ class Stages:
     def prove(self) -> None:
         run, tracker = self._run, self._tracker
         if self._problem.timed:
-            return self._over_time.exactly(run)
+            from flowdsl.solvers.methods import timed
+
+            return timed.exactly(run)
         share = 1.0
         if self.is_searched() and run.compiled().is_exact and not self.second_core() and run.best is not None:
             share = 0.7 if run.demands <= PROVING or run.splittable else 0.3 if self._generates else 0.5
         with tracker.within(share * tracker.time_left if share < 1 or self.is_searched() else math.inf):
-            if self._generates:
-                METHODS.find("branch-and-price")(run, formulation=self._formulation)
-            else:
-                direct(run, self._formulation)
+            try:
+                if self._generates:
+                    METHODS.find("branch-and-price")(run, formulation=self._formulation)
+                else:
+                    direct(run, self._formulation)
+            except Unsupported as error:
+                if run.best is None or not self._chooses:
+                    raise
+                run.note(f"No exact method could go on from this solution: {error}")
 
     def search_on(self) -> None:
         assert self._searcher is not None
         self._run.begin("reroute")
         self._searcher.search(math.inf if self._tracker.time_left < math.inf else FIRST_MOVES * self._run.demands)
+
+    def _name_slow_parts(self) -> None:
+        features = compiled_features(self._run.compiled(for_search=True))
+        for feature, consequence in SLOW.items():
+            if part := features.get(feature):
+                self._run.note(f"{STAGES_NOTE}{part} {consequence}.")
 
     def _search_from_node(self, relaxed: Relaxed) -> None:
         from flowdsl.solvers.local_search.proposals import search_from
@@ -289,6 +306,10 @@ class Stages:
         """Whether the compiled methods are worth loading."""
         static = not self._problem.timed and not self._run.relax
         return static and sizes.variables(self._problem, FORMULATIONS.find("arc-node")) > TINY
+
+    @property
+    def _is_over_time(self) -> bool:
+        return self._problem.timed and self._chooses and not self._problem.nonlinear_parts
 
     @cached_property
     def _is_continuous(self) -> bool:
@@ -308,9 +329,3 @@ class Stages:
     def _periods(self) -> int:
         """Those that one move spans."""
         return len(self._problem.routings[0].layers) if self._run.compiled().changes else 1
-
-    @property
-    def _over_time(self):  # type: ignore[no-untyped-def]
-        from flowdsl.solvers.methods import timed
-
-        return timed

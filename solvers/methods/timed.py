@@ -60,7 +60,7 @@ def bisect_deadline(run: Run) -> None:
 
 
 def search_candidates(run: Run) -> None:
-    """Solve the whole model on more and more of each demand's quickest paths, and then on random ones beside the best."""
+    """Solve the whole model on ever more of each demand's quickest paths, and then on random ones beside the best."""
     count = max(routing.paths or 1 for routing in run.problem.routings)
     while (
         not solve_on_paths(run, "VLNS", count)

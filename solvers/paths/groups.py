@@ -58,8 +58,16 @@ def activity(side: SideConstraints, row: int, used: Bools) -> float:
 
 @kernel
 def route_group(
-    graph: Graph, side: SideConstraints, group: int, weights: Floats, ends: Ints, rejection: Floats, free: Bools, used: Bools, branches: int
-) -> tuple[float, float, Ints, Ints]:  # fmt: skip
+    graph: Graph,
+    side: SideConstraints,
+    group: int,
+    weights: Floats,
+    ends: Ints,
+    rejection: Floats,
+    free: Bools,
+    used: Bools,
+    branches: int,
+) -> tuple[float, float, Ints, Ints]:
     """A lower bound, and the cost, darts and sizes of the best paths found. A size of -1 stands for a rejection.
 
     The arrays have a row for each member. Those that are not `free` stay on the arcs marked in `used`, at no cost.
@@ -166,9 +174,22 @@ def _conflict(side: SideConstraints, group: int, free: Bools, used: Bools, asked
 
 @kernel
 def route_groups(
-    graph: Graph, side: SideConstraints, groups: Ints, layer: Ints, amount: Floats, ends: Ints, rejection: Floats,
-    by_unit: Floats, closed: Floats, first: Ints, charged: Ints, charge: Floats, shut_start: Ints, shut: Ints, branches: int,
-) -> tuple[Floats, Floats, Ints, Ints]:  # fmt: skip
+    graph: Graph,
+    side: SideConstraints,
+    groups: Ints,
+    layer: Ints,
+    amount: Floats,
+    ends: Ints,
+    rejection: Floats,
+    by_unit: Floats,
+    closed: Floats,
+    first: Ints,
+    charged: Ints,
+    charge: Floats,
+    shut_start: Ints,
+    shut: Ints,
+    branches: int,
+) -> tuple[Floats, Floats, Ints, Ints]:
     """`route_group` for each of `groups`: their bounds and costs, and the sizes and darts of their members in turn.
 
     Demand k pays its amount times `by_unit[layer]`, and `charge[j]` on arc `charged[j]` for j from `first[k]` on.

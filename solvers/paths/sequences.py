@@ -1,4 +1,4 @@
-"""The cheapest sequences of paths of all demands, with one shortest-path tree for each source and interval of periods."""
+"""The cheapest sequences of paths, with one shortest-path tree for each source and interval of periods."""
 
 import math
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from flowdsl._util.deferred import Floats, Ints
 from flowdsl.network.graph import Graph
+from flowdsl.solvers.compiled.layout import Demands
 from flowdsl.solvers.compiled.problem import CompiledProblem
 from flowdsl.solvers.kernels.jit import kernel
 from flowdsl.solvers.kernels.paths import shortest_tree
@@ -34,7 +35,7 @@ class Trips(NamedTuple):
 def make_trips(problem: CompiledProblem) -> Trips:
     assert problem.changes is not None
     numbers, price, paths, least, onward = problem.changes
-    layer, source, target, amount, max_hops, _, rejection = (field[numbers] for field in problem.demands)
+    layer, source, target, amount, max_hops, _, rejection = Demands._make(field[numbers] for field in problem.demands)
     sizes = np.array([-1 if path is None else len(path) for path in paths], np.int64)
     initial = np.zeros((len(paths), sizes.max(initial=1)), np.int64)
     for k, path in enumerate(paths):

@@ -48,7 +48,7 @@ class Routed(NamedTuple):
 
 
 class PathSubproblem:
-    """Demands that pay only by unit of load share a shortest-path tree for each source. Other groups get a search each."""
+    """Demands that pay only by unit of load share their source's shortest-path tree. Other groups get a search."""
 
     def __init__(self, problem: CompiledProblem) -> None:
         self._problem, demands, side, graph = problem, problem.demands, problem.side_constraints, problem.layout.graph
@@ -129,6 +129,8 @@ class PathSubproblem:
         place, start = np.repeat(np.arange(len(groups)), sizes), np.append(0, np.cumsum(sizes))
         demands = side.members[side.member_start[groups[place]] + np.arange(len(own)) - start[place]]
         rejected = np.array([path is None for path in own], bool)
-        cost = np.bincount(place[rejected], self._problem.demands.rejection[demands[rejected]], len(groups))
+        cost = np.bincount(place[rejected], self._problem.demands.rejection[demands[rejected]], len(groups)).astype(
+            float
+        )
         together = sparse.csc_array((np.ones(len(own)), np.arange(len(own)), start), (len(own), len(groups)))
         return self._problem.usage(demands, own) @ together, cost

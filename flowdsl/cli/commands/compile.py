@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(title, flush=True)
         solve(declared, **settings)
     print("bounds", flush=True)
-    for declared in (model(periods, "path-changes"), model(periods, "fortz-thorup", max_hops=9)):
+    for declared in (model(periods, "path-changes"), model(periods, "fortz-thorup", max_hops=9), _with_rows(periods)):
         Volume(compile_problem(Problem(declared)), Tracker(time_limit=0)).run()  # one round
     return status.DONE
 
@@ -52,5 +52,21 @@ def _small_solves(periods: Network) -> Iterator[tuple[str, pyo.ConcreteModel, di
         yield method, model(islands, "overflow"), {"method": method, "options": {"iterations": 3}}
     yield "sequences", model(periods, "path-changes"), root | {"options": {"iteration_limit": 3}}
     yield "periods", model(periods, "path-changes"), {"method": "reroute", "options": {"iterations": 3}}
+    for title, network in (("your own rows", islands), ("your own rows, with path changes", periods)):
+        yield title, _with_rows(network), {"method": "reroute", "options": {"iterations": 3}}
     yield "flows over time", model(islands, "makespan"), {"method": "auto"}
     yield "departures", model(islands, "makespan"), root
+
+
+def _with_rows(network: Network) -> pyo.ConcreteModel:
+    """A model with a resource limit on a path, and a coupling row with a variable of its own."""
+    m = model(network, "path-changes" if network.periods else "linear")
+    first, period = next(iter(network.demands)), (0,) if network.periods else ()
+    flows = [m.routing.flow[(first, arc, *period)] for arc in network.arcs]
+    m.short = pyo.Constraint(expr=sum((1 + i % 2) * flow for i, flow in enumerate(flows)) <= len(flows))
+    m.spare = pyo.Var(domain=pyo.Binary)
+    m.coupled = pyo.ConstraintList()
+    for load in list(m.routing.load.values())[:2]:
+        m.coupled.add(load + flows[0] <= 1 + m.spare * sum(demand.amount for demand in network.demands.values()))
+    m.goal.expr += m.spare
+    return m

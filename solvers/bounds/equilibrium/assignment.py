@@ -31,7 +31,7 @@ from flowdsl.solvers.kernels.paths import paths_by_source
 class Assignment:
     r"""Each round is `price`, and then one of the two steps, `project` or `deviate`.
 
-    With marginal costs g'(l) at any loads l, and any tolls t on the limits u, the optimum is at least
+    With marginal costs g'(l) at any loads l, and any multipliers t on the limits u, the optimum is at least
 
     .. math:: \sum_k d_k \, \text{distance}_k(g'(l) + t) + g(l) - g'(l) \cdot l - t \cdot u
     """
@@ -43,9 +43,9 @@ class Assignment:
         self._order, self._idle = order[layer.amount[order] > 0], order[layer.amount[order] == 0]
         self._demands = (layer.source[self._order], layer.target[self._order], layer.amount[self._order])
         self._closed = np.where(layer.open_darts & (self.cost.limit > 0)[layer.graph.arc], 0.0, math.inf)
-        marginal, toll, stiffness, load, price = np.zeros((5, layer.graph.arcs))
+        marginal, multiplier, stiffness, load, price = np.zeros((5, layer.graph.arcs))
         aim = self.cost.limit.copy()
-        self._arcs = Arcs(marginal, aim, toll, stiffness, math.inf, load, price, self.cost.rows, 1e-14)
+        self._arcs = Arcs(marginal, aim, multiplier, stiffness, math.inf, load, price, self.cost.rows, 1e-14)
         set_loads(self._arcs, load)
         self._hardness, self._margin_share = 1.0, 0.4
         self.flow = no_flow(len(self._order))
@@ -82,13 +82,13 @@ class Assignment:
         self.value = self._continued + cost.shortfall(arcs.load) if fits else math.inf
 
     def project(self) -> None:
-        """Gradient projection: Newton steps between each demand's paths, with tolls on the hard limits."""
+        """Gradient projection: Newton steps between each demand's paths, with multipliers on the hard limits."""
         self._follow_poles()
-        self._tune_tolls()
+        self._tune_multipliers()
         arcs = self._arcs
         set_loads(arcs, arcs.load)
-        tolled = arcs.stiffness.any() and (arcs.toll.any() or (arcs.price > arcs.cost).any())
-        if tolled:
+        priced = arcs.stiffness.any() and (arcs.multiplier.any() or (arcs.price > arcs.cost).any())
+        if priced:
             rebalance(self._graph, arcs, self.flow, PENALISED_SWEEPS, MULTIPLIER_STEP, 0.0)
             return
         for batch in range(BATCHES):
@@ -157,8 +157,8 @@ class Assignment:
         if self._imbalance <= min(SETTLED * self._continued, self.value - self._continued):
             self.cost.raise_knees(self._arcs.load)
 
-    def _tune_tolls(self) -> None:
-        """Scale the tolls to the prices, and aim below the limits by as much as part of the gap pays for."""
+    def _tune_multipliers(self) -> None:
+        """Scale the multipliers to the prices, and aim below the limits by as much as part of the gap pays for."""
         arcs, limit, hard = self._arcs, self.cost.limit, self.cost.hard
         if not hard.any() or not arcs.load.any():
             return
@@ -167,6 +167,6 @@ class Assignment:
             self._margin_share *= 0.99  # where a cut is exactly full, there is no room for a margin
         typical = float(arcs.price @ arcs.load / arcs.load.sum()) or 1.0
         arcs.stiffness[hard] = self._hardness * typical / limit[hard]
-        charged, budget = float(arcs.toll @ limit), self._margin_share * self._gap * self._continued
+        charged, budget = float(arcs.multiplier @ limit), self._margin_share * self._gap * self._continued
         margin = min(WIDEST_MARGIN, budget / charged) if charged else 0.0
         arcs.limit[:] = limit * (1 - margin)

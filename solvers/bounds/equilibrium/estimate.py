@@ -70,9 +70,9 @@ class Estimate:
         typical = cost.mean() or self._price or 1.0
         guide = np.maximum(cost, 1e-6 * typical)  # so that free arcs are not used for nothing
         stiffness = typical / np.maximum(limit, layer.amount[layer.amount > 0].min())
-        toll, load = np.zeros((2, graph.arcs))
+        multiplier, load = np.zeros((2, graph.arcs))
         ceiling, straight = self._price or math.inf, np.zeros((0, 0))
-        self._arcs = Arcs(guide, limit.copy(), toll, stiffness, ceiling, load, guide.copy(), straight, 1e-9)
+        self._arcs = Arcs(guide, limit.copy(), multiplier, stiffness, ceiling, load, guide.copy(), straight, 1e-9)
         self._flow = no_flow(len(order))
         self.bound = 0.0  # less the problem's constant
         self.solves = False  # whether `shares()` keeps the limits, and is within the gap of `bound`
@@ -93,7 +93,7 @@ class Estimate:
                 self._prove()
             finish = to_the_end and tracker.gap > 1e-6 and len(self._flow.amount) > len(self._order) + EASY_MASTER
             self.solves = bool(self._price or not excess.any()) and value - self.bound <= 0.99 * tracker.gap * value
-            if finish and not self._price and (charged := float(arcs.toll @ self._limit)):
+            if finish and not self._price and (charged := float(arcs.multiplier @ self._limit)):
                 # Aim a little below the limits, by as much as part of the gap pays for.
                 arcs.limit[:] = self._limit * (1 - min(NEARLY, 0.4 * tracker.gap * value / charged))
             near = value - self.bound <= 1e-4 * value + 1e-5 * self._price * self._problem.layers[0].total
@@ -108,12 +108,10 @@ class Estimate:
     def _prove(self) -> None:
         problem, graph, (source, target, amount) = self._problem, self._problem.layout.graph, self._demands
         multipliers = np.zeros((3, problem.resources))
-        multipliers[POOL if len(problem.pools.limit) else CURVE, : graph.arcs] = self._arcs.toll
-        weights = (self._cost + self._arcs.toll)[graph.arc] + self._closed
+        multipliers[POOL if len(problem.pools.limit) else CURVE, : graph.arcs] = self._arcs.multiplier
+        weights = (self._cost + self._arcs.multiplier)[graph.arc] + self._closed
         paid = float(paths_by_source(graph, weights, source, target, np.zeros(len(source)))[0] @ amount)
-        self.bound = max(
-            self.bound,
-            self._lagrangian.value(multipliers, paid) - problem.constant - problem.curves.linear @ problem.base,
-        )
+        found = self._lagrangian.value(multipliers, paid) - problem.constant - problem.curves.linear @ problem.base
+        self.bound = max(self.bound, float(found))
         if problem.is_relaxation and problem.is_bounded_by_arcs:
             self._tracker.prove(self.bound + problem.constant)

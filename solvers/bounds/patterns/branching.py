@@ -21,7 +21,7 @@ class Brancher:
     def learn(self, decision: Ban | Span, child: int, gain: float) -> None:
         self._gains[decision[0] + self._demands * isinstance(decision, Span), child] += gain, 1
 
-    def children(self, decisions: Sequence[Ban | Span]) -> tuple[Ban, ...] | tuple[Span, ...]:
+    def children(self, decisions: Sequence[Ban | Span]) -> tuple[Ban | Span, ...]:
         """Two decisions to add to those, the likelier first. None if only one routing is left."""
         relaxation, amount = self._relaxation, self._relaxation.layer.amount
         of_demands, of_arcs = np.split(self._gains, [self._demands])

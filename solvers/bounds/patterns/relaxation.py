@@ -165,7 +165,7 @@ class Relaxation:
 
     def save(self) -> Saved:
         parts = self._parts
-        arrays = [parts.multiplier.astype(np.float32), parts.rates.copy()]
+        arrays: list[np.ndarray] = [parts.multiplier.astype(np.float32), parts.rates.copy()]
         for mixes in (parts.paths, parts.sets):
             held = np.arange(mixes.weight.shape[1]) < mixes.held[:, None]
             places = np.arange(mixes.cells.shape[2]) < mixes.size[held][:, None]

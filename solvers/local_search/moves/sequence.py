@@ -189,8 +189,17 @@ def _is_settled(state: State, penalties: Penalties, trips: Trips, k: int, scale:
 
 @kernel
 def _search(
-    state: State, graph: Graph, trips: Trips, k: int, placed: bool, weights: Floats, absent: Floats, breaks: Ints, darts: Ints, sizes: Ints
-) -> bool:  # fmt: skip
+    state: State,
+    graph: Graph,
+    trips: Trips,
+    k: int,
+    placed: bool,
+    weights: Floats,
+    absent: Floats,
+    breaks: Ints,
+    darts: Ints,
+    sizes: Ints,
+) -> bool:
     """Write a cheaper sequence over the present one, and say whether there is one.
 
     Many periods are cut at some of the changes, since a short stretch has a cutoff that rules out far more.
@@ -225,7 +234,9 @@ def _search(
 
 
 @kernel(inline=True, allocates=False)
-def _replace(state: State, penalties: Penalties, trips: Trips, k: int, placed: bool, darts: Ints, sizes: Ints, saved: float) -> None:  # fmt: skip
+def _replace(
+    state: State, penalties: Penalties, trips: Trips, k: int, placed: bool, darts: Ints, sizes: Ints, saved: float
+) -> None:
     """Insert the removed demand on these paths, which save that much on changes, and commit or roll back."""
     control, rejection = state.control, 0.0
     for t in range(len(sizes)):

@@ -1,4 +1,4 @@
-"""Moves of the model's own variables. Each jumps to its best value, as in Feasibility Jump (Luteberget and Sartor, 2023)."""
+"""Each of the model's own variables jumps to its best value, as in Feasibility Jump (Luteberget and Sartor, 2023)."""
 
 import math
 
@@ -56,7 +56,7 @@ def push_variable(state: State, j: int, step: float) -> None:
 
 @kernel(inline=True, allocates=False)
 def _best_step(state: State, variable: Record) -> float:
-    """In each direction: far enough to mend the first or the last row that it helps, or up to the first that it breaks."""
+    """Each way: far enough to mend the first or the last row that it helps, or up to the first that it breaks."""
     control, best, least = state.control, 0.0, 0.0
     cost = 1e-9 * control.least_weight * np.sign(variable.cost) if control.packing else variable.cost
     for sign in (1.0, -1.0):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from flowdsl._util.errors import listing
+from flowdsl._util.types import Variable
 from flowdsl.network.graph import Path
 from flowdsl.results.trace import ColumnLabel
 from flowdsl.solvers.driver import Bound, Branching, Forbid, Point
@@ -70,7 +71,7 @@ def partition(pricer: PathPricer, group: int, used: Used, point: Point) -> Branc
     name, path = partial(pricer.path_label, group - pricer.first_group), (*common, busiest)
     labels = [_say(name(path), "follows"), *(_say(name([dart]), "first turns off at") for dart in reversed(path))]
 
-    served = pricer.master.view.served(group - pricer.first_group)
+    served: Variable = pricer.master.view.served(group - pricer.first_group)
     sent = any(isinstance(d, Bound) and d.variable is served for d in point.decisions)
     if pricer.layer.optional and not served.fixed and not sent:
         children = [[*child, Bound(served, lower=1)] for child in children] + [[Bound(served, upper=0)]]

@@ -1,0 +1,118 @@
+"""Random models that buy capacity: the cuts, the bound of split flow and `auto` agree with a MIP over all paths."""
+
+import itertools
+import math
+import random
+
+import networkx as nx
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+import flowdsl as fd
+from flowdsl.problem.problem import Problem
+from flowdsl.solvers.bounds.cut_sets import CutSets
+from flowdsl.solvers.compiled.cache import compile_problem
+from flowdsl.solvers.methods import stages
+from tests.oracle.user_rows import seeds
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+class Design:
+    """Each row gives some arcs, together, a capacity that is installed, and more for each unit of some variables."""
+
+    def __init__(self, seed):
+        rng, self.net = random.Random(seed), fd.Network()
+        self.paths, undirected, kind = (
+            rng.choice([1, 1, None]),
+            rng.random() < 0.3,
+            rng.choice(["own", "duplex", "sum"]),
+        )
+        ring = [(v, (v + 1) % 5) for v in range(5)]
+        self.variables, self.rows = [], []  # (cost, lower, upper, integer) and (arcs, installed, {variable: size})
+        for u, v in ring + rng.sample([(0, 2), (1, 3), (2, 4)], rng.randint(0, 2)):
+            ends = [(u, v)] if undirected else [(u, v), (v, u)]
+            for tail, head in ends:
+                self.net.add_arc(tail, head, id=f"{tail}{head}", directed=not undirected)
+            arcs, sizes = [f"{tail}{head}" for tail, head in ends], self._sizes(rng)
+            for some in [arcs] if kind == "sum" else [[arc] for arc in arcs]:
+                self.rows.append((some, rng.choice([0, 0, 0, 2.5, -1]), self._sizes(rng) if kind == "own" else sizes))
+        for source, target in rng.sample(list(itertools.permutations(range(5), 2)), rng.randint(2, 5)):
+            self.net.add_demand(source, target, rng.choice([1, 2, 3.5, 6, 9]))
+        self.optional = rng.random() < 0.15
+
+    def _sizes(self, rng):
+        sizes = {}
+        for size in rng.choice([[30], [4], [3, 10], [2.5, 7]]):
+            if self.variables and rng.random() < 0.1:  # one that other rows have too
+                sizes[rng.randrange(len(self.variables))] = size
+                continue
+            lower, upper = rng.choice([(0, 1), (0, 3), (0, math.inf), (0, math.inf), (0, math.inf), (1, 4)])
+            sizes[len(self.variables)] = size
+            self.variables.append((size**0.7 * rng.uniform(1, 3), lower, upper, rng.random() < 0.9))
+        return sizes
+
+    def model(self):
+        m = pyo.ConcreteModel()
+        m.routing = fd.Routing(self.net, paths=self.paths, optional=self.optional)
+        m.x, m.rows = pyo.VarList(), pyo.ConstraintList()
+        x = [m.x.add() for _ in self.variables]
+        for variable, (_, lower, upper, integer) in zip(x, self.variables, strict=True):
+            variable.domain, variable.bounds = pyo.Integers if integer else pyo.Reals, (lower, upper)
+        for arcs, installed, sizes in self.rows:
+            m.rows.add(sum(m.routing.load[a] for a in arcs) <= installed + sum(s * x[j] for j, s in sizes.items()))
+        lost = sum(20 * (1 - served) for served in m.routing.served.values())
+        m.goal = pyo.Objective(expr=lost + sum(own[0] * each for own, each in zip(self.variables, x, strict=True)))
+        return m
+
+    def least(self, costs, rejection=0):
+        """The least that the variables and the rejections can cost, by a MIP that has no part of flowdsl."""
+        graph = nx.DiGraph()
+        for a, arc in self.net.arcs.items():
+            graph.add_edges_from([(arc.tail, arc.head), (arc.head, arc.tail)][: 2 - arc.directed], id=a)
+        demands = list(self.net.demands.values())
+        columns = [
+            (k, [graph.edges[ends]["id"] for ends in path])
+            for k, demand in enumerate(demands)
+            for path in [*nx.all_simple_edge_paths(graph, demand.source, demand.target), *[[]] * self.optional]
+        ]
+        x, rows = range(len(self.variables)), []
+        for arcs, installed, sizes in self.rows:
+            used = [demands[k].amount * len({*path} & {*arcs}) for k, path in columns]
+            rows.append(LinearConstraint(used + [-sizes.get(j, 0) for j in x], ub=installed))
+        rows += [LinearConstraint([i == k for k, _ in columns] + [0] * len(x), 1, 1) for i in range(len(demands))]
+        _, lower, upper, integer = zip(*[(0, 0, 1, self.paths == 1)] * len(columns), *self.variables, strict=True)
+        costs = [*(rejection * (not path) for _, path in columns), *costs]
+        found = milp(
+            costs, constraints=rows, integrality=integer, bounds=Bounds(lower, upper), options={"mip_rel_gap": 0}
+        )
+        return found.fun if found.success else math.inf
+
+
+def test_no_cut_removes_a_solution():
+    checked = 0
+    for seed in seeds(12):
+        design, rng = Design(seed), np.random.default_rng(seed)
+        compiled, costs = compile_problem(Problem(design.model())), [own[0] for own in design.variables]
+        variables, cut_sets = compiled.variables, CutSets(compiled, 0)
+        places = [costs.index(pytest.approx(cost)) for cost in variables.cost]
+        for spread in (0, 0.3, 1) if cut_sets.applies else ():
+            for coefficients, least in cut_sets.separate(variables.lower + spread * rng.random(len(places)))[::3]:
+                assert design.least(np.bincount(places, coefficients, len(costs))) >= least - 1e-4, seed
+                checked += 1
+    assert checked >= 30
+
+
+@pytest.mark.parametrize("seed", seeds(12))
+def test_auto_proves_the_optimum(seed, monkeypatch):
+    monkeypatch.setattr(stages, "TINY", 0)
+    design = Design(seed)
+    optimum = design.least([own[0] for own in design.variables], rejection=20)
+    solution = fd.solve(design.model(), gap=1e-6, threads=1 + seed % 2)
+    if optimum == math.inf:
+        assert solution.status == "infeasible"
+    else:
+        assert solution.status == "optimal" and solution.objective == pytest.approx(optimum, 1e-4, 1e-4)
+        assert all(event.bound is None or event.bound <= optimum + 1e-3 for event in solution.history)

@@ -1,0 +1,51 @@
+"""`auto` says which stages ran, and which part of the model is slow."""
+
+import io
+
+import pyomo.environ as pyo
+import pytest
+
+import flowdsl as fd
+from flowdsl.solvers.methods import stages
+
+
+@pytest.fixture
+def m(monkeypatch):
+    monkeypatch.setattr(stages, "TINY", 0)
+    return fd.model(fd.examples.load("islands"), "fortz-thorup")
+
+
+def said(m, **settings):
+    solution = fd.solve(m, log=(log := io.StringIO()), time_limit=20, threads=1, **settings)
+    return solution, " ".join(log.getvalue().split()), " ".join(solution.notes)
+
+
+def test_the_log_and_the_notes_give_each_stage_its_reason(m):
+    _, log, notes = said(m)
+    assert "Stage 1: reroute, since it finds a first solution." in log and "Stage 2: lagrangian, since" in log
+    assert "reroute, since it finds a first solution; lagrangian, since" in notes
+    assert "no shape" not in notes and "hidden" not in notes
+
+
+def test_a_row_whose_variables_fit_no_shape_is_named(m):
+    m.lease = pyo.Var(range(2), domain=pyo.Binary)
+    m.leased = pyo.Constraint(range(2), rule=lambda m, i: m.routing.load[m.routing.arcs[i]] <= 40 * m.lease[i])
+    m.budget = pyo.Constraint(expr=m.lease[0] + m.lease[1] <= 1)
+    _, log, notes = said(m)
+    assert "row leased[0] has variables that fit no shape" in log and "row leased[0] has variables" in notes
+
+
+def test_a_row_that_cannot_be_compiled_is_named_and_the_solution_is_kept(m):
+    first, second = list(m.routing.load.values())[:2]
+    m.curved = pyo.Constraint(expr=first * second <= 1e6)
+    solution, log, notes = said(m)  # HiGHS takes no quadratic row
+    assert "row curved is hidden from the search" in log and "No exact method could go on" in notes
+    assert solution.status == "feasible" and solution.check()
+
+
+def test_path_changes_at_no_price_do_not_stop_the_search():
+    network = fd.generators.lamothe_periods(fd.generators.lamothe_grid(2, capacity=3000, witness=True), 2)
+    m = fd.model(network, "overflow")
+    m.changes = fd.PathChanges(m.routing, weights=0)
+    m.goal.expr += m.changes.total
+    assert fd.solve(m, method="reroute", options={"iterations": 100}).totals["changes"] == 0
