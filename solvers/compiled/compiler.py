@@ -27,6 +27,7 @@ from flowdsl.solvers.compiled.linear_model import LinearModel, rows_of
 from flowdsl.solvers.compiled.problem import Changes, CompiledProblem
 from flowdsl.solvers.compiled.row_batches import FOREIGN, Numbering, RowBatch, row_name, stack
 from flowdsl.solvers.compiled.shapes import Costed, Sorter
+from flowdsl.solvers.compiled.step_limits import step_limits
 
 
 class Compiler:
@@ -57,6 +58,11 @@ class Compiler:
             if id(each.variable) not in problem.totals:
                 self.add_rows([(1, self.numbers([each.variable]))], each.lower, each.upper)
                 self._left_out += [self._source] * (each.integer and not _is_whole(each.variable))
+        for routing, limit in zip(problem.routings, step_limits(problem)[0] if problem.timed else (), strict=False):
+            first, self._source = self._first_layer[id(routing)], f"the rows on the loads of {routing.name}"
+            self.add_rows(
+                [(1, first * self._arcs + self._layout.first_arc[first] + np.arange(len(limit)))], upper=limit
+            )
         self._left_out += [f"SOS constraint {each.name}" for each in problem.ordered_sets]
 
     def must_be_exact(self, block: Block) -> bool:
@@ -142,6 +148,9 @@ class Compiler:
         """Minimise the levels at these `weights`. With `caps`, the earlier levels keep their limits."""
         problem, rows, batches, left_out = self._problem, self._problem.rows, len(self._batches), len(self._left_out)
         self._add_matrix(rows, self._numbers, lambda i: f"row {rows.name(i)}", len(rows) if caps else rows.constraints)
+        if problem.timed:
+            implied = np.flatnonzero(step_limits(problem)[1])
+            self._batches[-1].lower[implied], self._batches[-1].upper[implied] = -math.inf, math.inf
         objective, constant, is_relaxation = self._objective(weights)
         model, name = self._linear_model(objective, constant)
 

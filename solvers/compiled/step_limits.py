@@ -17,8 +17,7 @@ def step_limits(problem: Problem) -> tuple[list[Floats], Bools]:
         routing, own = family.routing, single[np.isin(rows.column[rows.start[single]], family.columns)]
         place = np.searchsorted(family.columns, rows.column[rows.start[own]])
         ends = (np.array([rows.lower[own], rows.upper[own]]) - rows.constant[own]) / rows.coefficient[rows.start[own]]
-        transit = np.array([arc.transit for arc in routing.network.arcs.values()])
-        arrives = np.arange(routing.horizon + 1) + transit[:, None] <= routing.horizon
+        arrives = np.arange(routing.horizon + 1) + routing.transit[:, None] <= routing.horizon
         by_step = np.where(arrives, math.inf, 0.0)
         np.minimum.at(by_step, (family.arc[place], family.period[place]), ends.max(axis=0).clip(min=0.0))
         limit = by_step.max(axis=1)

@@ -38,7 +38,8 @@ PROPOSAL_MOVES = 300  # for each demand, from a solution of a master
 MOST_ESTIMATES = 10**7  # entries in the table of distances that guides A*; beyond it, targets get Dijkstra's algorithm
 
 # The large-neighbourhood search.
-MOVES_BEFORE_SOLVER = 100_000  # before its first step, and at least 500 for each demand
+MOVES_BEFORE_SOLVER = 100_000, 500  # before its first step: in all, and for each demand
+MOVES_BEFORE_SOLVER_ON_VARIABLES = 1000, 500  # the same, if the model has variables that fit no shape
 PATIENCE = 3  # steps in a row that may fail
 FREED = 30  # demands in the first step
 TRIES = 6  # at finding another path for each

@@ -10,7 +10,14 @@ from flowdsl._util.collector import collector_paused
 from flowdsl.network.layer import Paths, whole_shares
 from flowdsl.solvers.bounds.path_relaxation import Relaxed
 from flowdsl.solvers.local_search.large_neighbourhood import LargeNeighbourhood
-from flowdsl.solvers.local_search.parameters import CHECKING, MOVES_BEFORE_SOLVER, PATIENCE, QUIET, SLICE
+from flowdsl.solvers.local_search.parameters import (
+    CHECKING,
+    MOVES_BEFORE_SOLVER,
+    MOVES_BEFORE_SOLVER_ON_VARIABLES,
+    PATIENCE,
+    QUIET,
+    SLICE,
+)
 from flowdsl.solvers.local_search.search import Search
 from flowdsl.solvers.run import Run
 from flowdsl.solvers.runtime.interrupts import protected
@@ -31,7 +38,8 @@ class Searcher:
         self._search = Search(problem, seed, start or run.best_paths(), prices)
         self._offered = math.inf  # the search's value at the last proposal
         self._check_seconds, self._checked_at = 0.0, -math.inf
-        self._solver_at = max(MOVES_BEFORE_SOLVER, 500 * len(problem.demands.amount)) if with_solver else math.inf
+        least, for_each = MOVES_BEFORE_SOLVER_ON_VARIABLES if len(problem.variables.cost) else MOVES_BEFORE_SOLVER
+        self._solver_at = max(least, for_each * len(problem.demands.amount)) if with_solver else math.inf
         self._lock = threading.Lock()
         if problem.is_relaxation and problem.demands.whole.all():
             run.tracker.prove(self._search.lower_bound)

@@ -8,6 +8,7 @@ from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import has_curves
 from flowdsl.problem.problem import Problem
 from flowdsl.solvers.compiled.cache import compile_problem
+from flowdsl.solvers.compiled.step_limits import step_limits
 from flowdsl.solvers.driver import BranchAndPrice
 from flowdsl.solvers.driver.stage import run_stage
 from flowdsl.solvers.methods.direct import direct
@@ -154,7 +155,7 @@ def has_only_capacities(problem: Problem) -> bool:
     compiled = compile_problem(problem)
     if compiled.left_out or compiled.resources > compiled.arcs:
         return False
-    return not (problem.rows or problem.ranges or problem.ordered_sets)
+    return step_limits(problem)[1].sum() == len(problem.rows) and not (problem.ranges or problem.ordered_sets)
 
 
 def is_small(run: Run) -> bool:

@@ -28,7 +28,12 @@ def test_compile_leaves_no_kernel_out():
     modules = [importlib.import_module(name) for name in names if ".backends." not in name]
     kernels = {each for module in modules for each in vars(module).values() if isinstance(each, compiled.Kernel)}
     assert len(kernels) > 50
-    assert not [each.__name__ for each in kernels if not each.overloads and not each._cache._cache_file._load_index()]
+    waiting = [each for each in kernels if each.overloads or each._cache._cache_file._load_index()]
+    while waiting:  # a kernel's machine code holds those that it calls
+        kernels.discard(caller := waiting.pop())
+        named = (caller.py_func.__globals__.get(name) for name in caller.py_func.__code__.co_names)
+        waiting += [each for each in named if isinstance(each, compiled.Kernel) and each in kernels]
+    assert not [each.__name__ for each in kernels]
 
 
 def test_hints_about_reading_are_given_as_flags():

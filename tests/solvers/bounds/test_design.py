@@ -35,7 +35,7 @@ class Design:
         for u, v in ring + rng.sample([(0, 2), (1, 3), (2, 4)], rng.randint(0, 2)):
             ends = [(u, v)] if undirected else [(u, v), (v, u)]
             for tail, head in ends:
-                self.net.add_arc(tail, head, id=f"{tail}{head}", directed=not undirected)
+                self.net.add_arc(tail, head, id=f"{tail}{head}", undirected=undirected)
             arcs, sizes = [f"{tail}{head}" for tail, head in ends], self._sizes(rng)
             for some in [arcs] if kind == "sum" else [[arc] for arc in arcs]:
                 self.rows.append((some, rng.choice([0, 0, 0, 2.5, -1]), self._sizes(rng) if kind == "own" else sizes))
@@ -71,7 +71,7 @@ class Design:
         """The least that the variables and the rejections can cost, by a MIP that has no part of flowdsl."""
         graph = nx.DiGraph()
         for a, arc in self.net.arcs.items():
-            graph.add_edges_from([(arc.tail, arc.head), (arc.head, arc.tail)][: 2 - arc.directed], id=a)
+            graph.add_edges_from([(arc.tail, arc.head), (arc.head, arc.tail)][: 1 + arc.undirected], id=a)
         demands = list(self.net.demands.values())
         columns = [
             (k, [graph.edges[ends]["id"] for ends in path])

@@ -92,7 +92,7 @@ def test_constants_and_narrow_integers_share_one_compilation():
     source = "@kernel\ndef half(n):\n    return n // 2\n@kernel\ndef f(x):\n    return half(4) + half(6) + half(x[0])"
     exec(source, names := {"kernel": kernel, "__name__": "sample"})  # with no file, so nothing comes from a cache
     assert names["f"](np.array([10], dtype=np.int32)) == 10
-    assert len(names["half"].signatures) == 1
+    assert len(names["half"].inner.signatures) == 1
 
 
 def test_heap_always_gives_the_least_key():

@@ -29,17 +29,20 @@ def test_the_log_and_the_notes_give_each_stage_its_reason(m):
 
 def test_a_row_whose_variables_fit_no_shape_is_named(m):
     m.lease = pyo.Var(range(2), domain=pyo.Binary)
-    m.leased = pyo.Constraint(range(2), rule=lambda m, i: m.routing.load[m.routing.arcs[i]] <= 40 * m.lease[i])
+    m.leased = pyo.Constraint(range(2), rule=lambda m, i: m.routing.load[m.routing.arcs.labels[i]] <= 40 * m.lease[i])
     m.budget = pyo.Constraint(expr=m.lease[0] + m.lease[1] <= 1)
     _, log, notes = said(m)
     assert "row leased[0] has variables that fit no shape" in log and "row leased[0] has variables" in notes
 
 
-def test_a_row_that_cannot_be_compiled_is_named_and_the_solution_is_kept(m):
+def test_a_part_that_cannot_be_compiled_is_named_and_the_solution_is_kept(m):
     first, second = list(m.routing.load.values())[:2]
-    m.curved = pyo.Constraint(expr=first * second <= 1e6)
-    solution, log, notes = said(m)  # HiGHS takes no quadratic row
-    assert "row curved is hidden from the search" in log and "No exact method could go on" in notes
+    m.goal.expr += first * second
+    solution, log, notes = said(m)  # HiGHS takes no such objective
+    assert (
+        "the nonlinear part of the objective is hidden from the search" in log
+        and "No exact method could go on" in notes
+    )
     assert solution.status == "feasible" and solution.check()
 
 
