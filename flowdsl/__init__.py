@@ -11,6 +11,7 @@ if not os.path.isdir(os.path.join(__path__[0], "models")) and os.path.isfile(os.
 from flowdsl import costs, examples, generators
 from flowdsl._util.errors import CheckError, FlowdslError, FlowdslWarning, InputError, SolverError, Unsupported
 from flowdsl._util.version import __version__
+from flowdsl.api import plugins as _plugins  # noqa: F401  (registers them with Pyomo)
 from flowdsl.api.describe import describe
 from flowdsl.api.formulate import formulate, register
 from flowdsl.api.ready_made import above_least_congestion, model, next_routes

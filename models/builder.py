@@ -33,6 +33,7 @@ class ModelBuilder(BuildContext):
 
     With `relax`, only the linear relaxation is wanted. With `generates`, columns are left to branch-and-price. With no
     `solver`, the model is for the user and must stand on its own. Over time, nothing arrives after `deadline`.
+    With `in_place`, `model` is the user's own.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class ModelBuilder(BuildContext):
         solver: Capabilities | None = None,
         generates: bool = False,
         deadline: float = math.inf,
+        in_place: bool = False,
     ) -> None:
         self.formulation, self.formulation_name = formulation, formulation.name
         self.relax, self.solver, self.generates = relax, solver, generates
@@ -61,7 +63,7 @@ class ModelBuilder(BuildContext):
                     f"formulation {formulation.name} is for splittable flow, but {routing.name} has "
                     f"paths={routing.paths}. Use {formulation.name.removesuffix('-r')}, or declare paths=None."
                 )
-        super().__init__(problem, expansions)
+        super().__init__(problem, expansions, in_place)
         self._forget_unused_entries()
         self._write_objective()
         for routing in map(self.copy, problem.routings):
@@ -178,6 +180,7 @@ class ModelBuilder(BuildContext):
             model.add_component(unique_component_name(model, "objective"), pyo.Objective(expr=goal))
 
     def _write_routing(self, routing: Routing) -> None:
+        routing.del_component("unformulated")
         if routing.timed:
             routing.formulation = pyo.Block()
             self.readers[routing.layers[0]] = self.formulation.timed(routing.formulation, routing, self)  # type: ignore[misc]

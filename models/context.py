@@ -39,7 +39,7 @@ class BuildContext(ABC):
     generates: bool
     solver: Capabilities | None
 
-    def __init__(self, problem: Problem, expansions: Mapping[Layer, TimeExpansion]) -> None:
+    def __init__(self, problem: Problem, expansions: Mapping[Layer, TimeExpansion], in_place: bool = False) -> None:
         self.problem, self._expansions = problem, expansions
         self.restricted = False  # a writer sets this if it leaves solutions out, so that nothing can be proven
         self.cost_masters: list[CostMaster] = []  # whose columns are to be generated
@@ -52,12 +52,12 @@ class BuildContext(ABC):
         self._changes: list[PathChanges] = []  # that the formulation counts in its own way
         self._all_flows: set[int] = set()
         self._copies: dict[int, Any] = {}
-        self.model = problem.model.clone(self._copies)
+        self.model = problem.model if in_place else problem.model.clone(self._copies)
         self._originals: dict[int, Any] = {id(self.copy(part)): part for part in (*problem.routings, *problem.blocks)}
 
     def copy(self, component: Any) -> Any:
         """The counterpart in `model` of a component of the user's model."""
-        return self._copies[id(component)]
+        return component if self.model is self.problem.model else self._copies[id(component)]
 
     def rewarded_by(self, block: Block) -> str | None:
         """The part of the model that gains from a larger `block.total`, if any."""

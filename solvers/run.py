@@ -43,6 +43,7 @@ class Run:
     tracker: Tracker
 
     threads: int | None = None  # as the user gave it
+    wants_duals: bool = False  # of every row, for a suffix
     best: Verdict | None = None
     best_shares: Shares | None = None
     prices: dict[str, dict[Any, float]] = field(default_factory=dict)

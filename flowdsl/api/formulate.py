@@ -1,17 +1,23 @@
 """Turn a model into plain Pyomo."""
 
+import math
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
 
 import pyomo.environ as pyo
 
 from flowdsl._util.collector import collector_paused
 from flowdsl._util.errors import FlowdslWarning, InputError, Unsupported, listing, suggestion
 from flowdsl._util.types import FilePath
+from flowdsl.api.disjunctions import has_logic, without_logic
+from flowdsl.api.solver_objects import is_solver_object
 from flowdsl.io.programs import check_suffix, write_program
 from flowdsl.io.text.disk import check_writable
 from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.models.formulation import Formulation
+from flowdsl.network.usage import ROUNDING
 from flowdsl.problem.problem import Problem
 from flowdsl.solvers.builder import Builder
 
@@ -23,36 +29,69 @@ def formulate(
     relax: bool = False,
     options: Mapping[str, object] | None = None,
     output: FilePath | None = None,
+    earlier: Sequence[float] | None = None,
 ) -> pyo.ConcreteModel:
     """A copy of `model` with the formulation's variables and rows added, for `pprint`, `write` or any solver.
 
     The formulation is `arc-node` by default, and over time `path`. `output` names an `.lp` or `.mps` file to write it
-    to, under names that are readable, unique and safe whatever the labels are.
+    to, under names that are readable, unique and safe whatever the labels are. A `Ranked` objective is written a level
+    at a time: `earlier` has the values that the levels before it must keep.
     """
+    return _formulate(
+        without_logic(model, {}) if has_logic(model) else model, formulation, relax, options, output, earlier
+    )
+
+
+def formulate_in_place(model: pyo.ConcreteModel, formulation: str | Formulation | None = None, **settings: Any) -> None:
+    """It is tried on a copy first, so that a refusal leaves the model as it was."""
+    with warnings.catch_warnings(action="ignore", category=FlowdslWarning):
+        _formulate(model, formulation, **settings | {"output": None})
+    _formulate(model, formulation, **settings, in_place=True)
+
+
+def _formulate(
+    model: pyo.ConcreteModel,
+    formulation: str | Formulation | None,
+    relax: bool = False,
+    options: Mapping[str, object] | None = None,
+    output: FilePath | None = None,
+    earlier: Sequence[float] | None = None,
+    in_place: bool = False,
+) -> pyo.ConcreteModel:
     if output is not None:
         check_suffix(output)
         check_writable(output)
-    problem = Problem(model)
+    problem = _at_level(Problem(model), earlier)
     chosen = find_formulation(("path" if problem.timed else "arc-node") if formulation is None else formulation)
     check_options(options, {f"formulation {chosen.name}": chosen.options})
     problem.warn_of_unused_capacities()
-    if problem.objective is not None and len(problem.levels) > 1:
-        raise Unsupported(
-            f"{problem.objective.name} is Ranked, which takes one solve for each level, so no single Pyomo model "
-            "holds it. Use fd.solve, or formulate with one level as an ordinary Objective."
-        )
     _check_size(problem, chosen)
     with collector_paused():
-        builder = Builder(problem, chosen, options, relax=relax)
+        builder = Builder(problem, chosen, options, relax=relax or problem.is_relaxed, in_place=in_place)
     formulated = builder.model
     if builder.restricted:
         sentence = "this model holds only some paths or some points of a cost, so its optimum may be above the true one"
-        warnings.warn(sentence, FlowdslWarning, stacklevel=2)
+        warnings.warn(sentence, FlowdslWarning, stacklevel=3)
     if relax:
         pyo.TransformationFactory("core.relax_integer_vars").apply_to(formulated)
     if output is not None:
         write_program(formulated, output)
     return formulated
+
+
+def _at_level(problem: Problem, earlier: Sequence[float] | None) -> Problem:
+    levels = len(problem.levels)
+    if earlier is None and levels > 1:
+        warnings.warn(
+            f"this model holds only the first of the objective's {levels} levels. For the next, give its optimum as "
+            "earlier=[value]. earlier=[] asks for the first.",
+            FlowdslWarning,
+            stacklevel=4,
+        )
+    values = list(earlier) if isinstance(earlier, Iterable) else [] if earlier is None else [None]
+    if len(values) >= levels or not all(isinstance(value, Real) and math.isfinite(value) for value in values):
+        raise InputError(f"earlier must be a list of at most {levels - 1} numbers, one for each level, not {earlier!r}")
+    return problem.at_level(len(values), [problem.sign * value + ROUNDING * abs(value) for value in values])
 
 
 def _check_size(problem: Problem, formulation: Formulation) -> None:
@@ -75,7 +114,16 @@ def register(formulation: Formulation, replace: bool = False) -> Formulation:
 
 
 def find_formulation(formulation: object) -> Formulation:
-    return formulation if isinstance(formulation, Formulation) else FORMULATIONS.find(formulation)
+    if isinstance(formulation, Formulation):
+        return formulation
+    try:
+        return FORMULATIONS.find(formulation)
+    except InputError:
+        if is_solver_object(formulation) or (isinstance(formulation, str) and formulation.lower() in pyo.SolverFactory):
+            raise InputError(
+                f"{formulation!r} is a solver, not a formulation. Give it as solver={formulation!r}."
+            ) from None
+        raise
 
 
 def check_options(options: object, takers: Mapping[str, Collection[str]]) -> None:

@@ -3,8 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+import pyomo.environ as pyo
+
+from flowdsl._util.deferred import np
+from flowdsl._util.types import Variable
+from flowdsl.blocks.labelled import LabelledVar
 from flowdsl.checking.checker import Verdict
 from flowdsl.problem.problem import Problem
 from flowdsl.results.solution import Solution, Status
@@ -66,3 +73,57 @@ def load_values(problem: Problem, best: Verdict | None) -> None:
     for variable in (*(block.total for block in problem.totals.values()), *(problem.variables if best else ())):
         if not variable.fixed:
             variable.set_value(best.value(variable) if best else None, skip_validation=True)
+
+
+def suffixes(model: pyo.Block) -> dict[str, pyo.Suffix]:
+    """Those named `dual` and `rc` that ask for a solver's values."""
+    found = {name: model.component(name) for name in ("dual", "rc")}
+    return {name: s for name, s in found.items() if isinstance(s, pyo.Suffix) and s.active and s.import_enabled()}
+
+
+def load_suffixes(problem: Problem, prices: Mapping[str, Mapping[Any, float]]) -> None:
+    """The duals of the user's rows, and the reduced costs of the user's variables. Without prices they are emptied."""
+    wanted, rows = suffixes(problem.model), problem.rows
+    for suffix in wanted.values():
+        suffix.clear_all_values()
+    if not wanted or "rows" not in prices:
+        return
+    own = list(problem.model.component_data_objects(pyo.Constraint, active=True))
+    duals = [prices["rows"][row.name] for row in own]
+    if "dual" in wanted:
+        wanted["dual"].update(zip(own, duals, strict=True))
+    if "rc" in wanted and len(problem.levels) == 1:
+        weights = np.append(np.negative(duals), problem.sign)[rows.row]
+        reduced = np.bincount(rows.column, weights * rows.coefficient, len(rows.variables)).tolist()
+        wanted["rc"].update(
+            pair for pair in zip(rows.variables, reduced, strict=True) if not problem.is_public(pair[0])
+        )
+
+
+def variables_of(model: pyo.Block, every_entry: bool = True) -> Iterator[Variable]:
+    """Those of disjuncts too. Without `every_entry`, only the entries of public variables that exist so far."""
+    for component in model.component_objects(descend_into=False):
+        if isinstance(component, LabelledVar) and not every_entry:
+            yield from component.touched()
+        elif component.ctype is pyo.Var:
+            yield from component.values()
+        elif isinstance(component, pyo.Block):
+            yield from (variable for block in component.values() for variable in variables_of(block, every_entry))
+
+
+@contextmanager
+def values_restored(model: pyo.Block) -> Iterator[None]:
+    """Put the values of variables and suffixes back as they were."""
+    shown = [(each, each.shown) for each in model.component_objects(pyo.Var) if isinstance(each, LabelledVar)]
+    values = [(variable, variable.value) for variable in variables_of(model, every_entry=False)]
+    entries = [(suffix, list(suffix.items())) for suffix in suffixes(model).values()]
+    try:
+        yield
+    finally:
+        for family, solved in shown:
+            family.show(solved)
+        for variable, value in values:
+            variable.set_value(value, skip_validation=True)
+        for suffix, items in entries:
+            suffix.clear_all_values()
+            suffix.update(items)

@@ -13,10 +13,12 @@ from flowdsl._util.deferred import Client, load_scipy
 from flowdsl._util.errors import FlowdslWarning, InputError, SolverError, Unsupported, listing, whole_number
 from flowdsl.api.checkpoint import Checkpoint, Checkpointer
 from flowdsl.api.choices import AUTO_SECONDS, Formulations, Methods, Solvers
+from flowdsl.api.disjunctions import has_logic, solve_with_logic
 from flowdsl.api.formulate import check_options, find_formulation
 from flowdsl.api.parallel.race import any_is_list, solve_in_parallel
-from flowdsl.api.report import load_values, make_solution
+from flowdsl.api.report import load_suffixes, load_values, make_solution, suffixes
 from flowdsl.api.rolling import roll
+from flowdsl.api.solver_objects import is_solver_object, name_and_options
 from flowdsl.api.start import Start, offer_start
 from flowdsl.network.reach import stranded
 from flowdsl.network.usage import ROUNDING, SOLVER_PRECISION
@@ -65,8 +67,15 @@ def solve(
     """
     given = dict(locals())
     load_scipy()
+    if is_solver_object(solver):
+        name, own = name_and_options(solver, solver_options)
+        return solve(**given | {"solver": name, "solver_options": own})
+    if has_logic(model):
+        return solve_with_logic(model, lambda copy: solve(**given | {"model": copy}))
     if workers is not None or scheduler is not None or any_is_list(formulation, method, solver, seed):
-        return solve_in_parallel(solve, **given)
+        solution = solve_in_parallel(solve, **given)
+        load_suffixes(solution._problem, solution.prices)
+        return solution
     from flowdsl.solvers.backends import Settings, find_solver
     from flowdsl.solvers.run import Run
 
@@ -86,8 +95,10 @@ def solve(
 
     problem = Problem(model)
     problem.warn_of_unused_capacities()
+    relax = relax or _was_relaxed(problem)
     run = Run(problem, written, find_solver(cast(str, solver)), settings, dict(options or {}), bool(relax), tracker)
     run.threads, run.build_seconds, tracker.sign = threads, tracker.seconds, problem.sign
+    run.wants_duals = bool(suffixes(model))
     width = chosen.window if window is None else whole_number(window, "window", 1)
     if problem.timed and window is not None:
         raise Unsupported("a rolling horizon moves over periods, which a flow over time does not have")
@@ -113,6 +124,7 @@ def solve(
         tracker.record("end")
     solution = make_solution(problem, run, status, asked)
     load_values(problem, run.best)
+    load_suffixes(problem, solution.prices)
     if saver is not None:
         saver.save(solution)
     if failure is not None:
@@ -121,6 +133,15 @@ def solve(
             failure.add_note(f"The best solution so far, of {solution.objective:.10g}, is in this error's `solution`.")
         raise failure
     return solution
+
+
+def _was_relaxed(problem: Problem) -> bool:
+    if problem.is_relaxed and (whole := [each.variable.name for each in problem.ranges if each.integer]):
+        raise Unsupported(
+            f"the routing's variables were relaxed, but {whole[0]} is still an integer. "
+            "Declare paths=None to let demands split, or give relax=True to relax everything."
+        )
+    return problem.is_relaxed
 
 
 def _so_far(problem: Problem, run: Run, asked: dict[str, Any]) -> Solution:
@@ -215,7 +236,7 @@ def _run(run: Run, method: Method) -> None:
 def _settle_unbounded(run: Run, method: Method) -> Status:
     """With no finite relaxation, the problem is unbounded if it has any solution, and infeasible otherwise."""
     if run.best is None:
-        run.problem = run.problem.without_goal()
+        run.problem, run.maybe_unbounded = run.problem.without_goal(), False
         run.tracker.restart()
         _run(run, method)
     status: Status = "unbounded" if run.best else "infeasible" if run.tracker.bound == math.inf else "unknown"

@@ -77,14 +77,16 @@ class Slice(list):
 
 
 class LabelledVar(IndexedVar):
-    """A public variable of a routing."""
+    """A public variable of a routing. `upper` has the bound that the routes imply: one, or one for each period."""
 
-    def __init__(self, axes: Sequence[Axis], domain: Any, lower: float | None = None) -> None:
+    def __init__(
+        self, axes: Sequence[Axis], domain: Any, lower: float | None = None, upper: Sequence[float] = ()
+    ) -> None:
         super().__init__(*(pyo.SetOf(axis) for axis in axes), dense=False, domain=domain)
         self.axes = tuple(axes)
         self.usual_domain = domain
-        self.usual_lower = lower
-        self._solved: Callable[[Any], float] | None = None
+        self.usual_lower, self._implied_upper = lower, tuple(upper)
+        self.shown: Callable[[Any], float] | None = None
         self._sealed = False
         self._rest_is_zero = False
 
@@ -108,20 +110,23 @@ class LabelledVar(IndexedVar):
 
     def is_altered(self, entry: VarData) -> bool:
         """Whether the user fixed `entry` or changed its bounds or domain."""
-        usual_bounds = entry._lb is self.usual_lower and entry._ub is None
+        usual_bounds = entry._lb is self.usual_lower and (entry._ub is None or self._has_implied_upper(entry))
         return entry.fixed or entry._domain is not self.usual_domain or not usual_bounds
 
     def show(self, solved: Callable[[Any], float] | None) -> None:
         """Take values, by index, for the entries that exist and for those made later."""
-        self._solved = solved
+        self.shown = solved
         for index, entry in self._data.items():
             if not entry.fixed:
                 entry.set_value(self.usual_lower if solved is None else solved(index), skip_validation=True)
 
     def keep(self, wanted: Callable[[VarData], bool]) -> None:
-        """Forget all values, and the entries that are not `wanted`."""
+        """Forget all values, the entries that are not `wanted`, and the implied bounds, which would take the duals."""
         for index in [index for index, entry in self._data.items() if not wanted(entry)]:
             del self._data[index]
+        for entry in filter(self._has_implied_upper, self._data.values()):
+            entry._ub = None
+        self._implied_upper = ()
         self.show(None)
 
     def seal(self, rest_is_zero: bool) -> None:
@@ -173,10 +178,18 @@ class LabelledVar(IndexedVar):
             )
         entry = self._data[index] = VarData(self)
         entry._index, entry._domain, entry._lb = index, self.usual_domain, self.usual_lower
-        entry._value = self.usual_lower if self._solved is None else self._solved(index)
+        if self._implied_upper:
+            entry._ub = self._upper_at(index)
+        entry._value = self.usual_lower if self.shown is None else self.shown(index)
         if self._sealed:
             entry.fix(self.usual_lower or 0)
         return entry
+
+    def _upper_at(self, index: Any) -> float:
+        return self._implied_upper[index[-1] if len(self._implied_upper) > 1 else 0]
+
+    def _has_implied_upper(self, entry: VarData) -> bool:
+        return bool(self._implied_upper) and type(entry._ub) is float and entry._ub == self._upper_at(entry._index)
 
     def _index_at(self, position: Position) -> Any:
         labels = tuple(axis.labels[i] for axis, i in zip(self.axes, position, strict=True))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from flowdsl._util.deferred import np
 from flowdsl._util.errors import InputError, whole_number
 from flowdsl._util.formatting.shown import Shown, titled
 from flowdsl._util.formatting.text import counted
+from flowdsl.blocks.guard import Unformulated
 from flowdsl.blocks.labelled import Axis, LabelledVar
 from flowdsl.network.layer import Layer
 from flowdsl.network.network import Network
@@ -34,7 +36,7 @@ class Routing(Shown, ScalarBlock):
         |\{p \in P_k : x_p > 0\}| &\le \text{paths} && k \in K
 
     The public variables are `load[a]`, `flow[k, a]` and `served[k]`. With periods, `t` is a last index. `served` is 1,
-    unless demands are `optional`.
+    unless demands are `optional`: all of them, or those in a list.
 
     `paths=None` allows any number. `max_hops` limits the arcs on a path, for all demands or by demand. `allowed` and
     `forbidden` map demands to the arcs that they must keep to, or keep off.
@@ -47,7 +49,7 @@ class Routing(Shown, ScalarBlock):
         network: Network,
         paths: int | None = 1,
         max_hops: int | Mapping[Hashable, int | None] | None = None,
-        optional: bool = False,
+        optional: bool | Iterable[Hashable] = False,
         *,
         allowed: ArcsByDemand | None = None,
         forbidden: ArcsByDemand | None = None,
@@ -61,7 +63,8 @@ class Routing(Shown, ScalarBlock):
         self.network = network
         self.arcs, self.demands = Axis("arc", network.arcs), Axis("demand", network.demands)
         self.paths = None if paths is None else whole_number(paths, "paths (or None for any number)", 1)
-        self.optional = bool(optional)
+        required = self._required(optional)
+        self.optional = len(required) < len(self.demands) if isinstance(optional, Iterable) else bool(optional)
         self.max_hops = self._hop_limits(max_hops)
         self.allowed = self._arc_sets(allowed, "allowed")
         self.forbidden = self._arc_sets(forbidden, "forbidden")
@@ -69,9 +72,14 @@ class Routing(Shown, ScalarBlock):
 
         periods = [Axis("period", range(network.periods))] if network.periods else []
         share = pyo.Binary if self.paths == 1 else pyo.UnitInterval
-        self.load = LabelledVar([self.arcs, *periods], pyo.NonNegativeReals)
+        self.load = LabelledVar(
+            [self.arcs, *periods], pyo.NonNegativeReals, upper=[float(layer.total) for layer in self.layers]
+        )
         self.flow = LabelledVar([self.demands, self.arcs, *periods], share)
         self.served = LabelledVar([self.demands, *periods], share, lower=None if self.optional else 1)
+        for k, *t in itertools.product(required if self.optional else (), *(range(len(each)) for each in periods)):
+            self.served.at(k, *t).setlb(1)
+        self.unformulated = Unformulated()
 
     @property
     def families(self) -> tuple[LabelledVar, ...]:
@@ -105,6 +113,16 @@ class Routing(Shown, ScalarBlock):
             fewest, most = min(self.max_hops.values()), max(self.max_hops.values())
             facts["max_hops"] = f"{fewest}{f' to {most}' * (most > fewest)}, {facts['max_hops']}"
         return facts
+
+    def _required(self, optional: Any) -> list[int]:
+        """The positions of the demands that a list of optional ones leaves out."""
+        if isinstance(optional, str):
+            optional = [optional] if optional in self.demands else self.demands if optional else ()
+        if isinstance(optional, Mapping):
+            optional = [k for k, is_optional in optional.items() if is_optional]
+        if not isinstance(optional, Iterable):
+            return []
+        return sorted(set(range(len(self.demands))) - set(map(self.demands.position, optional)))
 
     def _hop_limits(self, max_hops: Any) -> dict[Hashable, int]:
         if max_hops is None:

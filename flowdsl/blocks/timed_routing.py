@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Hashable, Iterable
 from typing import Any, NoReturn
 
 import pyomo.environ as pyo
@@ -60,7 +61,11 @@ class TimedRouting(Routing):
     steps: tuple[Layer, ...] = ()
 
     def __init__(
-        self, network: Network, paths: int | None = 1, horizon: int | None = None, optional: bool = False
+        self,
+        network: Network,
+        paths: int | None = 1,
+        horizon: int | None = None,
+        optional: bool | Iterable[Hashable] = False,
     ) -> None:
         if isinstance(network, Network) and network.periods:
             raise InputError("a TimedRouting has steps of its own, so its network cannot have periods")
@@ -98,4 +103,6 @@ class TimedRouting(Routing):
         self.steps = tuple(dataclasses.replace(self.layers[0], period=t) for t in range(len(steps)))
         for name, axis in (("load", self.arcs), ("arrived", self.demands)):
             del self.__dict__[name]
-            self.add_component(name, LabelledVar([axis, steps], pyo.NonNegativeReals))
+            self.add_component(
+                name, LabelledVar([axis, steps], pyo.NonNegativeReals, upper=[float(self.layers[0].total)])
+            )

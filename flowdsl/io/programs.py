@@ -15,6 +15,7 @@ from flowdsl.io.writers import PROGRAMS
 
 LONGEST = 200  # solvers take 255, and Pyomo adds to the name of a row
 _ONE = "ONE_VAR_CONSTANT"  # the variable, of no model, by which Pyomo writes a constant
+_NEGATED = b"* The model maximises. This file minimises the negated objective.\n"
 _STROKES = str.maketrans({"ß": "ss", "æ": "ae", "Æ": "AE"} | dict(zip("ŁłØøĐđı", "LlOoDdi", strict=True)))
 # What the LP format would take for a number or a keyword.
 _MISTAKABLE = re.compile(
@@ -39,14 +40,21 @@ def write_program(model: pyo.ConcreteModel, path: FilePath) -> None:
             "For a curved cost, use formulation 'inner'."
         )
     title, model.name = model.local_name, _safe(model.local_name)[:LONGEST]
+    objectives = model.component_data_objects(pyo.Objective, active=True)
+    negated = [(goal, goal.expr) for goal in objectives if suffix == ".mps" and not goal.is_minimizing()]
+    settings = {"labeler": _Names()} | ({"skip_objective_sense": True} if suffix == ".mps" else {})
     try:
+        for goal, expression in negated:  # MPS has no way to maximise that every solver reads
+            goal.expr, goal.sense = -expression, pyo.minimize
         with tempfile.TemporaryDirectory() as folder:
             draft = Path(folder, "model" + suffix)
-            model.write(str(draft), io_options={"labeler": _Names()})
+            model.write(str(draft), io_options=settings)
             content = draft.read_bytes().replace(b" ^ 2\n", b"^2\n")  # SCIP takes no spaces there
     finally:
         model.name = title
-    write_atomically(path, content)
+        for goal, expression in negated:
+            goal.expr, goal.sense = expression, pyo.maximize
+    write_atomically(path, _NEGATED * bool(negated) + content)
 
 
 class _Names:

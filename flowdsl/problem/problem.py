@@ -16,6 +16,7 @@ from flowdsl._util.collector import collector_paused
 from flowdsl._util.errors import FlowdslWarning, InputError, Unsupported, listing
 from flowdsl._util.types import Expression, Variable
 from flowdsl.blocks import ArcCost, Block, PathChanges, Ranked, Routing
+from flowdsl.blocks.guard import own_ordered_sets
 from flowdsl.blocks.labelled import LabelledVar
 from flowdsl.network.layer import Layer
 from flowdsl.problem.matrix import RowMatrix
@@ -37,6 +38,7 @@ class Problem:
     def __init__(self, model: pyo.Block) -> None:
         _check_is_model(model)
         self.model = model
+        self.copied_from: pyo.Block | None = None  # the user's model, if this one is a transformed copy
         members = list(model.block_data_objects(active=True))
         self.routings: list[Routing] = [member for member in members if isinstance(member, Routing)]
         self.blocks: list[Block] = [member for member in members if isinstance(member, Block)]
@@ -44,7 +46,7 @@ class Problem:
         self.names = {id(member): member.name for member in members if isinstance(member, Routing | Block)}
         self.totals = {id(block.total): block for block in self.blocks if block.has_total}
 
-        self.ordered_sets = [OrderedSet.of(s) for s in model.component_data_objects(pyo.SOSConstraint, active=True)]
+        self.ordered_sets = list(map(OrderedSet.of, own_ordered_sets(model)))
         self.objective, self.sign, levels = _read_objective(model)
         self.rows = rows = RowMatrix(model.component_data_objects(pyo.Constraint, active=True), levels)
         self.levels = [rows.terms(i) for i in range(rows.constraints, len(rows.lower))]
@@ -98,6 +100,13 @@ class Problem:
         """The routings whose path changes count."""
         counted = {id(each) for block in self.blocks if isinstance(block, PathChanges) for each in block.routings}
         return [routing for routing in self.routings if id(routing) in counted]
+
+    @property
+    def is_relaxed(self) -> bool:
+        """Whether all binary variables of the routings were made continuous, as `core.relax_integer_vars` does."""
+        binary = [family for each in self.routings for family in each.families if family.usual_domain is pyo.Binary]
+        made = (sum(entry.is_continuous() for entry in family.touched()) == len(family) for family in binary)
+        return any(map(len, binary)) and all(made)
 
     @cached_property
     def rewards(self) -> Rewards:
@@ -173,6 +182,7 @@ class Problem:
                         f"{component.name} is a {component.ctype.__name__}, which flowdsl would ignore. "
                         "Turn it into constraints with its Pyomo transformation first."
                     )
+        self._check_scaling()
         if self.routings[0].component("formulation") is not None:
             raise InputError("this model is already formulated. Solve it with pyo.SolverFactory, or pass the original.")
         if len({routing.timed for routing in self.routings}) > 1:
@@ -184,11 +194,21 @@ class Problem:
             if any(id(routing) not in present for routing in block.routings):
                 raise InputError(f"{block.name} acts on a Routing that is deactivated or not part of this model")
 
+    def _check_scaling(self) -> None:
+        """Pyomo's `scale_model` changes the meaning of the variables that it scales, and by default their names."""
+        factors = getattr(self.model, "component_scaling_factor_map", {})
+        owners = (*self.routings, *self.blocks)
+        scaled = [v.name for v, by in factors.items() if by != 1 and any(v.parent_block() is own for own in owners)]
+        if scaled or any(routing.component("served") is None for routing in self.routings):
+            raise Unsupported(
+                f"{scaled[0] + ' has been scaled' if scaled else 'the variables of a Routing have been renamed'}, as "
+                "by core.scale_model. Scale only your own rows and variables, with rename=False, or formulate first."
+            )
+
     def _check_ownership(self, variables: Sequence[Variable]) -> None:
-        owners = {id(member) for member in self.model.block_data_objects(active=None)}
         for variable in variables:
             owner = variable.parent_block()
-            if id(owner) not in owners:
+            if variable.model() is not self.model:
                 raise InputError(
                     f"the model uses {variable.name}, which is not part of it. "
                     "Assign each block and variable to the model, as in model.cost = fd.ArcCost(...)."

@@ -197,6 +197,8 @@ class Solution:
 
     def _routing(self, routing: Routing | str) -> Routing:
         problem = self._problem
+        if isinstance(routing, Routing) and problem.copied_from is not None and routing.model() is problem.copied_from:
+            routing = routing.name
         for each in problem.routings:
             if each is routing or problem.names[id(each)] == routing:
                 return each

@@ -6,7 +6,7 @@ redirects no file descriptors, which would be unsafe beside other threads.
 
 import math
 from dataclasses import replace
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import highspy
 import numpy as np
@@ -20,6 +20,11 @@ from flowdsl.solvers.backends.base import Adapter, Algorithm, Answer, Request, S
 from flowdsl.solvers.backends.monitor import Ending, Monitor
 from flowdsl.solvers.backends.outcome import bad_option
 from flowdsl.solvers.backends.program import Program
+
+if TYPE_CHECKING:
+    import pyomo.environ as pyo
+
+    from flowdsl.solvers.backends.parts import Parts
 
 Status: TypeAlias = highspy.HighsModelStatus
 Callback: TypeAlias = cb.HighsCallbackType
@@ -161,6 +166,14 @@ class Highs(Adapter):
         objective = info.objective_function_value
         return Answer(ending, _array(self._highs.getSolution().col_value), objective, min(bound, objective))
 
+    def set_hessian(self, hessian: sparse.csc_array) -> None:
+        """Add half of `x @ hessian @ x` to the objective."""
+        count, starts, rows, entries = _compressed(sparse.tril(hessian, format="csc"))
+        status = self._highs.passHessian(
+            hessian.shape[0], count, int(highspy.HessianFormat.kTriangular), starts, rows, entries
+        )
+        _check(status, "the quadratic objective")
+
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array) -> None:
         _check(self._highs.addCols(len(cost), cost, lower, upper, *_compressed(entries)), "new columns")
         self._integer = np.concatenate([self._integer, np.zeros(len(cost), dtype=bool)])
@@ -196,6 +209,18 @@ class Highs(Adapter):
         text = str(value).lower() if isinstance(value, bool) else str(value)
         if self._highs.setOptionValue(str(name), text) == ERROR:
             raise bad_option("highs", name, value)
+
+
+def solve_model(model: "pyo.Block", parts: "Parts", settings: Settings, request: Request) -> Answer:
+    """A continuous model with linear rows and a convex quadratic objective."""
+    from flowdsl.solvers.backends.quadratic import compile_quadratic
+
+    compiled, hessian = compile_quadratic(model, parts.quadratic)
+    (adapter := Highs(compiled.program, settings)).set_hessian(hessian)
+    answer = adapter._answer(request)
+    if answer.values is not None:
+        compiled.load(answer.values)
+    return answer
 
 
 def _check(status: highspy.HighsStatus, what: str) -> None:

@@ -45,10 +45,13 @@ class Compiled:
         return vector
 
 
-def compile_model(model: pyo.Block, also: Iterable[Variable] = ()) -> Compiled:
-    """The active rows and objective of `model`. Variables that they do not use are left out, unless in `also`."""
+def compile_model(model: pyo.Block, also: Iterable[Variable] = (), linear_part: bool = False) -> Compiled:
+    """The active rows and objective of `model`. Variables that they do not use are left out, unless in `also`.
+
+    With `linear_part`, the objective may have quadratic terms, which are left out.
+    """
     for constraint in model.component_data_objects(pyo.SOSConstraint, active=True):
-        raise NotLinear(f"{constraint.name} is an SOS constraint")
+        raise NotLinear(f"{constraint.name} is an SOS constraint of type {constraint.level}")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         raise InputError(f"model {model.name} has {len(objectives)} active objectives")
@@ -66,7 +69,8 @@ def compile_model(model: pyo.Block, also: Iterable[Variable] = ()) -> Compiled:
         starts.append(len(mentioned))
         row_lower.append(-math.inf if lower is None else lower - form.constant)
         row_upper.append(math.inf if upper is None else upper - form.constant)
-    goal = _linear(objectives[0].expr if objectives else 0, objectives[0] if objectives else model)
+    expression, owner = (objectives[0].expr, objectives[0]) if objectives else (0, model)
+    goal = generate_standard_repn(expression) if linear_part else _linear(expression, owner)
 
     unique = {id(variable): variable for variable in (*mentioned, *goal.linear_vars, *also)}
     variables, column_of = list(unique.values()), {key: j for j, key in enumerate(unique)}

@@ -46,6 +46,7 @@ class Solver:
     integer: bool = True
     sos: bool = False
     quadratic: bool = False  # in the objective and in rows, also with integer variables
+    convex_objective: bool = False  # quadratic, on a continuous model with linear rows
     nonlinear: bool = False
     local: bool = False  # proves no bound and no infeasibility
     overruns: bool = False  # looks at the clock too seldom on a large program
@@ -85,17 +86,18 @@ class Solver:
         self._refuse_cutoffs(settings)
         request, parts = Request(Monitor(time_limit), gap), find_parts(model)
         needs = [ability for ability in KINDS if getattr(parts, ability)]
+        is_qp = self.convex_objective and needs == ["quadratic"] and not parts.quadratic_row
         for ability in needs:
-            if not getattr(self, ability):
+            if not getattr(self, ability) and not is_qp:
                 raise self.refusal(f"{KINDS[ability]} {getattr(parts, ability)!r}", *needs)
         if time_limit <= 0:
             return Answer("time_limit")
 
-        backend = self.module(self.name) if self.adapter and self.quadratic else self._fallback()
+        backend = self.module(self.name) if self.adapter and (self.quadratic or is_qp) else self._fallback()
         try:
             answer = backend.solve_model(model, parts, settings, request)
         except UnsupportedPart as error:
-            raise self.refusal(str(error), *needs, "nonlinear") from error
+            raise self.refusal(str(error), *needs, *["nonlinear"] * (not is_qp)) from error
         request.monitor.raise_deferred()
         if answer.values is None:
             return answer
@@ -136,7 +138,7 @@ _quadratic = functools.partial(Solver, native=True, sos=True, quadratic=True)
 SOLVERS: dict[str, Solver] = {
     solver.name: solver
     for solver in (
-        Solver("highs", "pip install highspy", "Highs", "highspy", native=True, overruns=True),
+        Solver("highs", "pip install highspy", "Highs", "highspy", native=True, convex_objective=True, overruns=True),
         _quadratic("scip", "pip install pyscipopt", "Scip", "pyscipopt", nonlinear=True),
         _quadratic("gurobi", "pip install gurobipy", "Gurobi", "gurobipy", nonlinear=True),
         _quadratic("cplex", "pip install cplex", "Cplex", "cplex"),

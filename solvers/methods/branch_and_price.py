@@ -14,7 +14,7 @@ from flowdsl.solvers.local_search.parameters import PROPOSAL_MOVES
 from flowdsl.solvers.local_search.proposals import search_from
 from flowdsl.solvers.local_search.searcher import Searcher
 from flowdsl.solvers.methods.parameters import MANY
-from flowdsl.solvers.prices import read_prices
+from flowdsl.solvers.prices import prices_of_multipliers, read_prices, rows_are_arc_limits
 from flowdsl.solvers.pricing.client import PathClient, can_merge
 from flowdsl.solvers.pricing.paths.rules import SPLITS
 from flowdsl.solvers.pricing.paths.tracing import traced
@@ -51,13 +51,13 @@ def branch_and_price(
     usual: dict[Layer, Any] = {}
     if estimate and not trace and apart and run.demands >= MANY and can_estimate(compiled):
         layer, guess = problem.layers[0], Estimate(compiled, tracker)
+        outright = splittable and not run.relax and compiled.is_exact and compiled.resources == compiled.arcs
         with tracker.within(0.8 * tracker.time_left):
-            guess.run(
-                to_the_end=splittable and not run.relax and compiled.is_exact and compiled.resources == compiled.arcs
-            )
+            guess.run(to_the_end=outright and (not run.wants_duals or rows_are_arc_limits(run)))
         shares = guess.shares()
         if guess.solves:
             run.offer({layer: [each for each in shares if each.share > 0.01 * NOISE]})
+            run.prices = prices_of_multipliers(run, guess.multipliers) if tracker.closed else {}
         known.setdefault(layer, []).extend(shares)
         usual = {layer: main_paths(layer.demands, shares)} if can_merge(layer, run.relax) and columns == "paths" else {}
     if tracker.done:

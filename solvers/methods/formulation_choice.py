@@ -27,10 +27,11 @@ def choose_formulation(run: Run) -> Formulation:
         compact = FORMULATIONS.find("compact")
     count = sizes.variables(problem, compact)
 
-    if run.formulation is None and can_generate and not has_curves(problem):
+    if run.formulation is None and not has_curves(problem):
         split = [routing for routing in problem.routings if routing.paths is None]
         if any(problem.rewards.loops(r) or any(layer.hop_limited.any() for layer in r.layers) for r in split):
             return path
+    if run.formulation is None and can_generate and not has_curves(problem):
         if count > TINY and _suits_patterns(run):
             return FORMULATIONS.find("pattern")
         largest = SMALL_LP if run.relax or (run.splittable and not has_other_integers(run)) else LARGEST_MIP

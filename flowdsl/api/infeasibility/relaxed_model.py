@@ -10,6 +10,7 @@ from pyomo.common.modeling import unique_component_name
 from flowdsl._util.types import Component
 from flowdsl.api.infeasibility.limits import limits_of
 from flowdsl.blocks import ArcCost, Block, Congestion, Makespan, Overflow, PathChanges, Rejection, Routing
+from flowdsl.blocks.guard import own_ordered_sets
 from flowdsl.problem.problem import Problem
 
 MEASURES = (ArcCost, Congestion, Makespan, Overflow, PathChanges, Rejection)  # they limit only what `limits_of` says
@@ -17,8 +18,8 @@ MEASURES = (ArcCost, Congestion, Makespan, Overflow, PathChanges, Rejection)  # 
 
 def own_parts(problem: Problem) -> list[Component]:
     """The user's rows and SOS constraints, and the public variables that the user fixed or bounded."""
-    rows = problem.model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True)
-    return [*rows, *(each.variable for each in problem.altered)]
+    rows = problem.model.component_data_objects(pyo.Constraint, active=True)
+    return [*rows, *own_ordered_sets(problem.model), *(each.variable for each in problem.altered)]
 
 
 def limiting_blocks(problem: Problem) -> list[Block]:

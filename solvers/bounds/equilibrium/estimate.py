@@ -75,6 +75,7 @@ class Estimate:
         self._arcs = Arcs(guide, limit.copy(), multiplier, stiffness, ceiling, load, guide.copy(), straight, 1e-9)
         self._flow = no_flow(len(order))
         self.bound = 0.0  # less the problem's constant
+        self.multipliers = multiplier.copy()  # of the arcs' limits, which gave `bound`
         self.solves = False  # whether `shares()` keeps the limits, and is within the gap of `bound`
 
     def run(self, to_the_end: bool) -> None:
@@ -112,6 +113,7 @@ class Estimate:
         weights = (self._cost + self._arcs.multiplier)[graph.arc] + self._closed
         paid = float(paths_by_source(graph, weights, source, target, np.zeros(len(source)))[0] @ amount)
         found = self._lagrangian.value(multipliers, paid) - problem.constant - problem.curves.linear @ problem.base
-        self.bound = max(self.bound, float(found))
+        if found > self.bound:
+            self.bound, self.multipliers = float(found), self._arcs.multiplier.copy()
         if problem.is_relaxation and problem.is_bounded_by_arcs:
             self._tracker.prove(self.bound + problem.constant)
