@@ -43,6 +43,7 @@ nav:
       - concepts.md
       - modelling.md
       - own-rows.md
+      - pyomo.md
       - command-line.md
       - compatibility.md
   - Course: course/*

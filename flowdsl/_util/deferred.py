@@ -18,9 +18,16 @@ if TYPE_CHECKING:
     Floats = NDArray[np.float64]
     Bools = NDArray[np.bool_]
 else:
-    from pyomo.common.dependencies import numpy as np
-
     Ints = Floats = Bools = Artist = Axes = Client = DataFrame = Any
+
+    def __getattr__(name: str) -> Any:
+        """`np` comes through Pyomo, which a solver's own process must not have to import for the types."""
+        if name != "np":
+            raise AttributeError(name)
+        from pyomo.common.dependencies import numpy
+
+        return numpy
+
 
 __all__ = ["Artist", "Axes", "Bools", "Client", "DataFrame", "Floats", "Ints", "load_scipy", "np"]
 

@@ -2,14 +2,15 @@
 
 import math
 import os
+import uuid
+from pathlib import Path
 
 
 def memory() -> float:
     """The machine's memory in bytes, or its container's if that is less."""
-    try:
-        size = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):  # Windows
-        return 8e9
+    import psutil
+
+    size = float(psutil.virtual_memory().total)
     try:
         with open("/sys/fs/cgroup/memory.max") as file:
             limit = float(file.read())
@@ -20,3 +21,10 @@ def memory() -> float:
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def try_writing(folder: Path) -> None:
+    """Raise the `OSError` that a new file there would. On Windows, `tempfile` would go on trying other names."""
+    probe = folder / f".flowdsl-{uuid.uuid4().hex}.tmp"
+    probe.touch(exist_ok=False)
+    probe.unlink()

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.gdp import Disjunction, GDP_Error
 
 from flowdsl._util.errors import Unsupported
 from flowdsl.api.report import variables_of
@@ -14,13 +15,11 @@ from flowdsl.results.solution import Solution
 def has_logic(model: object) -> bool:
     if not isinstance(model, pyo.Block) or not model.is_constructed() or model.parent_block() is not None:
         return False
-    return any(kind.__name__ in ("Disjunction", "LogicalConstraint") for kind in model.collect_ctypes(active=True))
+    return any(True for _ in model.component_data_objects((Disjunction, pyo.LogicalConstraint), active=True))
 
 
 def without_logic(model: pyo.ConcreteModel, copies: dict[int, Any]) -> pyo.ConcreteModel:
     """A copy in big-M form. `copies` gets the counterpart of each component, by its `id`."""
-    from pyomo.gdp import GDP_Error
-
     copy = model.clone(copies)
     try:
         pyo.TransformationFactory("contrib.logical_to_disjunctive").apply_to(copy)

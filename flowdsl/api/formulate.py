@@ -45,7 +45,7 @@ def formulate(
 def formulate_in_place(model: pyo.ConcreteModel, formulation: str | Formulation | None = None, **settings: Any) -> None:
     """It is tried on a copy first, so that a refusal leaves the model as it was."""
     with warnings.catch_warnings(action="ignore", category=FlowdslWarning):
-        _formulate(model, formulation, **settings | {"output": None})
+        _formulate(model, formulation, **{name: value for name, value in settings.items() if name != "output"})
     _formulate(model, formulation, **settings, in_place=True)
 
 

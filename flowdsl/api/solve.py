@@ -68,8 +68,8 @@ def solve(
     given = dict(locals())
     load_scipy()
     if is_solver_object(solver):
-        name, own = name_and_options(solver, solver_options)
-        return solve(**given | {"solver": name, "solver_options": own})
+        given["solver"], given["solver_options"] = name_and_options(solver, solver_options)
+        return solve(**given)
     if has_logic(model):
         return solve_with_logic(model, lambda copy: solve(**given | {"model": copy}))
     if workers is not None or scheduler is not None or any_is_list(formulation, method, solver, seed):

@@ -6,6 +6,7 @@ import importlib.util
 import math
 import re
 import shutil
+import sys
 import warnings
 from dataclasses import dataclass, replace
 from types import ModuleType
@@ -134,6 +135,12 @@ class Solver:
         return Unsupported(f"{self.name} cannot take {part}.{advice}")
 
 
+def _program(linux: str, mac: str, conda: str) -> str:
+    """The command that installs a program on this system, given its package's names."""
+    commands = {"linux": f"apt-get install {linux}", "darwin": f"brew install {mac}"}
+    return commands.get(sys.platform, f"conda install -c conda-forge {conda}")
+
+
 _quadratic = functools.partial(Solver, native=True, sos=True, quadratic=True)
 SOLVERS: dict[str, Solver] = {
     solver.name: solver
@@ -143,8 +150,8 @@ SOLVERS: dict[str, Solver] = {
         _quadratic("gurobi", "pip install gurobipy", "Gurobi", "gurobipy", nonlinear=True),
         _quadratic("cplex", "pip install cplex", "Cplex", "cplex"),
         _quadratic("xpress", "pip install xpress", "Xpress", "xpress"),
-        Solver("cbc", "apt-get install coinor-cbc", "Cbc", executable="cbc"),
-        Solver("glpk", "apt-get install glpk-utils", "Glpk", executable="glpsol"),
+        Solver("cbc", _program(linux="coinor-cbc", mac="cbc", conda="coin-or-cbc"), "Cbc", executable="cbc"),
+        Solver("glpk", _program(linux="glpk-utils", mac="glpk", conda="glpk"), "Glpk", executable="glpsol"),
         Solver(
             "ipopt",
             "conda install -c conda-forge ipopt",

@@ -27,6 +27,7 @@ from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.extending import typeof_impl
 
+from flowdsl._util.machine import try_writing
 from flowdsl.solvers.runtime.interrupts import call_kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -132,9 +133,21 @@ def _private_temporary_folder() -> Path:
     return folder
 
 
+@functools.cache
+def _only_seems_writable(folder: str) -> bool:
+    """On Windows a protected folder does, and numba's own test of it would try names for ever."""
+    try:
+        try_writing(Path(folder))
+    except OSError as error:
+        return isinstance(error, PermissionError) and os.access(folder, os.W_OK)
+    return False
+
+
 def _open_cache(function: FunctionType) -> "_Cache":
     """A cache in the first of numba's folders that can be written to, or else in a private temporary one."""
     try:
+        if _only_seems_writable(numba.config.CACHE_DIR or os.path.dirname(function.__code__.co_filename)):
+            raise RuntimeError
         return _Cache(function)
     except RuntimeError:
         chosen, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_private_temporary_folder())

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import itertools
 import math
 import os
 import shutil
@@ -67,13 +68,9 @@ def run(arguments: argparse.Namespace) -> int:
         read_options = dataclasses.replace(read_options, capacity_scale=_tight_scale(network, arguments))
         network = network.scaled(capacity=read_options.capacity_scale)
 
-    def save(solution: Solution) -> None:
-        if arguments.output is not None:
-            write_solution(solution, arguments.output, read_options)
-
     def checkpoint(solution: Solution) -> None:
         if solution.stopped_by == "checkpoint":
-            save(solution)
+            write_solution(solution, arguments.output, read_options)
 
     chosen = settings.given(arguments, SOLVER_SETTINGS + METHOD_SETTINGS)
     if arguments.output is not None and (os.path.isfile(arguments.output) or not os.path.exists(arguments.output)):
@@ -83,7 +80,8 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         if solution.objective is None and arguments.output is not None:
             _keep_earlier_routes(arguments.output)
-        save(solution)
+        if arguments.output is not None:
+            _write_or_rescue(lambda path: write_solution(solution, path, read_options), arguments.output)
         if arguments.report is not None:
             solution.report(arguments.report)
     finally:  # a full disk must not lose the report too
@@ -108,6 +106,22 @@ def _solve(declared: pyo.ConcreteModel, arguments: argparse.Namespace, chosen: d
             explanation = solution.explain(min(max(left, 1.0), EXPLAINING))
         solution.notes[:] = dict.fromkeys([*([] if explanation.no_path else solution.notes), *explanation.sentences])
     return solution
+
+
+def _write_or_rescue(write: Callable[[str], None], output: str) -> None:
+    """A file that another program has open, as a spreadsheet may on Windows, must not lose the routes."""
+    try:
+        write(output)
+    except InputError as error:
+        if not os.path.isfile(os.path.expanduser(output)):
+            raise
+        folder, name = os.path.split(os.path.expanduser(output))
+        others = (os.path.join(folder, f"{number}-{name}") for number in itertools.count(2))
+        try:
+            write(other := next(path for path in others if not os.path.lexists(path)))
+        except InputError:
+            raise error from None
+        raise InputError(f"{error}. The solution is in {other} instead.") from None
 
 
 def _keep_earlier_routes(output: str) -> None:

@@ -3,6 +3,8 @@
 import argparse
 import dataclasses
 import functools
+import glob
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,9 +18,19 @@ from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network
 
 
+class _Expanding(argparse.Action):
+    """Expands wildcards, which the shells of Windows leave to the program."""
+
+    def __call__(self, parser: object, namespace: argparse.Namespace, values: Any, flag: str | None = None) -> None:
+        found = ([] if os.path.exists(name) else sorted(glob.glob(os.path.expanduser(name))) for name in values)
+        setattr(namespace, self.dest, [each for name, own in zip(values, found, strict=True) for each in own or [name]])
+
+
 def declare(parser: argparse.ArgumentParser, objective_required: bool) -> argparse._MutuallyExclusiveGroup:
     """Add the flags, and return the group of those that scale capacities, of which only one may be given."""
-    parser.add_argument("files", nargs="+", metavar="FILE", help=f"the network's files, or {EXAMPLE}NAME")
+    parser.add_argument(
+        "files", nargs="+", action=_Expanding, metavar="FILE", help=f"the network's files, or {EXAMPLE}NAME"
+    )
     group = functools.partial(parser.add_argument_group, argument_default=argparse.SUPPRESS)
     add = group("the problem").add_argument
     names = ", ".join(objective.name for objective in OBJECTIVES)

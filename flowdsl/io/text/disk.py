@@ -4,13 +4,13 @@ import gzip
 import io
 import os
 import shutil
-import tempfile
 import uuid
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
 from flowdsl._util.errors import InputError, suggestion
+from flowdsl._util.machine import try_writing
 from flowdsl._util.types import FilePath
 from flowdsl.io.text.decoding import as_text
 from flowdsl.io.text.limits import check_bytes
@@ -79,8 +79,8 @@ def _obstacle(path: FilePath, inputs: Sequence[str]) -> str | None:
     folder = file.resolve().parent
     if not folder.is_dir():
         return f"there is no directory {folder}"
-    with tempfile.TemporaryFile(dir=folder):
-        return None
+    try_writing(folder)
+    return None
 
 
 def _replace(file: Path, data: bytes) -> None:

@@ -293,3 +293,12 @@ def test_an_abstract_model_whose_blocks_are_made_by_rules():
     m.quiet = pyo.Constraint(rule=lambda m: m.shift["night"].routing.load["uv"] <= m.most)
     m.goal = pyo.Objective(rule=lambda m: sum(block.cost.total for block in m.shift.values()))
     assert fd.solve(m.create_instance()).objective == 32 + 34
+
+
+def test_a_rule_over_tuple_ids():
+    net = fd.Network(
+        [{"id": (t, h), "tail": t, "head": h, "capacity": u, "cost": c} for t, h, u, c in ARCS], [("u", "w", 6)]
+    )
+    m = fd.model(net, "linear")
+    m.narrow = pyo.Constraint(net.arcs, rule=lambda m, *a: m.routing.load[a] <= (5 if a == ("u", "v") else 7))
+    assert fd.solve(m).objective == 24
