@@ -37,10 +37,6 @@ class ArcCost(Block):
     def may_reward_load(self) -> bool:
         return not all(curve.never_falls for curve in self.curves)
 
-    def curves_in(self, period: int | None) -> Sequence[Curve]:
-        arcs, t = len(self.functions), period or 0
-        return self.curves[t * arcs : (t + 1) * arcs]
-
     def build(self, builder: Builder) -> None:
         self.definition = pyo.Constraint(expr=self.total == builder.write_cost(self))
 

@@ -141,12 +141,8 @@ class LinearModel:
 
     def _substitute(self) -> bool:
         """Take out continuous variables that a row defines. What is left of that row keeps the variable's bounds."""
-        matrix, row, cost, (raising, lowering) = (
-            self.on_variables,
-            rows_of(self.on_variables),
-            self.cost,
-            self._hurting(),
-        )
+        matrix, row, cost = self.on_variables, rows_of(self.on_variables), self.cost
+        raising, lowering = self._hurting()
         j, entry, uses = matrix.indices, matrix.data, self._count(raising | lowering)
         is_open = ~(self.integer | self.defined)[j] & (raising | lowering) & (self.least <= self.most)[j]
         # A variable that only one inequality holds against its cost meets it, unless its own bound comes first.

@@ -56,7 +56,19 @@ LAYERS = {
 }
 MOST_LOOSE_FILES = 8
 CONVENIENT = {"Network", "Cost", "Solution"}  # the classes whose methods may call `from_later_layer`
-HEAVY = {"numpy", "scipy", "numba", "networkx", "highspy", "rich", "matplotlib", "pandas", "openpyxl", "distributed"}
+HEAVY = {
+    "psutil",
+    "numpy",
+    "scipy",
+    "numba",
+    "networkx",
+    "highspy",
+    "rich",
+    "matplotlib",
+    "pandas",
+    "openpyxl",
+    "distributed",
+}
 
 TREES = {
     ".".join([package, *file.relative_to(ROOT / folder).with_suffix("").parts]): ast.parse(file.read_text("utf-8"))
@@ -176,6 +188,7 @@ def test_an_import_inside_a_function_defers_a_heavy_library():
     eager = [each for each in IMPORTS if not (each.in_function or each.for_types)]
     while more := {each.importer for each in eager if each.imported in heavy} - heavy:
         heavy |= more
+    heavy.add("pyomo.common.dependencies")  # for a solver's own process, which needs no Pyomo
     own = [each for each in IMPORTS if part_of("flowdsl", each.importer) not in ("models", "solvers")]
     assert [each for each in own if each.in_function and each.imported not in heavy] == []
 
