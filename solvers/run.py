@@ -143,7 +143,11 @@ class Run:
         verdict = judge_rows(measured, values or {})
         completing = completing and bool(problem.variables) and not problem.nonlinear_parts
         if completing and verdict.violations and not measured.violations:
-            completed = complete(measured, self.solver, self.settings, self.tracker.time_left / 4)
+            seconds = self.tracker.time_left / 4 if self.best else self.tracker.time_left_in_all / 2
+            completed = complete(measured, self.solver, self.settings, seconds)
+            if completed is None and not values:
+                self.rejected = ["no values of the model's own variables were found that fit its routes"]
+                return math.inf
             verdict = verdict if completed is None else judge_rows(measured, completed)
         self.rejected = verdict.violations
         return math.inf if verdict.violations else self._keep(verdict, shares)

@@ -57,7 +57,10 @@ def auto(run: Run) -> None:
                         stack.enter_context(searcher.in_background())
                     if stage.share < 1 and math.isfinite(tracker.time_left):
                         stack.enter_context(tracker.within(stage.share * tracker.time_left))
+                    bound, events = tracker.bound, len(tracker.history)
                     stage.run(stages)
+                    if tracker.bound > bound and all(each.event != "bound" for each in tracker.history[events:]):
+                        tracker.record("bound")
     finally:
         stages.finish()
         if ran and (note := f"{STAGES_NOTE}{'; '.join(ran)}.") not in run.notes:

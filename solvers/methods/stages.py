@@ -156,7 +156,7 @@ class Stages:
         if len(self._problem.rows.column) * SECONDS_PER_ENTRY > self._tracker.time_left / 3:
             return False
         compiled = self._run.compiled()
-        if not compiled.is_exact or self._run.splittable or not self._generates:
+        if not compiled.is_exact or not compiled.demands.whole.all() or not self._generates:
             return True
         if compiled.changes:
             return len(compiled.demands.amount) <= 5 * PROVING
@@ -270,7 +270,13 @@ class Stages:
             return timed.exactly(run)
         share = 1.0
         if self.is_searched() and run.compiled().is_exact and not self.second_core() and run.best is not None:
-            share = 0.7 if run.demands <= PROVING or run.splittable else 0.3 if self._generates else 0.5
+            share = (
+                0.7
+                if run.demands <= PROVING or not run.compiled().demands.whole.all()
+                else 0.3
+                if self._generates
+                else 0.5
+            )
         with tracker.within(share * tracker.time_left if share < 1 or self.is_searched() else math.inf):
             try:
                 if self._generates:
@@ -291,7 +297,7 @@ class Stages:
         features = compiled_features(self._run.compiled(for_search=True))
         for feature, consequence in SLOW.items():
             if part := features.get(feature):
-                self._run.note(f"{STAGES_NOTE}{part} {consequence}.")
+                self._run.note(f"{STAGES_NOTE}some may be slow. {part[0].upper()}{part[1:]} {consequence}.")
 
     def _search_from_node(self, relaxed: Relaxed) -> None:
         from flowdsl.solvers.local_search.proposals import search_from

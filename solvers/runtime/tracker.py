@@ -1,6 +1,8 @@
 """The clock, the limits and the two bounds of a solve. It knows nothing of networks."""
 
+import logging
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -36,7 +38,7 @@ class Tracker:
             raise InputError(f"callback must be a function of one Progress, not {callback!r}")
         self.started = time.perf_counter()
         limit = math.inf if time_limit is None else non_negative(time_limit, "time_limit", infinite=True)
-        self.deadline = self.started + limit
+        self.deadline = self._last_deadline = self.started + limit
         self.gap = non_negative(gap, "gap")
         self.sign, self.level, self.by = 1, 0, ""
         self.iterations = self.nodes = 0
@@ -61,6 +63,11 @@ class Tracker:
     @property
     def time_left(self) -> float:
         return max(0.0, self.deadline - time.perf_counter())
+
+    @property
+    def time_left_in_all(self) -> float:
+        """That of the solve, where `time_left` is that of its present stage."""
+        return max(self.time_left, self._last_deadline - time.perf_counter())
 
     @property
     def cutoff(self) -> float:
@@ -143,9 +150,13 @@ class Tracker:
     @contextmanager
     def interruptible(self) -> Iterator[None]:
         """Turn Ctrl-C, or the watchdog's interruption, into a reason for stopping."""
+        pyomo_log = logging.getLogger("pyomo.core")  # which would report a stop as a component that failed
+        pyomo_log.addFilter(is_no_stop := lambda _: not isinstance(sys.exception(), KeyboardInterrupt))
         try:
             yield
         except Overtime:
             self.stop("time_limit")
         except KeyboardInterrupt:
             self.stop("interrupt")
+        finally:
+            pyomo_log.removeFilter(is_no_stop)

@@ -6,7 +6,9 @@ import pyomo.environ as pyo
 import pytest
 
 import flowdsl as fd
-from flowdsl.solvers.methods import stages
+from flowdsl.solvers.methods import formulation_choice, stages
+from flowdsl.solvers.runtime.interrupts import Overtime
+from flowdsl.solvers.runtime.tracker import Tracker
 
 
 @pytest.fixture
@@ -32,7 +34,7 @@ def test_a_row_whose_variables_fit_no_shape_is_named(m):
     m.leased = pyo.Constraint(range(2), rule=lambda m, i: m.routing.load[m.routing.arcs.labels[i]] <= 40 * m.lease[i])
     m.budget = pyo.Constraint(expr=m.lease[0] + m.lease[1] <= 1)
     _, log, notes = said(m)
-    assert "row leased[0] has variables that fit no shape" in log and "row leased[0] has variables" in notes
+    assert "Row leased[0] has variables that fit no shape" in log and "Row leased[0] has variables" in notes
 
 
 def test_a_part_that_cannot_be_compiled_is_named_and_the_solution_is_kept(m):
@@ -40,7 +42,7 @@ def test_a_part_that_cannot_be_compiled_is_named_and_the_solution_is_kept(m):
     m.goal.expr += first * second
     solution, log, notes = said(m)  # HiGHS takes no such objective
     assert (
-        "the nonlinear part of the objective is hidden from the search" in log
+        "The nonlinear part of the objective is hidden from the search" in log
         and "No exact method could go on" in notes
     )
     assert solution.status == "feasible" and solution.check()
@@ -52,3 +54,33 @@ def test_path_changes_at_no_price_do_not_stop_the_search():
     m.changes = fd.PathChanges(m.routing, weights=0)
     m.goal.expr += m.changes.total
     assert fd.solve(m, method="reroute", options={"iterations": 100}).totals["changes"] == 0
+
+
+@pytest.mark.parametrize("paths", [1, None])
+def test_an_unbounded_model_is_called_so(paths):
+    m = fd.model(fd.examples.load("islands"), "linear", paths)
+    m.free = pyo.Var()
+    m.below = pyo.Constraint(expr=m.free <= next(iter(m.routing.load.values())))
+    m.goal.expr += m.free
+    assert fd.solve(m).status == "unbounded"
+
+
+def test_many_demands_on_a_few_paths_each_still_get_an_exact_method(m, monkeypatch):
+    monkeypatch.setattr(stages, "PROVING", 0)
+    monkeypatch.setattr(formulation_choice, "LARGEST_MIP", 0)
+    net = fd.Network([(0, 1, 3), (0, 1, 2), (0, 1, 1)], [(0, 1, 8)])
+    fair = pyo.ConcreteModel()
+    fair.routing, fair.least = fd.Routing(net, paths=2, optional=True), pyo.Var()
+    fair.capacity, fair.worst = fd.Capacity(fair.routing), pyo.Constraint(expr=fair.routing.served[0] >= fair.least)
+    fair.goal = pyo.Objective(expr=fair.least, sense=pyo.maximize)
+    solution = fd.solve(fair, time_limit=20)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(5 / 8))
+
+
+def test_a_stop_inside_a_rule_is_not_logged_as_an_error(caplog):
+    def rule(m):
+        raise Overtime
+
+    with (tracker := Tracker()).interruptible():
+        pyo.ConcreteModel().row = pyo.Constraint(rule=rule)
+    assert tracker.stopped_by == "time_limit" and not caplog.records
