@@ -5,11 +5,11 @@ import os
 import uuid
 from pathlib import Path
 
+import psutil
+
 
 def memory() -> float:
     """The machine's memory in bytes, or its container's if that is less."""
-    import psutil
-
     size = float(psutil.virtual_memory().total)
     try:
         with open("/sys/fs/cgroup/memory.max") as file:

@@ -87,7 +87,7 @@ class Solver:
         self._refuse_cutoffs(settings)
         request, parts = Request(Monitor(time_limit), gap), find_parts(model)
         needs = [ability for ability in KINDS if getattr(parts, ability)]
-        is_qp = self.convex_objective and needs == ["quadratic"] and not parts.quadratic_row
+        is_qp = self.adapter and self.convex_objective and needs == ["quadratic"] and not parts.quadratic_row
         for ability in needs:
             if not getattr(self, ability) and not is_qp:
                 raise self.refusal(f"{KINDS[ability]} {getattr(parts, ability)!r}", *needs)

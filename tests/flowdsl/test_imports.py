@@ -57,7 +57,6 @@ LAYERS = {
 MOST_LOOSE_FILES = 8
 CONVENIENT = {"Network", "Cost", "Solution"}  # the classes whose methods may call `from_later_layer`
 HEAVY = {
-    "psutil",
     "numpy",
     "scipy",
     "numba",

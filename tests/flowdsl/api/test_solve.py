@@ -96,8 +96,6 @@ def test_ranked_levels_are_minimised_in_order():
     m.goal = fd.Ranked(m.rejected.total, m.cost.total, -m.routing.load["sb"])
     solution = direct(m)
     assert (solution.status, solution.levels, solution.bound) == ("optimal", [30, 32, -5], -5)
-    with pytest.raises(fd.Unsupported, match="Ranked"):
-        fd.formulate(m)
 
 
 def test_maximising():

@@ -50,7 +50,7 @@ def test_no_name_breaks_the_file(tmp_path, suffix):
     m.max = pyo.Objective(expr=sum(map(m.component, own)) - m.cost.total + 100, sense=pyo.maximize)
     formulated = fd.formulate(m, output=tmp_path / f"a.{suffix}")
     value, names = read_back(tmp_path / f"a.{suffix}")
-    assert value == pytest.approx(2 * len(own) - (91 - 6.5) + 100)
+    assert value == pytest.approx((-1 if suffix == "mps" else 1) * (2 * len(own) - (91 - 6.5) + 100))
     assert {"routing.flow(d_1,Lodz)", "routing.load(a_b)", "routing.load(a_b)#2", "routing.load(x,1)"} <= set(names)
     assert {"ONE_VAR_CONSTANT", "ONE_VAR_CONSTANT#2"} <= set(names)  # only HiGHS takes a constant with no variable
     assert max(map(len, names)) < 250

@@ -40,7 +40,7 @@ def run(folder: Path, **environment: str) -> tuple[int, int]:
 def test_numba_is_a_version_whose_internals_are_known():
     setup = configparser.ConfigParser()
     setup.read(Path(__file__).parents[3] / "setup.cfg")
-    (line,) = (line for line in setup["options"]["install_requires"].split() if line.startswith("numba"))
+    (line,) = (line for line in setup["options"]["install_requires"].split() if line.startswith("numba>"))
     assert numba.__version__ in Requirement(line).specifier, (
         f"jit.py relies on internals of {line}. If the other tests of this file pass, the slow ones too, "
         f"widen that range in setup.cfg to take {numba.__version__}."
