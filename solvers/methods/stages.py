@@ -54,6 +54,7 @@ class Stages:
         self._recent: list[Routed] = []
         self._flat = self._bounded = False  # whether split flow costs nothing, and whether it has been tried
         self._held_bound = -math.inf
+        self._stalled = False  # whether the path relaxation ran out of time without raising the bound
         if run.formulation is not None and not self._problem.timed:
             choose_formulation(run)  # which refuses at once what cannot be built
 
@@ -143,7 +144,7 @@ class Stages:
         return bool(self._run.compiled().variables.integer.any()) and can_split(self._run.compiled())
 
     def can_branch(self) -> bool:
-        if not self.has_relaxation() or self.has_integers():
+        if not self.has_relaxation() or self.has_integers() or self._stalled:
             return False
         compiled = self._run.compiled()
         branches = compiled.demands.whole.any() or compiled.variables.integer.any()
@@ -224,7 +225,9 @@ class Stages:
         self._bounded = True
         start = run.best_paths() or (self._searcher.paths() if self._searcher else None)
         # A linear program is to end in an exact method, which gives the prices of its rows.
+        before = self._tracker.bound
         self._relaxed, self._held_bound = relax_paths(run, start, self._recent, proving=not self._is_continuous)
+        self._stalled = not self._tracker.time_left and self._held_bound <= before
         if not self._is_continuous:
             self.finish()
         if self._relaxed and any(layer.paths != 1 for layer in compiled.layers):
