@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from flowdsl._util.deferred import Floats
+from flowdsl.network.usage import ROUNDING
 from flowdsl.solvers.compiled.problem import CompiledProblem
 
 
@@ -29,7 +30,7 @@ def objective_step(problem: CompiledProblem) -> float:
         (curves.slope * grain[:, None])[held],
         curves.slope[held] * (curves.start - problem.base[:, None])[held],
         curves.rise[held],
-        curves.drop[held],
+        curves.drop[curves.start <= problem.most[:, None] * (1 + 2 * ROUNDING)],  # it counts at its breakpoint too
         prices * np.array([grain, pools.threshold - problem.base])[:, pooled, None],
         pools.hinges.prod(axis=2),
     ]

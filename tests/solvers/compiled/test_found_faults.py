@@ -11,6 +11,7 @@ import flowdsl as fd
 from flowdsl.problem.problem import Problem
 from flowdsl.solvers.bounds.lagrangian import LagrangianBound
 from flowdsl.solvers.compiled.cache import compile_problem
+from flowdsl.solvers.compiled.objective_step import objective_step
 from flowdsl.solvers.local_search.search import Search
 from flowdsl.solvers.methods import stages
 
@@ -65,3 +66,11 @@ def test_rounding_in_an_optimum_of_zero_does_not_contradict_its_bound(monkeypatc
     m.goal = pyo.Objective(expr=0.1 * loads[0] + 0.7 * loads[1] - 0.8)
     solution = fd.solve(m, threads=1)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(0))
+
+
+def test_the_step_counts_a_drop_in_cost_at_the_largest_load():
+    m = pyo.ConcreteModel()
+    m.routing = fd.Routing(fd.Network([(0, 1)], [(0, 1, 4)]))
+    m.cost = fd.ArcCost(m.routing, fd.costs.PiecewiseLinear([4], [2, 1], jumps=[0, -0.5]))
+    m.goal = pyo.Objective(expr=m.cost.total)
+    assert 7.5 / objective_step(compile_problem(Problem(m))) == pytest.approx(15)
