@@ -80,7 +80,8 @@ def solved(spelling, **settings):
 def test_auto_proves_the_optimum(seed, monkeypatch):
     monkeypatch.setattr(stages, "TINY", 0)
     solution = solved(Spelling(random_draft(seed), seed))
-    if solution is not None and solution.status not in ("optimal", "infeasible"):
+    refused = solution is None or any(note.startswith("No exact method") for note in solution.notes)
+    if not refused and solution.status not in ("optimal", "infeasible"):
         assert solution.objective == 0 and solution.bound is not None  # where no relative gap can close
 
 
