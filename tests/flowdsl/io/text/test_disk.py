@@ -60,7 +60,7 @@ def test_a_byte_order_mark_overrides_the_encoding_given(saved):
     [
         (b"", "empty"),
         (b"\xef\xbb\xbf \r\n", "empty"),
-        (gzip.compress(TEXT.encode())[:-6], "truncated"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-6], "truncated"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "binary"),
         (b"\x00\x00\x01\x02", "binary"),
         (b"PK\x03\x04rest", "zip archive"),
