@@ -105,8 +105,9 @@ class Problem:
     def is_relaxed(self) -> bool:
         """Whether all binary variables of the routings were made continuous, as `core.relax_integer_vars` does."""
         binary = [family for each in self.routings for family in each.families if family.usual_domain is pyo.Binary]
-        made = (sum(entry.is_continuous() for entry in family.touched()) == len(family) for family in binary)
-        return any(map(len, binary)) and all(made)
+        if not any(map(len, binary)) or not all(e.is_continuous() for family in binary for e in family.touched()):
+            return False
+        return all(len(list(family.touched())) == len(family) for family in binary)
 
     @cached_property
     def rewards(self) -> Rewards:
