@@ -212,15 +212,31 @@ class Highs(Adapter):
 
 
 def solve_model(model: "pyo.Block", parts: "Parts", settings: Settings, request: Request) -> Answer:
-    """A continuous model with linear rows and a convex quadratic objective."""
+    """A continuous model with linear rows and a convex quadratic objective.
+
+    HiGHS regularises the objective and drops its small entries, so neither its `optimal` nor its `unbounded` is a
+    proof. The bound is the least of the tangent plane at its solution, which a linear program finds.
+    """
     from flowdsl.solvers.backends.quadratic import compile_quadratic
 
     compiled, hessian = compile_quadratic(model, parts.quadratic)
     (adapter := Highs(compiled.program, settings)).set_hessian(hessian)
-    answer = adapter._answer(request)
-    if answer.values is not None:
-        compiled.load(answer.values)
-    return answer
+    try:
+        adapter._set(qp_regularization_value=1e-14)
+        answer = adapter._answer(request)
+    except SolverError:  # its default regularisation is less exact, and fails less often
+        (adapter := Highs(compiled.program, settings)).set_hessian(hessian)
+        answer = adapter._answer(request)
+    if answer.values is None:
+        return Answer("stopped" if answer.ending == "unbounded" else answer.ending)
+    compiled.load(x := answer.values)
+    program, curvature = compiled.program, hessian @ x
+    gradient = program.cost + curvature
+    gradient[np.abs(gradient) <= 1e-12 * (np.abs(program.cost) + np.abs(hessian) @ np.abs(x))] = 0.0
+    scale, value = np.abs(gradient).max(initial=0.0) or 1.0, program.offset + (program.cost + curvature / 2) @ x
+    tangent = Highs(replace(program, cost=gradient / scale, offset=0.0), settings)
+    tangent._set(dual_feasibility_tolerance=1e-10)
+    return replace(answer, bound=float(value - gradient @ x + scale * tangent._answer(request).bound))
 
 
 def _check(status: highspy.HighsStatus, what: str) -> None:

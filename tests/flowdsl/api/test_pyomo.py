@@ -302,3 +302,14 @@ def test_a_rule_over_tuple_ids():
     m = fd.model(net, "linear")
     m.narrow = pyo.Constraint(net.arcs, rule=lambda m, *a: m.routing.load[a] <= (5 if a == ("u", "v") else 7))
     assert fd.solve(m).objective == 24
+
+
+@pytest.mark.parametrize(("square", "slope", "optimum"), [(1e-10, 1e-4, 3), (1e-7, 1e-2, -222), (0, 1, -float("inf"))])
+def test_a_flat_quadratic_objective_gets_no_false_proof(square, slope, optimum):
+    m = fd.model(network(), "linear", paths=None)
+    m.flat, m.curved = pyo.Var(), pyo.Var()
+    m.goal.expr += m.curved**2 + square * m.flat**2 - slope * m.flat
+    solution = fd.solve(m, time_limit=5)
+    assert solution.bound is None or solution.bound <= optimum + 1e-4
+    assert solution.status != "optimal" or solution.objective == pytest.approx(optimum, 1e-4)
+    assert solution.status != "infeasible" and (solution.status != "unbounded" or not square)
