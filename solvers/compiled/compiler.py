@@ -136,10 +136,12 @@ class Compiler:
             rows = RowMatrix(
                 r for r in copy.component_data_objects(pyo.Constraint, active=True) if id(r) not in declared
             )
-            if builder.restricted or self._problem.timed or next(copy.component_data_objects(pyo.SOSConstraint), None):
-                raise NotImplementedError
+            has_sets = any(True for _ in copy.component_data_objects(pyo.SOSConstraint))
+            can_compile = not (builder.restricted or self._problem.timed or has_sets)
         except Exception:  # a formulation will build it again, and report what is wrong
-            self._left_out.append(self._source)
+            can_compile = False
+        if not can_compile:
+            self._left_out.append(source)
         else:
             self._add_matrix(rows, self.numbers(rows.variables), lambda _: source)
 
