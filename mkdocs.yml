@@ -38,50 +38,47 @@ markdown_extensions:
   - pymdownx.superfences
 
 nav:
-  - Start:
-      - Overview: index.md
-      - concepts.md
-      - modelling.md
-      - own-rows.md
-      - pyomo.md
-      - command-line.md
-      - compatibility.md
-  - Course: course/*
-  - Data:
-      - networks.md
-      - files.md
-      - tables.md
-      - convert.md
-      - generators.md
-      - solution-files.md
-  - Problems:
-      - commodities.md
-      - formulations.md
-      - path.md
-      - convex-costs.md
-      - traffic.md
-      - traffic-engineering.md
-      - design.md
-      - protection.md
-      - periods.md
-      - over-time.md
-  - Solving:
-      - auto.md
-      - reroute.md
-      - rounding.md
-      - dantzig-wolfe.md
-      - branch-and-price.md
-      - solvers.md
-      - numerics.md
-      - stopping.md
-  - Results:
-      - infeasibility.md
-      - pictures.md
-      - experiments.md
-      - benchmarks.md
-  - Examples: examples/*
+  - Overview: index.md
+  - How-to guides:
+      - how-to/commodities.md
+      - how-to/traffic-engineering.md
+      - how-to/design.md
+      - how-to/protection.md
+      - how-to/periods.md
+      - how-to/over-time.md
+      - how-to/traffic.md
+      - how-to/dantzig-wolfe.md
+      - how-to/pyomo.md
+      - how-to/convert.md
+      - how-to/infeasibility.md
+      - how-to/stopping.md
+      - how-to/pictures.md
+      - how-to/experiments.md
+      - how-to/extending.md
+      - how-to/branch-and-price.md
+  - Explanation:
+      - explanation/concepts.md
+      - explanation/own-rows.md
+      - explanation/auto.md
+      - explanation/reroute.md
+      - explanation/rounding.md
+      - explanation/formulations.md
+      - explanation/path.md
+      - explanation/convex-costs.md
+      - explanation/numerics.md
   - Reference:
-      - api.md
-      - equations.md
-      - extending.md
+      - reference/modelling.md
+      - reference/networks.md
+      - reference/files.md
+      - reference/tables.md
+      - reference/generators.md
+      - reference/solution-files.md
+      - reference/command-line.md
+      - reference/solvers.md
+      - reference/compatibility.md
+      - reference/api.md
+      - reference/equations.md
+      - benchmarks.md
       - architecture.md
+  - Course: course/*
+  - Examples: examples/*

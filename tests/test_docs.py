@@ -130,6 +130,6 @@ def test_every_flag_is_documented(command, capsys):
     with pytest.raises(SystemExit):
         make_parser().parse_args([command, "--help"])
     flags = set(re.findall(r"^  (--[a-z-]+)", capsys.readouterr().out, re.MULTILINE))
-    documented = set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "command-line.md").read_text("utf-8")))
+    documented = set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "reference" / "command-line.md").read_text("utf-8")))
     assert "--objective" in flags
     assert flags <= documented

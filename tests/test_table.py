@@ -10,7 +10,7 @@ from tests.table.cells import Row
 from tests.table.page import PAGE, WAYS, WRITTEN, formulation_line, label, line, method_line, page
 from tests.table.problems import PROBLEMS
 
-STALE = "docs/compatibility.md is stale. If the change is meant, run `python -m tests.table`."
+STALE = "docs/reference/compatibility.md is stale. If the change is meant, run `python -m tests.table`."
 QUICK = [
     "Capacity, linear cost, paths=2",
     "convex piecewise-linear cost, paths=1",

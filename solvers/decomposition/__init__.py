@@ -1,1 +1,1 @@
-"""Dantzig-Wolfe decomposition of any linear model, as a client of the driver. See docs/dantzig-wolfe.md."""
+"""Dantzig-Wolfe decomposition of any linear model, as a client of the driver. See docs/how-to/dantzig-wolfe.md."""

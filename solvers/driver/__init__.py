@@ -1,4 +1,4 @@
-"""Branch-and-price for any Pyomo master. It knows nothing of networks; see docs/branch-and-price.md."""
+"""Branch-and-price for any Pyomo master. It knows nothing of networks; see docs/how-to/branch-and-price.md."""
 
 from flowdsl._util.generated import Generated
 from flowdsl.solvers.driver.branch_and_price import BranchAndPrice

@@ -1,1 +1,1 @@
-"""Blocks × formulations × methods, tried on tiny models. `python -m tests.table` rewrites docs/compatibility.md."""
+"""Blocks × formulations × methods, tried on tiny models. `python -m tests.table` rewrites docs/reference/compatibility.md."""

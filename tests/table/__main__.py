@@ -1,4 +1,4 @@
-"""Rewrite docs/compatibility.md."""
+"""Rewrite docs/reference/compatibility.md."""
 
 from tests.table.cells import Row
 from tests.table.page import PAGE, formulation_line, method_line, page

@@ -1,4 +1,4 @@
-"""Lay the table out as docs/compatibility.md."""
+"""Lay the table out as docs/reference/compatibility.md."""
 
 from itertools import groupby
 from pathlib import Path
@@ -10,7 +10,7 @@ from flowdsl.solvers.methods.published import PUBLISHED
 from tests.table.cells import ANSWERS, BOUNDS, PROVES, REFUSES, Row
 from tests.table.problems import PROBLEMS
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "compatibility.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "reference" / "compatibility.md"
 WRITTEN = [each.name for each in FORMULATIONS]
 LETTERS = {"direct": "D", "branch-and-price": "B"}
 FAMILIES = [
@@ -35,14 +35,14 @@ TEXT = """\
 
 Each cell comes from solving a tiny model in that way with HiGHS, and the tests compare the result with an independent
 optimum. An empty cell is a refusal: it raises `fd.Unsupported`, which names what would work. A row that names no cost
-has a linear one, or none. Large models meet limits of size too, such as that on [listed paths](path.md).
+has a linear one, or none. Large models meet limits of size too, such as that on [listed paths](../explanation/path.md).
 
 ## Formulations
 
 | Mark | With this formulation |
 |---|---|
 | D, B | method `direct`, or `branch-and-price`, proves the optimum |
-| d, b | a checked solution, from [an approximation of the cost](convex-costs.md#formulations); a gap may stay |
+| d, b | a checked solution, from [an approximation of the cost](../explanation/convex-costs.md#formulations); a gap may stay |
 | {bounds} | `direct` gives a bound, and a solution only by luck; with `Ranked`, the bound needs that luck too |
 
 A cost that is linear on every arc is a plain sum, which is why most formulations of costs take it.

@@ -75,6 +75,6 @@ def test_doubtful_baselines_are_refused(tmp_path, row, message):
 
 def test_its_own_flags_are_documented():
     flags = set(re.findall(r'add\(\s*"(--[a-z-]+)"', Path(bench.__file__).read_text("utf-8")))
-    page = (Path(__file__).resolve().parents[3] / "docs" / "experiments.md").read_text("utf-8")
+    page = (Path(__file__).resolve().parents[3] / "docs" / "how-to" / "experiments.md").read_text("utf-8")
     assert "--seeds" in flags
     assert flags <= set(re.findall(r"--[a-z-]+", page))

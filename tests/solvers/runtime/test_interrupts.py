@@ -50,7 +50,7 @@ def spin(seconds=PATIENCE, step=int):
 def test_this_python_is_one_whose_threads_can_be_interrupted():
     assert sys.implementation.name == "cpython" and (3, 11) <= sys.version_info[:2] <= (3, 14), (
         "Outside the main thread the watchdog needs PyThreadState_SetAsyncExc. If the other tests of this file pass, "
-        "widen the range here and in docs/stopping.md."
+        "widen the range here and in docs/how-to/stopping.md."
     )
     assert hasattr(ctypes.pythonapi, "PyThreadState_SetAsyncExc")
 

@@ -29,7 +29,7 @@ _NEVER_EMPTY = ("tail", "head", "source", "target", "amount", "cost", "transit")
 
 @dataclass(frozen=True)
 class Options:
-    """What the user says of tables and graphs. docs/tables.md explains each."""
+    """What the user says of tables and graphs. docs/reference/tables.md explains each."""
 
     columns: Mapping[str, str | None] | None = None
     default_capacity: float | None = None
