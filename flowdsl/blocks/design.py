@@ -26,7 +26,7 @@ class Design(Block):
         \text{count}_{ei} &\le M_{ei} \, \text{open}_e \\
         \text{total} &= \sum_e \Big(f_e \, \text{open}_e + \sum_i c_{ei} \, \text{count}_{ei}\Big)
 
-    :math:`M_{ei}` modules are enough for twice the sum of all demands.
+    :math:`M_{ei}` modules are enough for twice the sum of all demands, and for what your own constraints can ask.
 
     Parameters
     ----------

@@ -110,7 +110,7 @@ def _listed_modules(network: Network, arc: Arc) -> Any:
     modules += _modules([(size, cost)], arc.id) if size or cost else ()
     if modules and model not in (MODULAR, SINGLE, EXPLICIT):
         raise InputError(f"a design takes a LINK_CAPACITY_MODEL of {listing((MODULAR, SINGLE, EXPLICIT))}, not {model}")
-    return modules[:1] if model == SINGLE else modules
+    return tuple(sorted(modules)[:1]) if model == SINGLE else modules
 
 
 def _fixed_cost(network: Network, arc: Arc) -> Any:

@@ -35,7 +35,7 @@ def _of_design(network: Network, paths: int | None) -> Iterator[str]:
                 "or for a table pass columns={'fixed_cost': 'setup_cost'}."
             )
     if capacity_model(network) == SINGLE and any(len(arc.get("modules") or ()) > 1 for arc in arcs):
-        yield f"only the first module of each link is bought, since LINK_CAPACITY_MODEL = {SINGLE}."
+        yield f"only the smallest module of each link is bought, since LINK_CAPACITY_MODEL = {SINGLE}."
     asked = settings.get("ROUTING_MODEL")
     if asked not in (None, {None: "CONTINUOUS", 1: "SINGLE_PATH"}.get(paths)):
         advice = {"CONTINUOUS": " To split demands, pass paths=None.", "SINGLE_PATH": " For that, pass paths=1."}

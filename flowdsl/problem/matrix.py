@@ -61,6 +61,9 @@ class RowMatrix:
             return f"level {i - self.constraints + 1} of the objective"
         return self._names[i] + ("" if self._indices[i] is None else index_repr(*self._indices[i]))  # type: ignore[misc]
 
+    def component_name(self, i: int) -> str:
+        return self._names[i]
+
     def terms(self, i: int) -> Terms:
         span = slice(self.start[i], self.start[i + 1])
         variables = tuple(map(self.variables.__getitem__, self.column[span].tolist()))

@@ -16,7 +16,7 @@ from pyomo.core.base.component import ActiveComponent
 from flowdsl._util.collector import collector_paused
 from flowdsl._util.errors import FlowdslWarning, InputError, Unsupported, listing
 from flowdsl._util.types import Expression, Variable
-from flowdsl.blocks import ArcCost, Block, MaxMin, PathChanges, Ranked, Routing
+from flowdsl.blocks import ArcCost, Block, Design, MaxMin, PathChanges, Ranked, Routing
 from flowdsl.blocks.guard import own_ordered_sets
 from flowdsl.blocks.labelled import LabelledVar
 from flowdsl.blocks.network_limits import LowerBounds, NodeCapacities, has_lower_bounds, has_node_capacities
@@ -24,6 +24,7 @@ from flowdsl.blocks.returned import restored
 from flowdsl.network.layer import Layer
 from flowdsl.network.stated_paths import RESTRICTIONS
 from flowdsl.problem.matrix import RowMatrix
+from flowdsl.problem.module_limits import raise_module_limits
 from flowdsl.problem.rewards import Rewards
 from flowdsl.problem.rows import OrderedSet, Range, Terms
 from flowdsl.problem.variables import sort_variables
@@ -57,7 +58,11 @@ class Problem:
         self.ordered_sets = list(map(OrderedSet.of, own_ordered_sets(model)))
         self.objective, self.sign, levels = _read_objective(model)
         self.fairness = _fairness(self.objective)  # if so, `levels` has only the first of its levels
-        self.rows = rows = RowMatrix(model.component_data_objects(pyo.Constraint, active=True), levels)
+        rows = RowMatrix(model.component_data_objects(pyo.Constraint, active=True), levels)
+        raised, self._capped = raise_module_limits([each for each in self.blocks if isinstance(each, Design)], rows)
+        if raised:
+            rows = RowMatrix(model.component_data_objects(pyo.Constraint, active=True), levels)
+        self.rows = rows
         self.levels = [rows.terms(i) for i in range(rows.constraints, len(rows.lower))]
         self.level = len(self.levels) - 1
         self.caps: Sequence[float] = ()  # on the levels before `level`
@@ -161,7 +166,13 @@ class Problem:
         """Whether routes decide the value of `variable`."""
         return isinstance(variable.parent_component(), LabelledVar) or id(variable) in self.totals
 
-    def warn_of_unused_capacities(self) -> None:
+    def warn(self) -> None:
+        """Of what the model seems to mean, but does not say."""
+        self._warn_of_unused_capacities()
+        self._warn_of_unused_path_limits()
+        self._warn_of_module_limits()
+
+    def _warn_of_unused_capacities(self) -> None:
         for routing in self.routings:
             kinds = {type(block) for block in self.blocks if any(r is routing for r in block.routings)}
             for kind, what, has in (
@@ -173,7 +184,7 @@ class Problem:
                         f"the network of {routing.name} has {what}, but no block keeps them. Add "
                         f"fd.Capacity(model.{routing.name}), with capacity=math.inf to leave the arcs unlimited.",
                         FlowdslWarning,
-                        stacklevel=3,
+                        stacklevel=4,
                     )
             if any(block.uses_capacity and any(r is routing for r in block.routings) for block in self.blocks):
                 continue
@@ -186,10 +197,10 @@ class Problem:
                     f"the network of {routing.name} has capacities, but no block uses them. "
                     f"Add fd.Capacity(model.{routing.name}) to make them limits.",
                     FlowdslWarning,
-                    stacklevel=3,
+                    stacklevel=4,
                 )
 
-    def warn_of_unused_path_limits(self) -> None:
+    def _warn_of_unused_path_limits(self) -> None:
         for routing in self.routings:
             for argument, each in RESTRICTIONS.items():
                 if (
@@ -201,8 +212,18 @@ class Problem:
                         f"{routing.name} leaves out the {each.words} that its network's model file asks for. "
                         f"Declare it with {argument}, or by fd.model.",
                         FlowdslWarning,
-                        stacklevel=3,
+                        stacklevel=4,
                     )
+
+    def _warn_of_module_limits(self) -> None:
+        if self._capped:
+            warnings.warn(
+                f"the model may gain from any number of modules in {listing(self._capped)}, but a Design buys no more "
+                "of one module than would carry twice the total demand. Give those variables upper bounds, which then "
+                "take the place of that limit.",
+                FlowdslWarning,
+                stacklevel=4,
+            )
 
     def _outside_the_matrix(self) -> Iterator[Variable]:
         for i in self.rows.nonlinear:

@@ -8,8 +8,7 @@ import numpy as np
 from flowdsl._util.deferred import Bools, Floats
 from flowdsl.network.layer import Share, main_paths
 from flowdsl.solvers.backends.safeguards import solve_program
-from flowdsl.solvers.bounds.cut_sets import Inequality
-from flowdsl.solvers.design.flow_program import FlowProgram, Plan
+from flowdsl.solvers.design.flow_program import FlowCut, FlowProgram, Plan
 from flowdsl.solvers.design.purchases import Purchases
 from flowdsl.solvers.paths.subproblem import PathSubproblem
 from flowdsl.solvers.run import Run
@@ -23,7 +22,7 @@ class Designer:
         problem, self.random = self.problem, np.random.default_rng(run.settings.seed)
         self.by_source = FlowProgram(problem, purchases, by_demand=False)
         self.plan = Plan(math.inf, np.zeros(self.by_source.usable.shape), problem.variables.upper)
-        self.cuts: list[Inequality] = []
+        self.cuts: list[FlowCut] = []  # on the flows of `by_source`
         self.splits = all(layer.paths is None for layer in problem.layers)
         self._adopted = math.inf
         still = np.flatnonzero((problem.demands.amount == 0) | (problem.demands.source == problem.demands.target))
@@ -74,7 +73,8 @@ class Designer:
         With `proves`, the limits leave out no solution that beats the best, so the tracker gets the bound.
         """
         run, tracker = self.run, self.run.tracker
-        program = flows.program(allowed, *bounds, linked, self.cuts, whole)
+        cuts = [cut for cut in self.cuts if not len(cut.flow) or (proves and flows is self.by_source)]
+        program = flows.program(allowed, *bounds, linked, cuts, whole)
         is_fixed = (bounds[0] == bounds[1])[self.problem.variables.integer].all() and not whole
         program.integer &= not is_fixed
         cap = tracker.objective

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from flowdsl._util.deferred import Bools, Floats
+from flowdsl._util.deferred import Bools, Floats, Ints
 from flowdsl.models.routing.decomposition import RemainingFlow
 from flowdsl.network.layer import Share
 from flowdsl.solvers.backends.program import Program
@@ -23,6 +23,23 @@ class Plan(NamedTuple):
     value: float
     flows: Floats  # by flow and dart, as shares of the flow's amount
     variables: Floats
+
+
+class FlowCut(NamedTuple):
+    """`weights @ flows[flow, dart] + on_variables @ variables >= least`."""
+
+    flow: Ints
+    dart: Ints
+    weights: Floats
+    on_variables: Floats
+    least: float
+
+    @classmethod
+    def of(cls, cut: Inequality) -> "FlowCut":
+        return cls(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), *cut)
+
+    def slack(self, plan: Plan) -> float:
+        return float(self.weights @ plan.flows[self.flow, self.dart] + self.on_variables @ plan.variables - self.least)
 
 
 def has_flow_program(problem: CompiledProblem) -> bool:
@@ -51,9 +68,9 @@ class FlowProgram:
             np.bincount(self._flow_of, demands.amount[own]).astype(float),
         )
         self.whole = demands.whole[own[first]] & by_demand
-        self._supply = np.zeros((len(first), graph.nodes))
-        np.add.at(self._supply, (self._flow_of, demands.target[own]), -demands.amount[own] / self.amount[self._flow_of])
-        self._supply[np.arange(len(first)), self.source] = 1.0
+        self.supply = np.zeros((len(first), graph.nodes))
+        np.add.at(self.supply, (self._flow_of, demands.target[own]), -demands.amount[own] / self.amount[self._flow_of])
+        self.supply[np.arange(len(first)), self.source] = 1.0
 
         self.usable: Bools = np.array([each.open_darts for each in problem.layers])[self.layer] & (
             graph.head != self.source[:, None]
@@ -75,7 +92,7 @@ class FlowProgram:
         lower: Floats,
         upper: Floats,
         linked: Bools | None = None,
-        cuts: Sequence[Inequality] = (),
+        cuts: Sequence[FlowCut] = (),
         whole: bool = False,
     ) -> Program:
         """Its columns are the `allowed` flows and then the variables. The `linked` flows get linking rows."""
@@ -87,32 +104,42 @@ class FlowProgram:
         )
         ends = np.append(flow * graph.nodes + graph.tail[dart], flow * graph.nodes + graph.head[dart])
         conserved = sparse.csr_array(
-            (np.repeat([1.0, -1.0], count), (ends, np.tile(columns, 2))), (self._supply.size, count)
+            (np.repeat([1.0, -1.0], count), (ends, np.tile(columns, 2))), (self.supply.size, count)
         )
-        kept = np.flatnonzero((np.diff(conserved.indptr) > 0) | (self._supply.ravel() != 0))
+        kept = np.flatnonzero((np.diff(conserved.indptr) > 0) | (self.supply.ravel() != 0))
         on_flows, on_variables = self._linking(flow, dart, allowed & False if linked is None else linked, lower)
-        in_cuts = sparse.csr_array(np.reshape([coefficients for coefficients, _ in cuts], (len(cuts), len(lower))))
-        for matrix in (on_variables, in_cuts):
-            matrix.resize((matrix.shape[0], len(given.cost)))
+        on_variables.resize((on_variables.shape[0], len(given.cost)))
+        in_cuts = self.rows_of_cuts(allowed, cuts)
         blocks = [
             [form.entries(usage), given.matrix],
             [conserved[kept], None],
             [on_flows, on_variables],
-            [None, in_cuts],
+            [in_cuts[:, :count], in_cuts[:, count:]],
         ]
-        links, supply = on_flows.shape[0], self._supply.ravel()[kept]
+        links, supply = on_flows.shape[0], self.supply.ravel()[kept]
         program = Program(
             np.append(form.cost @ usage, given.cost),
             np.concatenate([np.zeros(count), lower, given.lower[len(lower) :]]),
             np.concatenate([np.ones(count), upper, given.upper[len(lower) :]]),
             np.concatenate([self.whole[flow] & whole, problem.variables.integer, np.zeros(extra, bool)]),
             sparse.block_array(blocks, format="csr"),
-            np.concatenate([given.row_lower, supply, np.full(links, -math.inf), [least for _, least in cuts]]),
+            np.concatenate([given.row_lower, supply, np.full(links, -math.inf), [cut.least for cut in cuts]]),
             np.concatenate([given.row_upper, supply, np.zeros(links), np.full(len(cuts), math.inf)]),
             problem.constant + float(form.cost @ problem.base),
         )
         program.matrix.eliminate_zeros()
         return program
+
+    def rows_of_cuts(self, allowed: Bools, cuts: Sequence[FlowCut]) -> sparse.csr_array:
+        """Their coefficients on the columns of the program."""
+        count, column = np.count_nonzero(allowed), np.cumsum(allowed).reshape(allowed.shape) - 1
+        columns, coefficients = [np.zeros(0, np.int64)], [np.zeros(0)]
+        for cut in cuts:
+            kept, variables = allowed[cut.flow, cut.dart], np.flatnonzero(cut.on_variables)
+            columns.append(np.append(column[cut.flow, cut.dart][kept], count + variables))
+            coefficients.append(np.append(cut.weights[kept], cut.on_variables[variables]))
+        entries = np.concatenate(coefficients), np.concatenate(columns), np.cumsum([len(each) for each in columns])
+        return sparse.csr_array(entries, (len(cuts), count + len(self._form.program.cost))).sorted_indices()
 
     def open_darts(self, upper: Floats) -> Bools:
         """The usable darts of each flow that can have capacity, with the variables at most `upper`."""

@@ -3,15 +3,15 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 from flowdsl._util.deferred import Floats
-from flowdsl.solvers.backends.scaling import fit_scaling
-from flowdsl.solvers.bounds.cut_sets import CutSets, Inequality
+from flowdsl.solvers.bounds.cut_sets import CutSets
 from flowdsl.solvers.design import parameters as tuning
 from flowdsl.solvers.design.benders import Benders, can_decompose
 from flowdsl.solvers.design.designer import Designer
-from flowdsl.solvers.design.flow_program import Plan
+from flowdsl.solvers.design.flow_cuts import separate_flow_cuts
+from flowdsl.solvers.design.flow_program import FlowCut, Plan
+from flowdsl.solvers.design.relaxation import Relaxation
 
 
 class Modular:
@@ -22,45 +22,71 @@ class Modular:
 
     def add_cuts(self) -> float:
         """Separate them from the linear relaxation until it stalls, keep those that are tight, and return its value."""
-        designer, problem, run = self.designer, self.designer.problem, self.designer.run
+        designer, problem = self.designer, self.designer.problem
         cut_sets = [
             each for first in np.unique(problem.first_resource).tolist() if (each := CutSets(problem, first)).applies
         ]
-        flows, variables = designer.by_source, problem.variables
-        program, first = flows.program(flows.usable, variables.lower, variables.upper), np.count_nonzero(flows.usable)
-        scaling, span = fit_scaling(program), slice(first, first + len(variables.cost))
-        program.integer[:] = False
-        lp, values, cuts = run.solver.open(scaling.apply(program), run.settings), list[float](), list[Inequality]()
-        for _ in range(tuning.CUT_ROUNDS if cut_sets else 0):
-            answer = lp.solve(run.tracker.time_left)
-            if answer.ending == "interrupted":
-                run.tracker.stop("interrupt")
-            if answer.ending != "optimal" or answer.values is None:
-                break
-            self._relaxed, values = scaling.values(answer.values)[span], [*values, answer.objective / scaling.objective]
-            designer.cuts = [cut for cut in cuts if cut[0] @ self._relaxed <= cut[1] + 0.02 * abs(cut[1])]
-            stalls = len(values) > 4 and values[-1] - values[-4] <= 0.01 * (values[-1] - values[0])
-            if (
-                stalls
-                or run.tracker.done
-                or not (found := [cut for each in cut_sets for cut in each.separate(self._relaxed)])
-            ):
-                break
-            rows = sparse.csr_array(np.array([coefficients for coefficients, _ in found]) * scaling.columns[span])
-            rows = sparse.csr_array((rows.data, rows.indices + first, rows.indptr), (len(found), len(program.cost)))
-            lp.add_rows(np.array([least for _, least in found]), np.full(len(found), math.inf), rows)
-            cuts += found
-        self._benders = Benders(designer, cut_sets, cuts) if can_decompose(problem) else None
+        relaxation, values = Relaxation(designer), list[float]()
+        for on_flows in (False, True) if cut_sets else ():  # those on flows slow the solver down, so they come last
+            self._cut_until_stalled(relaxation, cut_sets, on_flows, values)
+        on_variables = [(cut.on_variables, cut.least) for cut in relaxation.cuts if not len(cut.flow)]
+        self._benders = Benders(designer, cut_sets, on_variables) if can_decompose(problem) else None
         return max(values, default=-math.inf)
 
-    def round_up(self) -> None:
-        """A first plan, from the relaxation: only what it buys some of may be bought."""
-        variables = self.designer.problem.variables
-        upper = np.where(variables.integer, np.minimum(np.ceil(self._relaxed - 1e-6), variables.upper), variables.upper)
-        lower = np.where(
-            variables.integer, np.maximum(np.floor(self._relaxed + 1e-6), variables.lower), variables.lower
-        )
-        self._search(lower, upper, None)
+    def _cut_until_stalled(
+        self, relaxation: Relaxation, cut_sets: list[CutSets], on_flows: bool, values: list[float]
+    ) -> None:
+        designer, window = self.designer, tuning.CUT_WINDOW
+        for done in range(tuning.CUT_ROUNDS):
+            if designer.run.tracker.done or (point := relaxation.solve()) is None:
+                return
+            self._relaxed = point.variables
+            values.append(point.value)
+            designer.cuts = [
+                cut
+                for cut, idle in zip(relaxation.cuts, relaxation.idle, strict=True)
+                if not idle or (not len(cut.flow) and cut.slack(point) <= 0.02 * abs(cut.least))
+            ]
+            if done >= window and values[-1] - values[-1 - window] <= tuning.STALL * (values[-1] - values[0]):
+                return
+            found = [
+                FlowCut.of(cut)
+                for each in cut_sets
+                for cut in each.separate(point.variables, joined=3 * (not on_flows))
+            ]
+            for each in cut_sets if on_flows else ():
+                found += separate_flow_cuts(each, designer.by_source, point)
+            if not found:
+                return
+            relaxation.add(found)
+
+    def scale_slopes(self) -> None:
+        """Slope scaling (Kim and Pardalos, 1999): charge each variable what rounding it up cost last time."""
+        designer, variables = self.designer, self.designer.problem.variables
+        relaxation, factors = Relaxation(designer), np.ones(len(variables.cost))
+        best, least = self._relaxed, math.inf
+        for _ in range(tuning.SLOPE_ROUNDS):
+            if designer.run.tracker.done or (point := relaxation.solve()) is None:
+                break
+            whole = np.where(variables.integer, np.ceil(point.variables - 1e-6), point.variables)
+            value = point.value + variables.cost @ (whole - factors * point.variables)
+            if value < least:
+                best, least = point.variables, value
+            used = variables.integer & (point.variables > 1e-6) & (variables.cost > 0)
+            factors[used] += tuning.SMOOTHING * (
+                (whole[used] / point.variables[used]).clip(max=tuning.STEEPEST) - factors[used]
+            )
+            relaxation.scale_costs(factors)
+        self._round(best)
+
+    def round_relaxation(self) -> None:
+        self._round(self._relaxed)
+
+    def _round(self, values: Floats) -> None:
+        """Search among the plans that round each integer variable up or down."""
+        _, lower, upper, integer = self.designer.problem.variables
+        below, above = np.maximum(np.floor(values + 1e-6), lower), np.minimum(np.ceil(values - 1e-6), upper)
+        self._search(np.where(integer, below, lower), np.where(integer, above, upper), None)
 
     def search_near(self) -> None:
         """Free the links around some node, most of all those on which the plan and the relaxation differ."""

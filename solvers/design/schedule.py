@@ -111,10 +111,12 @@ def _buy_modules(designer: Designer) -> None:
     tracker, search = designer.run.tracker, Modular(designer)
     with tracker.within(tracker.time_left / 6):
         search.add_cuts()
-    _repeat(designer, search.round_up, 0.08, patience=0)
-    for searching, proving in ((0.35, 0.6), (0.7, 1.0)):  # the solver often finds a plan that the search can improve
-        _repeat(designer, search.search_near, searching, patience=25, part=0.04)
-        _repeat(designer, search.prove, proving, patience=0)
+    _repeat(designer, search.scale_slopes, 0.04, patience=0)
+    _repeat(designer, search.round_relaxation, 0.04, patience=0)
+    _repeat(designer, search.search_near, 0.15, patience=25, part=0.03)
+    _repeat(designer, search.prove, 0.55, patience=0)  # it often finds a plan that the search can then improve
+    _repeat(designer, search.search_near, 1.0, patience=60, part=0.06)
+    _repeat(designer, search.prove, 1.0, patience=0)
 
 
 def _route_whole(designer: Designer) -> None:

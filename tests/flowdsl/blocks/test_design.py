@@ -219,3 +219,57 @@ def test_a_name_that_is_no_link_makes_no_variable():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(fd.InputError, match=message):
         designed(**arguments)
+
+
+def one_link():
+    """25 units to carry, in modules of 10."""
+    m = pyo.ConcreteModel()
+    m.routing = fd.Routing(fd.Network(arcs=[("s", "t")], demands=[("s", "t", 25)]))
+    m.design = fd.Design(m.routing, modules=[(10, 3)], fixed_cost=20)
+    m.goal = pyo.Objective(expr=m.design.total)
+    [m.arc] = m.routing.network.arcs
+    return m, m.routing.load[m.arc], m.design.capacity[m.arc], m.design.count[m.arc, 0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("ask", "modules"),
+    [
+        (lambda load, capacity, count: load <= 0.1 * capacity, 25),
+        (lambda load, capacity, count: capacity >= 995, 100),
+        (lambda load, capacity, count: capacity - load == 175, 20),
+        (lambda load, capacity, count: count.setlb(40), 40),
+        (lambda load, capacity, count: count.fix(50), 50),
+    ],
+)
+def test_it_buys_as_many_modules_as_the_users_constraints_ask_for(ask, modules):
+    m, *parts = one_link()
+    if (relation := ask(*parts)) is not None:
+        m.asked = pyo.Constraint(expr=relation)
+    solution = fd.solve(m)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(20 + 3 * modules))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_budget_limits_the_modules_that_the_objective_rewards():
+    m, load, capacity, count = one_link()
+    m.spare = pyo.Var()
+    m.left = pyo.Constraint(expr=m.spare <= capacity - load)
+    m.goal.set_value(-m.spare)
+    with pytest.warns(fd.FlowdslWarning, match=r"design\.count.*upper bounds"):
+        fd.solve(m)
+    m.budget = pyo.Constraint(expr=m.design.total <= 320)
+    assert fd.solve(m).objective == pytest.approx(-975)
+    m.budget.deactivate()
+    count.setub(70)
+    assert fd.solve(m).objective == pytest.approx(-675)
+
+
+def test_the_single_module_of_an_sndlib_model_is_the_smallest(tmp_path):
+    (tmp_path / "net.txt").write_text(
+        "?SNDlib native format; type: network; version: 1.0\nNODES (\n A ( 0 0 )\n B ( 1 1 )\n)\n"
+        "LINKS (\n L ( A B ) 0 0 0 0 ( 40 5 10 3 )\n)\nDEMANDS (\n D ( A B ) 1 25 UNLIMITED\n)\n"
+    )
+    (tmp_path / "model.txt").write_text("LINK_MODEL = UNDIRECTED\nLINK_CAPACITY_MODEL = SINGLE_MODULAR_CAPACITIES\n")
+    net = fd.read(tmp_path / "net.txt", tmp_path / "model.txt")
+    assert fd.solve(fd.model(net, "design", None)).objective == pytest.approx(9)

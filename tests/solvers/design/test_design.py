@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -16,6 +17,11 @@ from flowdsl.solvers.bounds.cut_sets import CutSets
 from flowdsl.solvers.compiled.cache import compile_problem
 from flowdsl.solvers.design import parameters, schedule
 from flowdsl.solvers.design.benders import Benders
+from flowdsl.solvers.design.designer import Designer
+from flowdsl.solvers.design.flow_cuts import separate_flow_cuts
+from flowdsl.solvers.design.flow_program import FlowProgram, Plan
+from flowdsl.solvers.design.modular import Modular
+from flowdsl.solvers.design.purchases import find_purchases
 from flowdsl.solvers.methods import stages
 from tests.oracle.user_rows import seeds
 
@@ -76,7 +82,7 @@ class Design:
         m.goal = pyo.Objective(expr=lost + sum(own[0] * each for own, each in zip(self.variables, x, strict=True)))
         return m
 
-    def least(self, costs, rejection=0, routing=0):
+    def least(self, costs, rejection=0, routing=0, on_path=lambda demand, path: 0):
         """The least that the variables, rejections and routes can cost, by a MIP that has no part of flowdsl."""
         graph = nx.DiGraph()
         for a, arc in self.net.arcs.items():
@@ -94,7 +100,8 @@ class Design:
         rows += [LinearConstraint([i == k for k, _ in columns] + [0] * len(x), 1, 1) for i in range(len(demands))]
         _, lower, upper, integer = zip(*[(0, 0, 1, self.paths == 1)] * len(columns), *self.variables, strict=True)
         routes = (
-            routing * demands[k].amount * sum(map(self.rates.get, path)) or rejection * (not path)
+            on_path(demands[k], path)
+            + (routing * demands[k].amount * sum(map(self.rates.get, path)) or rejection * (not path))
             for k, path in columns
         )
         costs = [*routes, *costs]
@@ -116,6 +123,57 @@ def test_no_cut_removes_a_solution():
                 assert design.least(np.bincount(places, coefficients, len(costs))) >= least - 1e-4, seed
                 checked += 1
     assert checked >= 30
+
+
+def test_no_flow_cut_removes_a_solution():
+    checked = 0
+    for seed in seeds(12):
+        design, rng = Design(seed), np.random.default_rng(seed)
+        design.optional, design.paths, costs = False, None, [own[0] for own in design.variables]
+        compiled = compile_problem(Problem(design.model()))
+        variables, cut_sets, flows = compiled.variables, CutSets(compiled, 0), FlowProgram(compiled, None, False)
+        places = [costs.index(pytest.approx(cost)) for cost in variables.cost]
+        point = Plan(0.0, 0.2 * rng.random(flows.usable.shape), variables.lower + 0.4 * rng.random(len(places)))
+        cut_sets.separate(point.variables)
+        for cut in separate_flow_cuts(cut_sets, flows, point)[::20] if cut_sets.applies else ():
+            on_path = partial(in_flow_cut, design.net, compiled.layout.graph, flows, cut)
+            assert design.least(np.bincount(places, cut.on_variables, len(costs)), on_path=on_path) >= cut.least - 1e-4
+            assert cut.slack(point) < 0
+            checked += len(cut.flow) > 0
+    assert checked >= 20
+
+
+def in_flow_cut(net, graph, flows, cut, demand, path):
+    """What a demand adds to the left side of the cut on that path."""
+    nodes, arcs, total = list(net.nodes), list(net.arcs), 0.0
+    at = nodes.index(demand.source)
+    flow = flows.source.tolist().index(at)
+    for arc in path:
+        [dart] = np.flatnonzero((graph.arc == arcs.index(arc)) & (graph.tail == at))
+        total, at = total + cut.weights[(cut.flow == flow) & (cut.dart == dart)].sum(), graph.head[dart]
+    return total * demand.amount / flows.amount[flow]
+
+
+def test_slope_scaling_alone_finds_a_design(monkeypatch):
+    """The relaxation buys part of a module on each of three arcs, where two modules are enough."""
+    net, found = fd.Network(), []
+    for tail, head in ("ab", "bc", "ac"):
+        net.add_arc(tail, head, id=tail + head, cost=0)
+    for (source, target), amount in {"ab": 5, "bc": 5, "ac": 1}.items():
+        net.add_demand(source, target, amount)
+    m = pyo.ConcreteModel()
+    m.routing = fd.Routing(net, paths=None)
+    m.design = fd.Design(m.routing, modules=[(10, 1)])
+    m.goal = pyo.Objective(expr=m.design.total)
+
+    def alone(run):
+        search = Modular(Designer(run, find_purchases(run.compiled())))
+        search.scale_slopes()
+        found.append(search.designer.plan.value)
+
+    monkeypatch.setattr(stages, "TINY", 0)
+    monkeypatch.setattr(schedule, "design", alone)
+    assert [fd.solve(m).objective] == found == [pytest.approx(2)]
 
 
 @pytest.mark.parametrize("seed", seeds(12))
