@@ -39,7 +39,25 @@ markdown_extensions:
 
 nav:
   - Overview: index.md
+  - Tutorial:
+      - tutorial/first-model.md
+      - tutorial/own-constraints.md
+      - tutorial/data-and-methods.md
+      - tutorial/reading-a-solution.md
   - How-to guides:
+      - Recipes:
+          - how-to/recipes/index.md
+          - how-to/recipes/latency.md
+          - how-to/recipes/router-upgrades.md
+          - how-to/recipes/forwarding-tables.md
+          - how-to/recipes/diverse-demands.md
+          - how-to/recipes/tariffs-and-budget.md
+          - how-to/recipes/admission.md
+          - how-to/recipes/traffic-scenarios.md
+          - how-to/recipes/backup-paths.md
+          - how-to/recipes/switch-off-links.md
+          - how-to/recipes/modules.md
+          - how-to/recipes/splittable-modules.md
       - how-to/commodities.md
       - how-to/traffic-engineering.md
       - how-to/design.md
@@ -47,33 +65,33 @@ nav:
       - how-to/periods.md
       - how-to/over-time.md
       - how-to/traffic.md
-      - how-to/dantzig-wolfe.md
-      - how-to/pyomo.md
-      - how-to/convert.md
       - how-to/infeasibility.md
       - how-to/stopping.md
       - how-to/pictures.md
+      - how-to/convert.md
       - how-to/experiments.md
-      - how-to/extending.md
+      - how-to/pyomo.md
+      - how-to/dantzig-wolfe.md
       - how-to/branch-and-price.md
+      - how-to/extending.md
   - Explanation:
       - explanation/concepts.md
-      - explanation/own-rows.md
-      - explanation/auto.md
-      - explanation/reroute.md
-      - explanation/rounding.md
       - explanation/formulations.md
       - explanation/path.md
       - explanation/convex-costs.md
+      - explanation/auto.md
+      - explanation/own-rows.md
+      - explanation/reroute.md
+      - explanation/rounding.md
       - explanation/numerics.md
   - Reference:
       - reference/modelling.md
       - reference/networks.md
-      - reference/files.md
       - reference/tables.md
+      - reference/files.md
       - reference/generators.md
-      - reference/solution-files.md
       - reference/command-line.md
+      - reference/solution-files.md
       - reference/solvers.md
       - reference/compatibility.md
       - reference/api.md
