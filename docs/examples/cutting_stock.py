@@ -1,7 +1,9 @@
-"""Cut items from as few rolls as possible: branch-and-price with a pricer and a rule written as functions.
+"""Solve the cutting stock problem by branch-and-price, with a pricer and a branching rule written as functions.
 
-A column is a pattern: the items on one roll, in order, and then END. The rule branches on how many rolls begin with a
-given run of items. A whole pattern is such a run, so when all these counts are whole, so are the columns.
+The aim is to cut the ordered items from as few rolls as possible. A column is a cutting pattern, which lists the items
+on one roll in order and then the marker END. A `run` is a prefix of a pattern. The rule branches on the number of rolls
+whose pattern begins with a given run. A complete pattern is itself a run, so the columns have integer values as soon as
+all these numbers are integers.
 """
 
 import math
@@ -23,14 +25,14 @@ def cut_stock(roll, widths, orders, **settings):
     m.rolls = pyo.Objective(expr=m.patterns)
 
     def knapsack(prices):
-        bonus = Counter()  # for beginning with a run that was branched on
+        bonus = Counter()  # the dual value that a pattern earns if it begins with a run that was branched on
         for cut, dual in prices.cuts:
             bonus[cut.data] += dual
         watched = {run[:n] for run in bonus for n in range(len(run) + 1)}
 
         @cache
         def fill(room, first, run):
-            """The most valuable way to finish a roll. `run` is None once no bonus can apply."""
+            """Return the best value and items for the rest of a roll. `run` is None once no bonus can apply."""
             options = [(bonus[(*run, END)] if run is not None else 0, (END,))]
             for i in (i for i in items[first:] if widths[i] <= room):
                 longer = (*run, i) if run is not None and (*run, i) in watched else None
@@ -60,7 +62,7 @@ def cut_stock(roll, widths, orders, **settings):
 
 
 def compact(roll, widths, orders, most):
-    """The same problem with a variable for each item on each of `most` rolls."""
+    """Solve the compact model as a check. It has a variable for each item on each of `most` rolls."""
     items, rolls = range(len(widths)), range(most)
     m = pyo.ConcreteModel()
     m.used = pyo.Var(rolls, domain=pyo.Binary)

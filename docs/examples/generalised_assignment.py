@@ -1,7 +1,8 @@
-"""Give each job to one machine, within the machines' hours: branch-and-price with pricers written as Pyomo models.
+"""Solve the generalised assignment problem by branch-and-price, with pricers written as Pyomo models.
 
-A column is a set of jobs for one machine. Each machine's knapsack is a Pyomo model, which the driver solves again with
-new costs, and with the bounds that branching puts on its variables.
+The aim is to assign each job to one machine at the least cost, within the hours that each machine has available. A
+column is a set of jobs for one machine. Each machine's pricing problem is a knapsack, written as a Pyomo model. The
+driver solves it again at each iteration, with new costs and with the bounds that branching puts on its variables.
 """
 
 import random
@@ -31,7 +32,7 @@ def assign(cost, hours, available, **settings):
 
 
 def compact(cost, hours, available):
-    """The same problem with a variable for each machine and job. None if it is infeasible."""
+    """Solve the compact model, with a variable for each machine and job, as a check. Return None if infeasible."""
     machines, jobs = range(len(cost)), range(len(cost[0]))
     m = pyo.ConcreteModel()
     m.takes = pyo.Var(machines, jobs, domain=pyo.Binary)
@@ -43,7 +44,7 @@ def compact(cost, hours, available):
 
 
 def instance(machines, jobs, seed):
-    """Quick machines are dear, which makes the choice hard."""
+    """Generate a random instance. A job costs more on a machine that does it faster, which makes the instance hard."""
     rng = random.Random(seed)
     hours = [[rng.randint(5, 25) for _ in range(jobs)] for _ in range(machines)]
     cost = [[36 - h + rng.randint(-5, 5) for h in row] for row in hours]
