@@ -1,1 +1,4 @@
-"""Blocks × formulations × methods, tried on tiny models. `python -m tests.table` rewrites docs/reference/compatibility.md."""
+"""Blocks × formulations × methods, tried on tiny models.
+
+`python -m tests.table` rewrites docs/reference/compatibility.md.
+"""

@@ -21,11 +21,11 @@ WAYS = [(name, method) for name in WRITTEN for method in LETTERS] + [(None, meth
 ABILITIES = {
     "`direct`, on a linear program": lambda solver: True,
     "integer variables, or a limit on paths": lambda solver: solver.integer,
-    "duals, for `branch-and-price` and prices": lambda solver: solver.duals,
+    "dual values, for `branch-and-price` and prices": lambda solver: solver.duals,
     "SOS constraints": lambda solver: solver.sos,
-    "quadratic rows or objective": lambda solver: solver.quadratic,
-    "other nonlinear rows or objective": lambda solver: solver.nonlinear,
-    "proofs": lambda solver: not solver.local,
+    "quadratic constraints or objective": lambda solver: solver.quadratic,
+    "other nonlinear constraints or objective": lambda solver: solver.nonlinear,
+    "proofs of optimality and infeasibility": lambda solver: not solver.local,
 }
 
 TEXT = """\
@@ -33,33 +33,53 @@ TEXT = """\
 
 <!-- Made by `python -m tests.table`. Edit tests/table/page.py, and not this file. -->
 
-Each cell comes from solving a tiny model in that way with HiGHS, and the tests compare the result with an independent
-optimum. An empty cell is a refusal: it raises `fd.Unsupported`, which names what would work. A row that names no cost
-has a linear one, or none. Large models meet limits of size too, such as that on [listed paths](../explanation/path.md).
+This page shows which formulations, methods and solvers can handle each kind of model. If you ask for a combination that
+does not work, flowdsl raises `fd.Unsupported`, which says what would work instead:
+
+```python
+import flowdsl as fd
+
+m = fd.model(fd.Network([("s", "t", 5)], [("s", "t", 3)]), "linear", paths=1)
+print(fd.solve(m, "path", "branch-and-price").status)  # optimal
+try:
+    fd.solve(m, "aggregated", "direct")
+except fd.Unsupported as refusal:
+    print(refusal)
+```
+
+Each cell of the tables comes from solving a tiny model with HiGHS, and the tests compare the result with an optimum
+that is computed independently. An empty cell means that the combination is refused. If a row names no cost, its model
+has a linear cost or none. The column `paths` is 1 for unsplittable, k for k-splittable and "any" for splittable
+demands. Large models can also meet limits on size, such as the limit on [listed paths](../explanation/path.md).
 
 ## Formulations
 
-| Mark | With this formulation |
+| Mark | Result with this formulation |
 |---|---|
-| D, B | method `direct`, or `branch-and-price`, proves the optimum |
-| d, b | a checked solution, from [an approximation of the cost](../explanation/convex-costs.md#formulations); a gap may stay |
-| {bounds} | `direct` gives a bound, and a solution only by luck; with `Ranked`, the bound needs that luck too |
+| D, B | The method `direct` (D) or `branch-and-price` (B) finds an optimal solution and proves it. |
+| d, b | That method gives a checked solution from \
+[an approximation of the cost](../explanation/convex-costs.md#formulations). \
+An optimality gap may remain. |
+| {bounds} | `direct` solves a relaxation. It gives a bound, \
+but a solution only if the relaxed solution happens to be feasible. With `Ranked`, the bound also depends on that. |
 
-A cost that is linear on every arc is a plain sum, which is why most formulations of costs take it.
+A cost that is linear on every arc is written as a plain sum, so most formulations for nonlinear costs accept it too.
 
 {formulations}
 
 ## Methods
 
-With no formulation named:
+This table applies if you name a method but no formulation.
 
-| Mark | The method |
+| Mark | Result with this method |
 |---|---|
-| {proves} | proves the optimum |
-| {answers} | gives a checked solution if it finds one, which may not be the best |
-| {bounds} | gives a bound, and a solution only by luck |
+| {proves} | The method finds an optimal solution and proves it. |
+| {answers} | The method is a heuristic. Any solution that it finds is checked, but may not be optimal. |
+| {bounds} | The method solves a relaxation. It gives a bound, \
+but a solution only if the relaxed solution happens to be feasible. |
 
-A column with a + stands for a family. Where its members differ, – marks that some refuse.
+A column with a + stands for one of the following families of methods. A – in a cell means that some members of the
+family refuse the model.
 
 {families}
 
@@ -67,14 +87,16 @@ A column with a + stands for a family. Where its members differ, – marks that 
 
 ## Methods with a named formulation
 
-A method that is not listed has its own formulation or none, and refuses a name.
+Only the methods in this table let you name a formulation. The others use a fixed formulation or none, and refuse a
+name.
 
 {pairs}
 
 ## Solvers
 
-What a method needs of its solver. Quadratic and nonlinear parts of your own also need method `direct` or `auto`.
-[Solvers](solvers.md) says which must be convex, and how to install each.
+This table shows which solvers have each capability that a model or a method may need. Your own quadratic or nonlinear
+constraints and objectives also need the method `direct` or `auto`. [Solvers](solvers.md) says which solvers require
+convexity, and how to install each.
 
 {solvers}
 """
@@ -120,8 +142,8 @@ def page(formulation_lines, method_lines):
         families="\n".join(f"- {listed(family)}" for family in FAMILIES if len(family) > 1),
         formulations=table(["Model", "`paths`", *WRITTEN], formulation_lines),
         methods=table(["Model", "`paths`", *(first + " +" * bool(rest) for first, *rest in FAMILIES)], method_lines),
-        pairs=table(["Method", "Takes, on a linear cost"], pair_lines()),
-        solvers=table(["For", *SOLVERS], solver_lines),
+        pairs=table(["Method", "Formulations that it accepts with a linear cost"], pair_lines()),
+        solvers=table(["Capability", *SOLVERS], solver_lines),
     )
 
 
