@@ -72,6 +72,11 @@ class Volume:
             if np.array_equal(multipliers, multipliers := self._step(centre, floor, mean, uses)) and not number:
                 return
 
+    def try_multipliers(self, multipliers: Floats) -> None:
+        """Prove the bound of multipliers that came from elsewhere."""
+        paid, _ = self._solve(self._bound.prices(multipliers))
+        self._tracker.prove(self._bound.value(multipliers, paid), event=None)
+
     def _solve(self, prices: Floats) -> tuple[float, Floats]:
         if isinstance(self._subproblem, SequenceSubproblem):
             return self._subproblem.bound(prices)

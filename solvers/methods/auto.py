@@ -31,6 +31,7 @@ STAGES = (
     Stage("gradient-projection",  "split demands have smooth costs", S.is_smooth,       0.7, S.project_gradient),
     Stage("traffic engineering",  "many split demands need no rows", S.is_engineered,   1.0, S.engineer),
     Stage("reroute",              "it finds a first solution",       S.is_searched,     0.1, S.search_first),
+    Stage("feasibility check",    "the search found no solution",    S.has_no_solution, 0.2, S.check_limits, True),
     Stage("network design",       "most capacity must be bought",    S.is_design,       1.0, S.design, True),
     Stage("lagrangian",           "whole demands have convex costs", S.suits_patterns,  1.0, S.close_by_patterns, True),
     Stage("Lagrangian bound",     "it needs no master",              S.has_quick_bound, 0.1, S.bound_quickly, True),

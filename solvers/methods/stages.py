@@ -130,6 +130,9 @@ class Stages:
         fits = self._is_large and not self._is_continuous and not self._problem.has_tunnels
         return fits and self._run.compiled(for_search=True) is not None
 
+    def has_no_solution(self) -> bool:
+        return self._chooses and self._searcher is not None and self._run.best is None
+
     def is_design(self) -> bool:
         if not (self._chooses and self.is_searched() and self._run.solver.integer and self._run.solver.duals):
             return False
@@ -266,6 +269,13 @@ class Stages:
         if Feature.GROUPS in compiled_features(self._run.compiled()) and self.has_quick_bound():
             Volume(self._run.compiled(), self._tracker).run(rounds=1)
 
+    def check_limits(self) -> None:
+        from flowdsl.solvers.bounds.equilibrium.least_overflow import must_overflow
+
+        self._run.begin("feasibility check")
+        if must_overflow(self._run.compiled(), self._tracker):
+            self._tracker.prove(math.inf)
+
     def design(self) -> None:
         from flowdsl.solvers.design.schedule import design
         from flowdsl.solvers.local_search.searcher import Searcher
@@ -287,6 +297,7 @@ class Stages:
 
     def bound_quickly(self) -> None:
         from flowdsl.solvers.bounds.equilibrium.estimate import Estimate, can_estimate
+        from flowdsl.solvers.bounds.equilibrium.least_overflow import overflow_multipliers
         from flowdsl.solvers.bounds.volume import Volume
 
         self._run.begin("Lagrangian bound")
@@ -298,7 +309,13 @@ class Stages:
             (estimate := Estimate(compiled, self._tracker)).run(to_the_end=False)
             self._flat = self._bounded = not estimate.bound and self._run.best is not None
         else:
-            (volume := Volume(compiled, self._tracker)).run()
+            volume = Volume(compiled, self._tracker)
+            if len(compiled.layers) > 1 and len(compiled.pools.limit) and not compiled.curves.linear.any():
+                with self._tracker.within(self._tracker.time_left / 2):
+                    multipliers = overflow_multipliers(compiled, self._tracker)
+                if multipliers.any():  # the volume algorithm is slow to reach prices as high as that of overflow
+                    volume.try_multipliers(multipliers)
+            volume.run()
             self._recent = list(volume.recent)
 
     def relax_paths(self) -> None:

@@ -25,7 +25,7 @@ from flowdsl.solvers.runtime.tracker import Tracker
 
 def can_estimate(problem: CompiledProblem) -> bool:
     """Whether one routing has a linear cost with either limits or overflow, and its demands are all routed alike."""
-    layer, curves, price = problem.layers[0], problem.curves, _overflow(problem)[1]
+    layer, curves, price = problem.layers[0], problem.curves, overflow_of(problem, 0)[1]
     plain = len(problem.layers) == 1 and not (layer.optional or layer.banned or layer.limited.any() or problem.changes)
     linear = (
         not (curves.smooth.any() or problem.minimax.weight)
@@ -38,9 +38,9 @@ def can_estimate(problem: CompiledProblem) -> bool:
     return bool(plain and layer.total and linear and one_price and either and problem.pools.hinges.shape[1] == 1)
 
 
-def _overflow(problem: CompiledProblem) -> tuple[Floats, Floats]:
+def overflow_of(problem: CompiledProblem, layer: int) -> tuple[Floats, Floats]:
     """Where each arc's overflow begins, and its price beyond any allowance."""
-    curves, pools, arcs = problem.curves, problem.pools, slice(problem.arcs)
+    curves, pools, arcs = problem.curves, problem.pools, problem.arcs_of(layer)
     price = np.where(pools.of >= 0, pools.weight * np.append(pools.hinges[:, 0, 1], 0.0)[pools.of], curves.slope[:, 0])
     return np.where(pools.of >= 0, pools.threshold, curves.start[:, 0])[arcs], price[arcs]
 
@@ -48,22 +48,23 @@ def _overflow(problem: CompiledProblem) -> tuple[Floats, Floats]:
 class Estimate:
     """An augmented Lagrangian method on the arcs' limits. It reports its bounds to the tracker.
 
-    It leaves out the other resources and the side constraints, so it `solves` only problems that have none.
+    It leaves out the other resources and the side constraints, so it `solves` only problems that have none. Of several
+    layers it sees only the one at `index`.
     """
 
-    def __init__(self, problem: CompiledProblem, tracker: Tracker) -> None:
+    def __init__(self, problem: CompiledProblem, tracker: Tracker, index: int = 0) -> None:
         self._problem, self._tracker, self._lagrangian = problem, tracker, LagrangianBound(problem)
-        layer, graph, (threshold, price) = problem.layers[0], problem.layout.graph, _overflow(problem)
+        layer, graph, (threshold, price) = problem.layers[index], problem.layout.graph, overflow_of(problem, index)
         self._order = order = np.argsort(layer.source, kind="stable")
         self._demands = (layer.source[order], layer.target[order], layer.amount[order])
-        self._cost = cost = problem.curves.linear[: graph.arcs]
+        self._own = own = problem.arcs_of(index)
+        self._cost = cost = problem.curves.linear[own]
+        pools = np.setdiff1d(problem.pools.of[own], [-1])
         self._price, self._allowed = (
             price.max(initial=0.0),
-            problem.pools.hinges[:, 0, 0].sum() / (problem.pools.weight.max(initial=0.0) or 1),
+            problem.pools.hinges[pools, 0, 0].sum() / (problem.pools.weight[own].max(initial=0.0) or 1),
         )
-        self._limit = limit = np.minimum(
-            threshold if self._price else problem.curves.limit[: graph.arcs], 2 * layer.total
-        )
+        self._limit = limit = np.minimum(threshold if self._price else problem.curves.limit[own], 2 * layer.total)
         self._closed = np.where(layer.open_darts, 0.0, math.inf)
         typical = cost.mean() or self._price or 1.0
         guide = np.maximum(cost, 1e-6 * typical)  # so that free arcs are not used for nothing
@@ -97,7 +98,7 @@ class Estimate:
             if finish and not self._price and (charged := float(arcs.multiplier @ self._limit)):
                 # Aim a little below the limits, by as much as part of the gap pays for.
                 arcs.limit[:] = self._limit * (1 - min(NEARLY, 0.4 * tracker.gap * value / charged))
-            near = value - self.bound <= 1e-4 * value + 1e-5 * self._price * self._problem.layers[0].total
+            near = value - self.bound <= 1e-4 * value + 1e-5 * self._price * self._demands[2].sum()
             if tracker.done or (self.solves if finish else nearly and near):
                 break
         self.solves &= finish
@@ -109,7 +110,7 @@ class Estimate:
     def _prove(self) -> None:
         problem, graph, (source, target, amount) = self._problem, self._problem.layout.graph, self._demands
         multipliers = np.zeros((3, problem.resources))
-        multipliers[POOL if len(problem.pools.limit) else CURVE, : graph.arcs] = self._arcs.multiplier
+        multipliers[POOL if len(problem.pools.limit) else CURVE, self._own] = self._arcs.multiplier
         weights = (self._cost + self._arcs.multiplier)[graph.arc] + self._closed
         paid = float(paths_by_source(graph, weights, source, target, np.zeros(len(source)))[0] @ amount)
         found = self._lagrangian.value(multipliers, paid) - problem.constant - problem.curves.linear @ problem.base
