@@ -10,7 +10,7 @@ from flowdsl.models.context import BuildContext
 from flowdsl.models.costs.segments import add_segment_sets, base, domain_of_y, piecewise, refusal
 from flowdsl.models.formulation import CostWriter
 from flowdsl.models.shared.sets import set_of
-from flowdsl.models.sums import total
+from flowdsl.models.sums import total, weighted
 
 
 def write_bm1(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
@@ -35,16 +35,15 @@ def write_bm1(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Express
 
     @block.Expression()
     def paid(block: pyo.Block) -> Expression:
-        return base(cost) + sum(
-            segment[a][s].intercept * y[a, s] + segment[a][s].slope * load[a, s] for a, s in block.arc_segments
-        )
+        intercepts = weighted((segment[a][s].intercept, y[a, s]) for a, s in block.arc_segments)
+        return base(cost) + intercepts + weighted((segment[a][s].slope, load[a, s]) for a, s in block.arc_segments)
 
     @block.Constraint(block.arcs)
     def one_segment(block: pyo.Block, a: int) -> Relation:
         return total(y[a, s] for s in block.segments[a]) <= 1
 
     @block.Constraint(block.arcs)
-    def whole_load(block: pyo.Block, a: int) -> Relation:
+    def load_on_segments(block: pyo.Block, a: int) -> Relation:
         return total(load[a, s] for s in block.segments[a]) == slots[a].load
 
     @block.Constraint(block.arc_segments)

@@ -50,12 +50,12 @@ def write_disaggregated(block: pyo.Block, cost: ArcCost, builder: BuildContext) 
 
     @block.Expression()
     def paid(block: pyo.Block) -> Expression:
-        return base(cost) + sum(
-            segment[a][s].intercept * y[a, s] + segment[a][s].slope * load[a, s] for a, s in block.arc_segments
-        )
+        intercepts = weighted((segment[a][s].intercept, y[a, s]) for a, s in block.arc_segments)
+        slopes = weighted((segment[a][s].slope * d[k], x[k, a, s]) for k, a, s in block.demand_arc_segments)
+        return base(cost) + intercepts + slopes
 
     @block.Constraint(block.demand_arcs)
-    def whole_flow(block: pyo.Block, k: int, a: int) -> Relation:
+    def flow_on_segments(block: pyo.Block, k: int, a: int) -> Relation:
         return total(x[k, a, s] for s in block.segments[a] if (k, a, s) in x) == flow[k, a]
 
     @block.Constraint(block.arcs)

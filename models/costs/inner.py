@@ -47,7 +47,7 @@ def write_inner(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expre
         return slots[a].load <= weighted((c[a][i], z[a, i]) for i in block.vertices[a])
 
     @block.Constraint(block.arcs)
-    def whole(block: pyo.Block, a: int) -> Relation:
+    def convexity(block: pyo.Block, a: int) -> Relation:
         return total(z[a, i] for i in block.vertices[a]) == 1
 
     return block.paid
@@ -70,7 +70,7 @@ def write_master(block: pyo.Block, cost: ArcCost, slots: list[Slot], builder: Bu
         return block.cost == block.costs
 
     @block.Constraint(block.arcs)
-    def whole(block: pyo.Block, a: int) -> Relation:
+    def convexity(block: pyo.Block, a: int) -> Relation:
         return block.vertices == 1
 
     @block.Constraint(block.arcs)

@@ -53,7 +53,7 @@ def write_tight_inner(block: pyo.Block, cost: ArcCost, builder: BuildContext) ->
         return slots[a].load <= weighted((c[a][i], z[a, i]) for i in block.vertices[a])
 
     @block.Constraint(block.arcs)
-    def whole(block: pyo.Block, a: int) -> Relation:
+    def convexity(block: pyo.Block, a: int) -> Relation:
         return total(z[a, i] for i in block.vertices[a]) == 1
 
     @block.Constraint(block.arc_thresholds)
@@ -97,7 +97,7 @@ def write_pattern(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Exp
         return x[k, a] <= total(u[a, s] for s in block.patterns[a] if k in block.members[a, s])
 
     @block.Constraint(block.arcs)
-    def whole(block: pyo.Block, a: int) -> Relation:
+    def convexity(block: pyo.Block, a: int) -> Relation:
         return total(u[a, s] for s in block.patterns[a]) == 1
 
     @block.Constraint(block.arcs)

@@ -16,7 +16,7 @@ from flowdsl.models.routing.changes import define_total, is_routed, routing_bloc
 from flowdsl.models.routing.conservation import Flow, nodes_met, on, supply
 from flowdsl.models.routing.decomposition import NOISE, read_flow, value_of
 from flowdsl.models.routing.linking import report_load_prices
-from flowdsl.models.shared.sets import add_network_sets, set_of
+from flowdsl.models.shared.sets import add_network_sets, set_of, sets_of
 from flowdsl.models.sums import difference, weighted
 from flowdsl.network.graph import Path
 from flowdsl.network.layer import Layer, Share
@@ -33,11 +33,12 @@ class CommodityFlow(NamedTuple):
 
 def write_aggregated(block: pyo.Block, view: View, builder: BuildContext) -> Reader:
     r"""The demands out of one source o share a flow :math:`f^o \ge 0`, counted in shares of their summed amount
-    :math:`D_o`. O is the set of sources, and demand k runs from :math:`o_k` to :math:`t_k`.
+    :math:`D_o`. O is the set of sources, and :math:`o_k` is that of demand k. :math:`\lambda_v^k` is 1 at the demand's
+    source, −1 at its target and 0 elsewhere.
 
     .. math::
-        \sum_{a \in \delta^-(v)} f_a^o - \sum_{a \in \delta^+(v)} f_a^o
-            &= \sum_{k: o_k = o,\ t_k = v} \text{served}_k \, d_k / D_o && o \in O,\ v \ne o \\
+        \sum_{a \in \delta^+(v)} f_a^o - \sum_{a \in \delta^-(v)} f_a^o
+            &= \sum_{k: o_k = o} \lambda_v^k \, \text{served}_k \, d_k / D_o && o \in O,\ v \in V \\
         l_a &= \sum_o D_o f_a^o && a \in A
 
     A demand with rows, limits or arcs of its own keeps its own flow, as in `arc-node`.
@@ -81,27 +82,21 @@ def groups_of(view: View) -> list[list[int]]:
 
 
 def add_flows(block: pyo.Block, view: View, builder: BuildContext, groups: list[list[int]]) -> list[CommodityFlow]:
-    """The model of `write_aggregated`: a flow f for each group, and a flow x for each demand that is in none.
+    r"""The model of `write_aggregated`: a flow f for each group, and a flow x for each demand that is in none.
 
-    A group's flow omits the shares `kept` on their initial paths.
+    A group's flow omits the shares `kept` on their initial paths :math:`p^k`. After the equations of `aggregated` and
+    the conservation of x, these bound what is kept, for a demand with a flow x and for an optional one in a group:
+
+    .. math::
+        \text{kept}_k &\le x_a^k && a \in p^k \\
+        \text{kept}_k &\le \text{served}_k
     """
     layer, d = view.layer, view.layer.amount.tolist()
     initial, amount = initial_paths(view, builder), [float(layer.amount[members].sum()) for members in groups]
     add_network_sets(block, layer.graph)
     add_demand_sets(block, view, sorted(set(range(layer.demands)).difference(*groups)))
     _add_group_sets(block, layer, groups)
-    block.keeping = set_of(initial)
-    block.kept_darts = set_of(((k, dart) for k in block.demands for dart in initial.get(k, ())), 2)
-    block.optional = set_of(k for k in initial if layer.optional and k not in block.demands)
-    keeping: dict[int, list[int]] = {a: [] for a in block.arcs}  # the demands of groups whose initial path holds a
-    for k in (k for k in initial if k not in block.demands):
-        for a in layer.graph.arc[list(initial[k])].tolist():
-            keeping[a] += [k] * bool(d[k])
-    ending: dict[tuple[int, int], list[int]] = {}  # the demands of a group that start or end at a node
-    for o, members in enumerate(groups):
-        for k in members:
-            for v in (layer.source[k], layer.target[k]):
-                ending.setdefault((o, int(v)), []).append(k)
+    _add_kept_sets(block, layer, initial)
 
     x = add_demand_flows(block, view)
     block.kept = pyo.Var(block.keeping, domain=pyo.UnitInterval)
@@ -116,7 +111,7 @@ def add_flows(block: pyo.Block, view: View, builder: BuildContext, groups: list[
     @block.Constraint(block.group_nodes)
     def group_conservation(block: pyo.Block, o: int, v: int) -> Relation:
         outflow, inflow = on(f[o], block.leaving[v]), on(f[o], block.entering[v])
-        supplied = sum(supply(layer, k, v, d[k] / amount[o] * sent(k)) for k in ending.get((o, v), ()))
+        supplied = sum(supply(layer, k, v, d[k] / amount[o] * sent(k)) for k in block.ending[o, v])
         return difference(outflow, inflow) == supplied
 
     @block.Constraint(block.arcs)
@@ -124,13 +119,12 @@ def add_flows(block: pyo.Block, view: View, builder: BuildContext, groups: list[
         darts = list(block.directions[a])
         shared = [(amount[o], f[o][dart]) for o in block.groups for dart in darts if dart in f[o]]
         alone = [(d[k], x[k][dart]) for k in block.demands for dart in darts if d[k] and dart in x[k]]
-        return weighted([*alone, *shared, *((d[k], block.kept[k]) for k in keeping[a])]) == view.load(a)
+        return weighted([*alone, *shared, *((d[k], block.kept[k]) for k in block.kept_on[a])]) == view.load(a)
 
     @block.Constraint(block.demand_nodes)
     def conservation(block: pyo.Block, k: int, v: int) -> Relation:
-        return difference(on(x[k], block.leaving[v]), on(x[k], block.entering[v])) == supply(
-            layer, k, v, view.served(k)
-        )
+        outflow, inflow = on(x[k], block.leaving[v]), on(x[k], block.entering[v])
+        return difference(outflow, inflow) == supply(layer, k, v, view.served(k))
 
     @block.Constraint(block.kept_darts)
     def keeps(block: pyo.Block, k: int, dart: int) -> Relation:
@@ -147,7 +141,10 @@ def add_flows(block: pyo.Block, view: View, builder: BuildContext, groups: list[
 
 
 def _add_group_sets(block: pyo.Block, layer: Layer, groups: list[list[int]]) -> None:
-    """Add `groups` (O), the `group_darts` that the flow of each may use, and the `group_nodes` that those meet."""
+    """Add `groups` (O), the `group_darts` that the flow of each may use, and the `group_nodes` that those meet.
+
+    `ending[o, v]` has the demands of a group that start or end at a node.
+    """
     graph, darts, nodes = layer.graph, [], []
     for o, members in enumerate(groups):
         source = layer.source[members[0]]
@@ -157,6 +154,28 @@ def _add_group_sets(block: pyo.Block, layer: Layer, groups: list[list[int]]) -> 
         nodes += [(o, v) for v in nodes_met(graph, own, layer.source[members], layer.target[members])]
     block.groups = set_of(range(len(groups)))
     block.group_darts, block.group_nodes = set_of(darts, 2), set_of(nodes, 2)
+    ending: dict[tuple[int, int], list[int]] = {index: [] for index in nodes}
+    for o, members in enumerate(groups):
+        for k in members:
+            for v in (layer.source[k], layer.target[k]):
+                ending[o, int(v)].append(k)
+    block.ending = sets_of(block.group_nodes, ending)
+
+
+def _add_kept_sets(block: pyo.Block, layer: Layer, initial: dict[int, Path]) -> None:
+    """Add the demands `keeping` an initial path, and the `kept_darts` of those that have a flow of their own.
+
+    Of those in groups, `kept_on[a]` has the ones whose initial path loads an arc, and `optional` the optional ones.
+    """
+    grouped = [k for k in initial if k not in block.demands]
+    block.keeping = set_of(initial)
+    block.kept_darts = set_of(((k, dart) for k in block.demands for dart in initial.get(k, ())), 2)
+    block.optional = set_of(grouped if layer.optional else ())
+    kept_on: dict[int, list[int]] = {a: [] for a in block.arcs}
+    for k in grouped:
+        for a in layer.graph.arc[list(initial[k])].tolist() if layer.amount[k] else ():
+            kept_on[a].append(k)
+    block.kept_on = sets_of(block.arcs, kept_on)
 
 
 def initial_paths(view: View, builder: BuildContext) -> dict[int, Path]:

@@ -34,7 +34,17 @@ def write_changes_on_flows(changes: PathChanges, builder: BuildContext) -> None:
 
 
 def _changes_on_flows(block: pyo.Block, timeline: Timeline, w: Floats) -> Expression:
-    """The rows of one routing. Return what its changes cost."""
+    r"""The constraints of one routing. Return what its changes cost.
+
+    Besides (A.1e), these hold where a demand has an initial path :math:`p^k`, starts, stops or moves an end, and at
+    the nodes that it crosses. :math:`r_t^k` is 1 if the demand is on some arcs in period t.
+
+    .. math::
+        n_0^k &\ge 1 - x_{a0}^k && a \in p^k \\
+        n_t^k &\ge r_t^k && \text{if it is new, or an end has moved} \\
+        n_t^k &\ge r_{t-1}^k - r_t^k && \text{without the last term if an end has moved} \\
+        \sum_{a \in \delta(v)} x_{at}^k &\le 2
+    """
     views = [View(timeline.routing, layer) for layer in timeline.layers]
     x = {
         (k, t): {a: view.flow(k, a) for a in view.usable_arcs(k)}
@@ -136,11 +146,19 @@ def write_changes_of_columns(changes: PathChanges) -> None:
     own = list(routing_blocks(changes))
     changes.columns = Generated(max(float(prices.max(initial=0.0)) for *_, prices in own))
     dropped = sum(changes_to_nothing(*part) for part in own)
-    changes.definition = pyo.Constraint(expr=changes.columns + dropped - changes.total <= 0)
+
+    @changes.Constraint()
+    def definition(changes: PathChanges) -> Relation:
+        return changes.columns + dropped - changes.total <= 0
 
 
 def changes_to_nothing(block: pyo.Block, timeline: Timeline, prices: Floats) -> Expression:
-    """What is paid for changes to the empty path, which has no arc and so no variable to show them."""
+    r"""What is paid for changes to the empty path, which has no arc and so no variable to show them.
+
+    .. math:: \text{dropped}_t^k \ge r_{t-1}^k - r_t^k
+
+    :math:`r_t^k` is 1 if demand k is on some arcs in period t.
+    """
     can_stop = (prices > 0) & (timeline.optional | (timeline.source == timeline.target))
     block.can_stop = set_of(map(tuple, np.argwhere(can_stop).tolist()), 2)
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 import pyomo.environ as pyo
 
 from flowdsl._util.deferred import np
-from flowdsl._util.types import Expression, Index, Relation, Variable
+from flowdsl._util.types import Expression, Relation, Variable
 from flowdsl.models.shared.sets import set_of
-from flowdsl.models.sums import difference, total, weighted
+from flowdsl.models.sums import total, weighted
 from flowdsl.network.graph import Graph
 from flowdsl.network.layer import Layer
 
@@ -76,38 +76,6 @@ def restrict_paths(
         @block.Block(block.could_loop)
         def no_loops(ranks: pyo.Block, *i: int) -> None:
             forbid_loops(ranks, layer.graph, x[i])
-
-
-def conserve(rows: pyo.Constraint, index: Index, graph: Graph, flow: Flow, supply: Mapping[int, Expression]) -> None:
-    r"""At each node v, add `rows[index, v]`.
-
-    .. math:: \sum_{a \in \delta^+(v)} x_a - \sum_{a \in \delta^-(v)} x_a = \text{supply}_v
-    """
-    leaving: list[list[Variable]] = [[] for _ in range(graph.nodes)]
-    entering: list[list[Variable]] = [[] for _ in range(graph.nodes)]
-    darts = list(flow)
-    for variable, tail, head in zip(flow.values(), graph.tail[darts].tolist(), graph.head[darts].tolist(), strict=True):
-        leaving[tail].append(variable)
-        entering[head].append(variable)
-    for v in range(graph.nodes):
-        if leaving[v] or entering[v] or v in supply:
-            rows[index, v] = difference(leaving[v], entering[v]) == supply.get(v, 0)
-
-
-def ends(source: int, target: int, amount: Expression) -> dict[int, Expression]:
-    """The supplies that send `amount` from `source` to `target`."""
-    return {} if source == target else {source: amount, target: -amount}
-
-
-def limit_path(rows: pyo.Constraint, layer: Layer, k: int, flow: Flow) -> None:
-    r"""For a binary flow of demand k and each measure r with a limit, add `rows[k, r]`.
-
-    .. math:: \sum_a w_a^r x_a \le W_k^r
-    """
-    for r, (measure, most) in enumerate(zip(*layer.limits, strict=True) if layer.limits else ()):
-        terms = [(float(w), x) for w, x in zip(measure[layer.graph.arc[list(flow)]], flow.values(), strict=True) if w]
-        if terms and most[k] < math.inf:
-            rows[k, r] = weighted(terms) <= float(most[k])
 
 
 def forbid_loops(block: pyo.Block, graph: Graph, flow: Flow) -> None:

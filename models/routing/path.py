@@ -63,7 +63,10 @@ def write_paths(block: pyo.Block, view: View, builder: BuildContext) -> Reader:
 
 
 def write_shares(block: pyo.Block, view: View, builder: BuildContext, listed: Listed, with_sent: bool = True) -> Reader:
-    """The rows of `write_paths` that define the public variables: `served`, `load`, and `flow` where it is used."""
+    r"""The constraints of `write_paths` that define `served` and `load`, and then `flow` where the model uses it.
+
+    .. math:: \text{flow}_a^k = \sum_{p \in P_k: a \in p} x_p
+    """
     layer, arc_of = view.layer, view.layer.graph.arc.tolist()
     builder.listed[layer] = listed
     block.demands, block.arcs = set_of(range(layer.demands)), set_of(range(layer.graph.arcs))

@@ -1,4 +1,4 @@
-"""The relaxation that rounding solves, with the generation objectives (Lamothe et al., section 7.1) and CSRR's rows."""
+"""The relaxation that rounding solves, with its generation objectives (Lamothe et al., section 7.1)."""
 
 import dataclasses
 import math
@@ -9,7 +9,7 @@ from pyomo.common.modeling import unique_component_name
 
 from flowdsl._util.errors import InputError, Unsupported, listing
 from flowdsl._util.registry import Registry
-from flowdsl._util.types import Expression, Variable
+from flowdsl._util.types import Expression, Relation, Variable
 from flowdsl.blocks import Capacity
 from flowdsl.blocks.base import Slot
 from flowdsl.blocks.view import View
@@ -17,6 +17,8 @@ from flowdsl.models.context import BuildContext
 from flowdsl.models.formulation import Formulation
 from flowdsl.models.routing.aggregated import CommodityFlow, add_flows, groups_of, initial_paths, write_aggregated
 from flowdsl.models.routing.arc_node import write_arc_node
+from flowdsl.models.shared.sets import set_of
+from flowdsl.models.sums import total
 from flowdsl.network.graph import Path
 from flowdsl.network.layer import Layer
 
@@ -69,23 +71,43 @@ def limited_slots(builder: BuildContext) -> list[Slot]:
 
 
 def add_measures(model: pyo.Block, slots: list[Slot], measures: set[str], load_limits: bool) -> pyo.Block:
-    r"""Add a block with a variable for each of the `measures`. None of its rows excludes a solution.
+    r"""Add a block with a variable for each of the `measures`, which the rounding then minimises. Arc a has the
+    capacity :math:`c_a` and the overflow :math:`\Delta_a \ge 0`.
 
-    .. math:: l_a \le c_a + \Delta_a, \quad \text{overflow} = \sum_a \Delta_a, \quad l_a \le c_a\, \text{congestion}
+    .. math::
+        l_a &\le c_a + \Delta_a && a \in A \\
+        \text{overflow} &= \sum_a \Delta_a \\
+        l_a &\le c_a \, \text{congestion} && a \in A \\
+        0 \le l_a &\le \beta \, c_a \, \text{congestion}^* && a \in A
 
-    With `load_limits` it also has a row on each load, whose limit is to be set later.
+    The last constraint is CSRR's, and is written only with `load_limits`. Its right side depends on the least
+    congestion, so the method sets it after the first solve. Until then, no constraint here excludes a solution.
     """
     block = pyo.Block()
     model.add_component(unique_component_name(model, "generation"), block)
-    everywhere = range(len(slots))
-    with_capacity = [a for a in everywhere if slots[a].capacity > 0]
-    block.measure = pyo.Var(sorted(measures), domain=pyo.NonNegativeReals)
+    block.measures = set_of(sorted(measures))
+    block.arcs = set_of(range(len(slots)))
+    block.open_arcs = set_of(a for a in block.arcs if slots[a].capacity > 0)
+
+    measure = block.measure = pyo.Var(block.measures, domain=pyo.NonNegativeReals)
+
     if "overflow" in measures:
-        block.excess = pyo.Var(everywhere, domain=pyo.NonNegativeReals)
-        block.soft = pyo.Constraint(everywhere, rule=lambda b, a: slots[a].load <= slots[a].capacity + b.excess[a])
-        block.summed = pyo.Constraint(expr=block.measure["overflow"] == sum(block.excess.values()))
-    if "congestion" in measures:
-        peak = block.measure["congestion"]
-        block.scaled = pyo.Constraint(with_capacity, rule=lambda _, a: slots[a].load <= slots[a].capacity * peak)
-    block.load_limit = pyo.Constraint(with_capacity if load_limits else [], rule=lambda _, a: slots[a].load >= 0)
+        block.excess = pyo.Var(block.arcs, domain=pyo.NonNegativeReals)
+
+        @block.Constraint(block.arcs)
+        def soft_capacity(block: pyo.Block, a: int) -> Relation:
+            return slots[a].load <= slots[a].capacity + block.excess[a]
+
+        @block.Constraint()
+        def overflow(block: pyo.Block) -> Relation:
+            return measure["overflow"] == total(block.excess[a] for a in block.arcs)
+
+    @block.Constraint(block.open_arcs if "congestion" in measures else [])
+    def congestion(block: pyo.Block, a: int) -> Relation:
+        return slots[a].load <= slots[a].capacity * measure["congestion"]
+
+    @block.Constraint(block.open_arcs if load_limits else [])
+    def load_limit(block: pyo.Block, a: int) -> Relation:
+        return slots[a].load >= 0
+
     return block

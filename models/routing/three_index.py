@@ -71,7 +71,7 @@ def write_three_index(block: pyo.Block, view: View, builder: BuildContext) -> Re
         return block.x[k, j, a] <= most * block.z[k, j, a]
 
     @block.Constraint(block.demands)
-    def whole(block: pyo.Block, k: int) -> Relation:
+    def sent(block: pyo.Block, k: int) -> Relation:
         return total(block.size[k, j] for j in block.places) == view.served(k)
 
     @block.Constraint(block.later_parts)

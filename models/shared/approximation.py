@@ -5,17 +5,16 @@ from dataclasses import dataclass
 
 import pyomo.environ as pyo
 
-from flowdsl._util.types import Expression, Variable
+from flowdsl._util.types import Expression, Relation, Variable
 from flowdsl.blocks import ArcCost, Slot
 from flowdsl.costs import Curve, Segments
 
-FIRST_TANGENTS = 8
 STEEPEST = 8  # a new tangent touches where the cost is at most this many times what was paid, for the solver's sake
 
 
 @dataclass
 class CostMaster:
-    """The rows of one cost whose columns are to be generated. `kind` names the rows that tighten them."""
+    """One cost whose columns are to be generated. `kind` names the constraints that tighten them."""
 
     block: pyo.Block
     cost: ArcCost
@@ -25,22 +24,37 @@ class CostMaster:
 
 
 class Tangents:
-    """The tangents of one cost: a few at first, and more wherever a solution pays too little."""
+    """Finds further tangents for a `block` that `write_convex` wrote, wherever a solution pays too little."""
 
     def __init__(self, block: pyo.Block, slots: list[Slot], curves: list[Curve], reach: list[float]) -> None:
         self._block, self._slots, self._curves, self._reach = block, slots, curves, reach
-        self._touched = [set(spread(curve, most, FIRST_TANGENTS)) for curve, most in zip(curves, reach, strict=True)]
-        block.tangent = pyo.ConstraintList()
-        for a, loads in enumerate(self._touched):
-            for load in sorted(loads):
-                block.tangent.add(self._above(a, load) >= 0)
+        self._touched: list[set[float]] = [set() for _ in slots]
+        for a, load in block.arc_points:
+            self._touched[a].add(load)
 
     def epigraphs(self) -> Iterator[tuple[Variable, Slot, Curve, float]]:
         """For each slot, the variable that must lie above its curve, and its largest load."""
         return zip(self._block.g.values(), self._slots, self._curves, self._reach, strict=True)
 
     def missing(self, value: Callable[[Variable], float], precision: float) -> Iterator[Expression]:
-        """Expressions that must not be negative, but are at the given values."""
+        """Cuts that the given values violate, as expressions that must not be negative."""
+        for point in self._separate(value, precision):
+            tangent, paid = self._above_tangent(point).args
+            yield paid - tangent
+
+    def refine(self, precision: float) -> bool:
+        """Add to the model the tangents that its present values violate, and say whether there were any."""
+        points = list(self._separate(lambda variable: variable.value or 0.0, precision))
+        for point in points:
+            self._block.arc_points.add(point)
+            self._block.above_tangent[point] = self._above_tangent(point)
+        return bool(points)
+
+    def _above_tangent(self, point: tuple[int, float]) -> Relation:
+        return self._block.above_tangent.rule(self._block, point)
+
+    def _separate(self, value: Callable[[Variable], float], precision: float) -> Iterator[tuple[int, float]]:
+        """Each arc that pays too little, with a new load at which to touch its curve."""
         for a, (slot, curve) in enumerate(zip(self._slots, self._curves, strict=True)):
             load = min(max(sum(value(view.load(slot.arc)) for view in slot.views), 0.0), self._reach[a])
             paid, first = value(self._block.g[a]), curve(0.0)
@@ -49,16 +63,7 @@ class Tangents:
                 load = load if curve(load) <= ceiling else _where(curve, ceiling, load)
                 if all(abs(load - other) > 1e-9 * load for other in self._touched[a]):
                     self._touched[a].add(load)
-                    yield self._above(a, load)
-
-    def refine(self, precision: float) -> bool:
-        """Add the tangents that the model's present values call for, and say whether there were any."""
-        added = [self._block.tangent.add(row >= 0) for row in self.missing(lambda v: v.value or 0.0, precision)]
-        return bool(added)
-
-    def _above(self, a: int, load: float) -> Expression:
-        intercept, slope = self._curves[a].tangent(load)
-        return self._block.g[a] - intercept - slope * self._slots[a].load
+                    yield a, load
 
 
 def _where(curve: Curve, cost: float, below: float) -> float:

@@ -7,10 +7,7 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
-from flowdsl.models.routing.conservation import conserve, ends, forbid_loops, limit_path
-from flowdsl.models.sums import total
 from flowdsl.network.graph import Floats, Graph
 from flowdsl.network.layer import Layer
 from flowdsl.network.path_limits import SLACK
@@ -18,6 +15,7 @@ from flowdsl.solvers.backends import Settings, Solver, find_solver
 from flowdsl.solvers.driver.resolvable import Resolvable
 from flowdsl.solvers.kernels.labelling import constrained_path
 from flowdsl.solvers.kernels.paths import elementary_path, shortest_path
+from flowdsl.solvers.paths.program import path_program
 from flowdsl.solvers.runtime.tracker import OutOfTime
 
 SEARCH_STEPS = 200_000  # of depth-first search, before negative weights go to the MIP solver
@@ -106,25 +104,9 @@ class PathFinder:
         return Found(float(weights[darts].sum()), tuple(darts))
 
     def _program(self, source: int, target: int, max_hops: int, limited: int) -> tuple[Resolvable, list[int]]:
-        graph = self.layer.graph
-        m = pyo.ConcreteModel()
-        m.x = pyo.Var(range(len(graph.arc)), domain=pyo.Binary)
-        flow = dict(m.x.items())
-        m.conservation = pyo.Constraint(pyo.Any)
-        conserve(m.conservation, 0, graph, flow, ends(source, target, 1))
-        m.hops = pyo.Constraint(expr=total(flow.values()) <= max_hops)
-
-        @m.Constraint(range(graph.nodes))
-        def one_way_out(m: pyo.Block, v: int) -> object:
-            leaving = graph.out_darts[graph.out_start[v] : graph.out_start[v + 1]].tolist()
-            return total(flow[dart] for dart in leaving) <= int(v != target) if leaving else pyo.Constraint.Skip
-
-        forbid_loops(m, graph, flow)
-        m.limits = pyo.Constraint(pyo.Any)
-        if limited >= 0:
-            limit_path(m.limits, self.layer, limited, flow)
+        m = path_program(self.layer, source, target, max_hops, limited)
         problem = Resolvable(m, self._solver or find_solver("highs"), self._settings)
-        return problem, [problem.compiled.column_of[id(x)] for x in flow.values()]
+        return problem, [problem.compiled.column_of[id(x)] for x in m.x.values()]
 
 
 def siblings(graph: Graph, dart: int) -> list[int]:

@@ -59,7 +59,7 @@ class Relaxation:
         self._measures = {name: compiled.column_of[id(variable)] for name, variable in added.measure.items()}
         self._load_limits = np.array([compiled.row_of[id(row)] for row in added.load_limit.values()], np.int64)
         only_for_beta = beta is not None and "congestion" not in self._levels
-        self._unneeded = [compiled.row_of[id(row)] for row in added.scaled.values()] if only_for_beta else []
+        self._unneeded = [compiled.row_of[id(row)] for row in added.congestion.values()] if only_for_beta else []
         self._widening = np.zeros(len(self._load_limits))
         self._capacities = np.array([slots[a].capacity for a in added.load_limit])
         tightened = tighten(compiled.program, compiled.vector(builder.implied_upper_bounds(), math.inf))

@@ -72,11 +72,11 @@ def test_a_demand_that_is_one_unit_too_large(size):
     ("name", "part", "constraints"),
     [
         ("SM", "routing.formulation[0]", "conservation carried"),
-        ("SM", "cost.formulation", "whole_flow one_segment up_to_end tightened_start"),
-        ("DM", "cost.formulation", "whole_flow one_segment from_start up_to_end"),
-        ("BM1", "cost.formulation", "one_segment whole_load from_start up_to_end"),
-        ("tight-inner", "cost.formulation", "covers whole covers_large"),
-        ("pattern", "cost.formulation", "in_pattern whole covers"),
+        ("SM", "cost.formulation", "flow_on_segments one_segment up_to_end tightened_start"),
+        ("DM", "cost.formulation", "flow_on_segments one_segment from_start up_to_end"),
+        ("BM1", "cost.formulation", "one_segment load_on_segments from_start up_to_end"),
+        ("tight-inner", "cost.formulation", "covers convexity covers_large"),
+        ("pattern", "cost.formulation", "in_pattern convexity covers"),
     ],
 )
 def test_sets_then_variables_then_the_papers_equations(name, part, constraints):

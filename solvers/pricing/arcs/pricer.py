@@ -44,7 +44,7 @@ class ArcPricer:
 
     def column(self, a: int, vertex: Vertex) -> Column:
         block, cost = self.master.block, self.master.cost.curves[a](vertex.load)
-        entries = {block.whole[a]: 1.0, block.covers[a]: vertex.load, block.paid: cost}
+        entries = {block.convexity[a]: 1.0, block.covers[a]: vertex.load, block.paid: cost}
         return Column(0.0, entries, vertex, (self.number, a), integer=False)
 
     def label(self, column: Column) -> ColumnLabel | None:
@@ -64,7 +64,7 @@ class ArcPricer:
                 ties.setdefault(tie.owner[1], []).append((tie, -dual))
         weight, columns, bound = max(0.0, -prices[block.paid]), [], 0.0
         for a, (curve, most) in enumerate(zip(master.cost.curves, master.reach, strict=True)):
-            own, reward = ties.get(a, []), prices[block.whole[a]]
+            own, reward = ties.get(a, []), prices[block.convexity[a]]
             choice = self._choose(Offer(curve, most, weight, prices[block.covers[a]]), own, reward)
             bound += choice.floor - reward
             if choice.floor < reward - prices.tolerance:

@@ -11,7 +11,10 @@ import pytest
 
 import flowdsl as fd
 from flowdsl.costs import BPR, Custom, Kleinrock, Quadratic, Smooth
+from flowdsl.models.catalogue import FORMULATIONS
+from flowdsl.problem.problem import Problem
 from flowdsl.solvers.backends import installed_solvers
+from flowdsl.solvers.builder import Builder
 from flowdsl.solvers.pricing.arcs.choice import Offer
 from tests.oracle import assert_solved, random_case
 
@@ -144,6 +147,20 @@ def test_compact_is_nonlinear_for_a_solver_that_takes_it(name):
     assert fd.solve(model(net, name), "compact", solver="scip").objective == pytest.approx(
         enumerated(net, name), rel=2e-4
     )
+
+
+def test_each_tangent_is_indexed_by_its_arc_and_load_also_when_added_later():
+    m = fd.model(fd.Network([("s", "t", 8, 64)], [("s", "t", 8)]), "quadratic")  # the cost is the load squared
+    builder = Builder(Problem(m), FORMULATIONS.find("compact"), {"outer": True})
+    block, [tangents] = builder.model.cost.formulation, builder.tangents
+    assert list(block.above_tangent) == list(block.arc_points) == [(0, c) for c in range(9)]
+    builder.model.routing.load[0].value, block.g[0].value = 2.5, 6
+    [cut] = tangents.missing(pyo.value, 1e-6)
+    assert pyo.value(cut) == pytest.approx(6 - 2.5**2)
+    builder.model.routing.load[0].value, block.g[0].value = 3.5, 12
+    assert tangents.refine(1e-6) and not tangents.refine(1e-6)
+    assert list(block.above_tangent)[9:] == [(0, 3.5)]
+    assert block.above_tangent[0, 3.5].slack() == pytest.approx(12 - 3.5**2)
 
 
 def test_refusals():
