@@ -1,4 +1,4 @@
-"""What is derived from a network's records: the records that are left without some, distances, a networkx graph."""
+"""What is derived from the records of a network: fewer of them, scaled ones, distances, and a networkx graph."""
 
 from __future__ import annotations
 
@@ -157,3 +157,20 @@ def _distances(nodes: Nodes, steps: Steps, source: Hashable) -> dict[Hashable, f
                 if head not in settled:
                     heapq.heappush(heap, (distance + length, next(counter), head))
     return settled
+
+
+def scaled_record(record: Any, **factors: float) -> Any:
+    """The record with each field of those names multiplied by its factor."""
+    return dataclasses.replace(record, **{name: _times(getattr(record, name), by) for name, by in factors.items()})
+
+
+def _times(value: Any, factor: float) -> Any:
+    if type(value) is dict:
+        return {key: _times(entry, factor) for key, entry in value.items()}
+    if type(value) is ByPeriod:
+        return ByPeriod(_times(entry, factor) for entry in value)
+    if math.isinf(value):
+        return value
+    if math.isinf(value * factor):
+        raise InputError(f"{value:g} times {factor:g} is too large for a float")
+    return value * factor

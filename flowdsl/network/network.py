@@ -1,29 +1,39 @@
-"""A network, which checks each record as it is added."""
+"""The public interface of a network. `store` holds its records, and `validation` checks each as it is added."""
 
 from __future__ import annotations
 
-import dataclasses
-import math
-import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
 
 from flowdsl._util.convenience import from_later_layer
-from flowdsl._util.deferred import Axes, DataFrame, np
-from flowdsl._util.errors import FlowdslWarning, InputError, non_negative, real_number, suggestion, whole_number
+from flowdsl._util.deferred import Axes, DataFrame
+from flowdsl._util.errors import InputError, non_negative
 from flowdsl._util.formatting.text import counted
 from flowdsl._util.types import FilePath, Id
-from flowdsl.network.commodities import Terminals
-from flowdsl.network.derived import as_networkx, commodities_within, demands_between, known_ids, shortest_lengths
-from flowdsl.network.graph import Graph, make_graph
-from flowdsl.network.periods import in_window, join_arcs, join_commodities, join_demands, join_nodes, with_initial_paths
-from flowdsl.network.records import Arc, ByPeriod, Commodity, Demand, Node, Records, Route, in_period
-from flowdsl.network.topology import Ids, Topology
+from flowdsl.network.derived import (
+    as_networkx,
+    commodities_within,
+    demands_between,
+    known_ids,
+    scaled_record,
+    shortest_lengths,
+)
+from flowdsl.network.periods import (
+    in_window,
+    join_arcs,
+    join_commodities,
+    join_demands,
+    join_nodes,
+    with_amounts,
+    with_initial_paths,
+)
+from flowdsl.network.records import Arc, Commodity, Demand, Node, Records
+from flowdsl.network.store import RecordStore
+from flowdsl.network.topology import Ids
+from flowdsl.network.validation import Validator, add_item, check_list
 
-T = TypeVar("T")
 
-
-class Network:
+class Network(RecordStore):
     """A graph of nodes and arcs, with the demands that must be routed through it.
 
     An id is any hashable value. A `Routing` freezes its network, so to add to it afterwards, take a `copy`.
@@ -79,29 +89,17 @@ class Network:
     ) -> None:
         self.name = name
         self.attributes: dict[str, Any] = {}
-        self._periods = None if periods is None else whole_number(periods, "the number of periods", 1)
-        self._nodes: dict[Hashable, Node] = {}
-        self._arcs: dict[Hashable, Arc] = {}
-        self._demands: dict[Hashable, Demand] = {}
-        self._commodities: dict[Hashable, Commodity] = {}
-        self._known_terminals: Terminals | None = None
-        self._graph: Graph | None = None
-        self._known_topology = Topology(())
-        self._nodes_are_listed = nodes is not None
+        super().__init__(periods, nodes_are_listed=nodes is not None)
         for what, items in (("arcs", arcs), ("demands", demands), ("commodities", commodities)):
-            if isinstance(items, Mapping | str) or not isinstance(items, Iterable) or hasattr(items, "adj"):
-                hint = ". For a networkx graph, use Network.from_networkx" if hasattr(items, "adj") else ""
-                raise InputError(
-                    f"{what} must be a list of tuples, dicts or records, not a {type(items).__name__}{hint}"
-                )
+            check_list(items, what)
         for node in () if nodes is None else nodes:
-            _add(self.add_node, node if isinstance(node, Node | dict) else (node,), "a node")
+            add_item(self.add_node, node if isinstance(node, Node | dict) else (node,), "a node")
         for arc in arcs:
-            _add(self.add_arc, arc, "an arc as (tail, head, capacity, cost)")
+            add_item(self.add_arc, arc, "an arc as (tail, head, capacity, cost)")
         for demand in demands:
-            _add(self.add_demand, demand, "a demand as (source, target, amount)")
+            add_item(self.add_demand, demand, "a demand as (source, target, amount)")
         for commodity in commodities:
-            _add(self.add_commodity, commodity, "a commodity as the keywords of add_commodity")
+            add_item(self.add_commodity, commodity, "a commodity as the keywords of add_commodity")
 
     @classmethod
     def from_networkx(cls, graph: object, demands: Any = (), **keywords: Any) -> Network:
@@ -300,7 +298,7 @@ class Network:
         >>> fd.Network([("a", "b"), ("b", "c")]).out_arcs("b")
         (1,)
         """
-        return self._topology.leaving.get(self._known_node(node, "the node"), ())
+        return self._topology.leaving.get(Validator(self).known_node(node, "the node"), ())
 
     def in_arcs(self, node: Hashable) -> Ids:
         """List the arcs on which a path can enter a node. An undirected arc enters both of its ends.
@@ -325,13 +323,7 @@ class Network:
         >>> fd.Network([("a", "b"), ("b", "c")]).in_arcs("b")
         (0,)
         """
-        return self._topology.entering.get(self._known_node(node, "the node"), ())
-
-    @property
-    def _topology(self) -> Topology:
-        if len(self._known_topology.arcs) != len(self._arcs):  # arcs are only ever added
-            self._known_topology = Topology(self._arcs.values())
-        return self._known_topology
+        return self._topology.entering.get(Validator(self).known_node(node, "the node"), ())
 
     def add_node(
         self,
@@ -374,11 +366,7 @@ class Network:
         >>> fd.Network().add_node("depot", 2, 5, through=False)
         Node(id='depot', x=2.0, y=5.0, through=False)
         """
-        self._check_new("node", id, self._nodes)
-        x, y = _coordinate(x, f"x of node {id!r}"), _coordinate(y, f"y of node {id!r}")
-        most = self._each_period(capacity, _capacity, f"the capacity of node {id!r}")
-        self._nodes[id] = Node(id, x, y, _flag(through, f"'through' of node {id!r}"), dict(attributes or {}), most)
-        return self._nodes[id]
+        return self._store(Validator(self).node(id, x, y, through, capacity, attributes))
 
     def add_arc(
         self,
@@ -437,29 +425,9 @@ class Network:
         >>> list(net.nodes), arc.capacity
         (['a', 'b'], 10.0)
         """
-        id = len(self._arcs) if id is None else id
-        self._check_new("arc", id, self._arcs)
-        for end, node in (("tail", tail), ("head", head)):
-            _check_label(node, f"the {end} of arc {id!r}")
-            if self._nodes_are_listed:
-                self._known_node(node, f"the {end} of arc {id!r}")
-        arc = Arc(
-            id,
-            tail,
-            head,
-            self._each_period(capacity, _capacity, f"the capacity of arc {id!r}"),
-            real_number(cost, f"the cost of arc {id!r}"),
-            non_negative(transit, f"the transit time of arc {id!r}"),
-            _flag(undirected, f"'undirected' of arc {id!r}"),
-            self._each_period(active, _flag, f"'active' of arc {id!r}"),
-            dict(attributes or {}),
-            self._each_period(lower_bound, non_negative, f"the lower bound of arc {id!r}"),
+        return self._store(
+            Validator(self).arc(id, tail, head, capacity, cost, transit, undirected, active, lower_bound, attributes)
         )
-        for node in (tail, head):
-            if node not in self._nodes:
-                self._nodes[node] = Node(node)
-        self._arcs[id] = arc
-        return arc
 
     def add_demand(
         self,
@@ -503,17 +471,7 @@ class Network:
         >>> fd.Network([("a", "b")]).add_demand("a", "b", 4, id="video")
         Demand(id='video', source='a', target='b', amount=4.0, initial_path=None)
         """
-        id = len(self._demands) + len(self._commodities) if id is None else id
-        self._check_new("demand", id, self._commodities if self._is_commodity(id) else self._demands)
-        self._demands[id] = Demand(
-            id,
-            self._each_period(source, self._known_node, f"the source of demand {id!r}"),
-            self._each_period(target, self._known_node, f"the target of demand {id!r}"),
-            self._each_period(amount, non_negative, f"the amount of demand {id!r}"),
-            None if initial_path is None else self._path_of(initial_path, f"the initial path of demand {id!r}"),
-            dict(attributes or {}),
-        )
-        return self._demands[id]
+        return self._store(Validator(self).demand(id, source, target, amount, initial_path, attributes))
 
     def add_commodity(
         self,
@@ -561,74 +519,7 @@ class Network:
         >>> round(fd.solve(fd.model(net, "linear", paths=None)).objective, 6)
         20.0
         """
-        id = len(self._demands) + len(self._commodities) if id is None else id
-        self._check_new("commodity", id, self._commodities if self._is_commodity(id) else self._demands)
-        name = f"commodity {id!r}"
-        if exact not in ("needs", "supplies"):
-            raise InputError(f"'exact' of {name} must be 'needs' or 'supplies', not {exact!r}")
-        if not hasattr(balance, "items") or not len(balance):
-            raise InputError(f"{name} needs a dict of supplies and negative needs by node, not {balance!r:.80}")
-
-        def signed(value: object, what: str) -> float:
-            if (number := real_number(value, what, infinite=True)) == (-math.inf if exact == "needs" else math.inf):
-                raise InputError(f"{what} must be finite, since its {exact} move in full")
-            return number
-
-        nodes = {self._known_node(node, f"a node of {name}"): value for node, value in balance.items()}
-        commodity = Commodity(
-            id,
-            {node: self._each_period(x, signed, f"the balance of {name} at {node!r}") for node, x in nodes.items()},
-            {a: real_number(x, what) for a, x, what in self._by_arc(cost, f"the cost of {name}")},
-            {a: self._each_period(x, _capacity, what) for a, x, what in self._by_arc(limit, f"the limit of {name}")},
-            exact,
-            dict(attributes or {}),
-        )
-        self._commodities[id] = commodity
-        return commodity
-
-    def _is_commodity(self, id: Hashable) -> bool:
-        if self._commodities:
-            _check_label(id, "each id")
-        return bool(self._commodities) and id in self._commodities
-
-    def _by_arc(self, given: Any, what: str) -> Iterator[tuple[Hashable, Any, str]]:
-        if given is not None:
-            for a, value in given.items() if hasattr(given, "items") else dict.fromkeys(self._arcs, given).items():
-                if a not in self._arcs:
-                    raise InputError(f"{what} names {a!r}, which is not an arc.{suggestion(a, self._arcs)}")
-                yield a, value, f"{what} on arc {a!r}"
-
-    @property
-    def _terminals(self) -> Terminals:
-        """The demands that the commodities stand for."""
-        if self._known_terminals is None or self._graph is None:
-            terminals = Terminals(self._commodities.values(), self._arcs, self._periods)
-            self._known_terminals = None if self._graph is None else terminals
-            return terminals
-        return self._known_terminals
-
-    def _demand_of(self, route: Route) -> Demand | None:
-        """The demand that a route serves. For a commodity, it has the route's own ends."""
-        return (
-            self._terminals.demand_of(route) if route.demand in self._commodities else self._demands.get(route.demand)
-        )
-
-    def _amount_of(self, id: Hashable, period: int | None) -> float | None:
-        """The whole amount of a demand or a commodity. None if it, or the period, is not there."""
-        if not 0 <= (period or 0) < (self._periods or 1):
-            return None
-        if id in self._commodities:
-            return self._terminals.totals[id][period or 0]
-        return in_period(self._demands[id].amount, period) if id in self._demands else None
-
-    def _visits(self, route: Route) -> list[Hashable]:
-        """The nodes of a valid route, in order."""
-        if (demand := self._demand_of(route)) is None:
-            raise InputError(f"the route on {list(route.arcs)} serves no demand {route.demand!r} of the network")
-        nodes = [in_period(demand.source, route.period)]
-        for arc in map(self._arcs.__getitem__, route.arcs):
-            nodes.append(arc.head if arc.tail == nodes[-1] else arc.tail)
-        return nodes
+        return self._store(Validator(self).commodity(id, balance, cost, limit, exact, attributes))
 
     def copy(self) -> Network:
         """Copy the network.
@@ -660,15 +551,7 @@ class Network:
 
     def _with_amounts(self, amounts: Mapping[tuple[Hashable, int], object]) -> Network:
         """With other amounts, by demand and period. That is this network itself if they are the same."""
-        changed: dict[Hashable, Demand] = {}
-        for (k, t), amount in amounts.items():
-            demand = changed.get(k) or self._demands[k]
-            if amount != in_period(demand.amount, t):
-                amount = non_negative(amount, f"the amount of demand {k!r}")
-                if self._periods:
-                    amount = ByPeriod(amount if s == t else in_period(demand.amount, s) for s in range(self._periods))
-                changed[k] = Demand(k, demand.source, demand.target, amount, demand.initial_path, demand.attributes)
-        if not changed:
+        if not (changed := with_amounts(self._demands, amounts, self._periods)):
             return self
         twin = self.copy()
         twin._demands, twin._graph = self._demands | changed, self._graph
@@ -759,12 +642,14 @@ class Network:
         if non_negative(capacity, "the capacity factor") == 0:
             raise InputError("the capacity factor must be above zero")
         non_negative(amount, "the amount factor")
-        arcs = (_scaled(arc, capacity=capacity, lower_bound=amount) for arc in self._arcs.values())
+        arcs = (scaled_record(arc, capacity=capacity, lower_bound=amount) for arc in self._arcs.values())
         twin = self._with_records(
-            arcs, (_scaled(each, amount=amount) for each in self._demands.values()), self._periods
+            arcs, (scaled_record(each, amount=amount) for each in self._demands.values()), self._periods
         )
-        twin._nodes = {v: _scaled(node, capacity=capacity) for v, node in self._nodes.items()}
-        twin._commodities = {k: _scaled(each, balance=amount, limit=capacity) for k, each in self._commodities.items()}
+        twin._nodes = {v: scaled_record(node, capacity=capacity) for v, node in self._nodes.items()}
+        twin._commodities = {
+            k: scaled_record(each, balance=amount, limit=capacity) for k, each in self._commodities.items()
+        }
         return twin
 
     def without(self, arcs: Iterable[Hashable] = (), nodes: Iterable[Hashable] = ()) -> Network:
@@ -900,23 +785,6 @@ class Network:
         """
         return from_later_layer("flowdsl.io.tables.tabulate:network_frames")(self)
 
-    def _has_arcs_of(self, other: Network) -> bool:
-        """Whether loads on the two can be summed."""
-        return self._arcs == other._arcs and list(self._arcs) == list(other._arcs) and self._periods == other._periods
-
-    def _freeze(self) -> Graph:
-        """Forbid further additions, and return the network's shape as arrays."""
-        if self._graph is None:
-            position = {node: v for v, node in enumerate(self._nodes)}
-            arcs = self._arcs.values()
-            self._graph = make_graph(
-                [node.through for node in self._nodes.values()],
-                [position[arc.tail] for arc in arcs],
-                [position[arc.head] for arc in arcs],
-                [arc.undirected for arc in arcs],
-            )
-        return self._graph
-
     def __deepcopy__(self, memo: dict[int, object]) -> Network:
         return self.copy() if self._graph is None else self  # clones of a model share its frozen network
 
@@ -954,94 +822,3 @@ class Network:
         sizes = f"{len(self._nodes)} nodes, {len(self._arcs)} arcs, {len(self._demands)} demands"
         sizes += f", {counted(len(self._commodities), 'commodity')}" * bool(self._commodities)
         return f"<Network{name}: {sizes}{periods}>"
-
-    def _check_new(self, kind: str, id: Hashable, known: Mapping[Hashable, object]) -> None:
-        if self._graph is not None:
-            raise InputError(f"cannot add {kind} {id!r}: a routing already uses this network. Add to network.copy().")
-        _check_label(id, f"the id of each {kind}")
-        if id in known:
-            why = " (an id that is left out defaults to the position)" if id == len(known) else ""
-            raise InputError(f"the {kind} id {id!r} is repeated{why}")
-
-    def _known_node(self, node: Id, what: str) -> Hashable:
-        _check_label(node, what)
-        if node not in self._nodes:
-            raise InputError(f"{what} is {node!r}, which is not a node of the network.{suggestion(node, self._nodes)}")
-        return node
-
-    def _path_of(self, arcs: Iterable[Hashable], what: str) -> tuple[Hashable, ...]:
-        if isinstance(arcs, str) or not isinstance(arcs, Iterable):
-            raise InputError(f"{what} must be a list of arc ids, not {arcs!r}")
-        path = tuple(arcs)
-        for a in path:
-            _check_label(a, f"each arc of {what}")
-            if a not in self._arcs:
-                hint = suggestion(a, self._arcs)
-                warnings.warn(
-                    f"{what} names {a!r}, which is not an arc, so it must change.{hint}", FlowdslWarning, stacklevel=3
-                )
-        return path
-
-    def _each_period(self, value: object, read: Callable[[Any, str], T], what: str) -> T | ByPeriod:
-        if not (isinstance(value, list | ByPeriod) or (isinstance(value, np.ndarray) and value.ndim)):
-            return read(value, what)
-        if len(value) != self._periods:
-            raise InputError(f"{what} lists {len(value)} values, but the network has {self._periods or 'no'} periods")
-        return ByPeriod(read(entry, f"{what} in period {t}") for t, entry in enumerate(value))
-
-
-def _add(add: Callable[..., object], item: Any, form: str) -> None:
-    try:
-        if isinstance(item, Node | Arc | Demand | Commodity):
-            add(**{part.name: getattr(item, part.name) for part in dataclasses.fields(item)})
-        elif isinstance(item, Mapping):
-            add(**item)
-        elif isinstance(item, str):
-            raise TypeError("it is text")
-        else:
-            add(*item)
-    except TypeError as error:
-        raise InputError(f"cannot read {item!r} as {form}: {error}") from None
-
-
-def _check_label(label: object, what: str) -> None:
-    try:
-        hash(label)
-    except TypeError:
-        raise InputError(f"{what} must be hashable, such as text, a number or a tuple, not {label!r}") from None
-    if label is None or label != label:
-        raise InputError(f"{what} must not be {label}")
-
-
-def _capacity(value: object, what: str) -> float:
-    return math.inf if value is None else non_negative(value, what, infinite=True)
-
-
-def _flag(value: object, what: str) -> bool:
-    if not np.isscalar(value) or value not in (True, False):
-        raise InputError(f"{what} must be true or false, not {value!r}")
-    return bool(value)
-
-
-def _coordinate(value: Any, what: str) -> float | None:
-    if value is None:
-        return None
-    if isinstance(value, str) or not hasattr(value, "__float__") or not -1e300 < value < 1e300:
-        raise InputError(f"{what} must be a finite number, not {value!r}")
-    return float(value)
-
-
-def _scaled(record: Any, **factors: float) -> Any:
-    return dataclasses.replace(record, **{name: _times(getattr(record, name), by) for name, by in factors.items()})
-
-
-def _times(value: Any, factor: float) -> Any:
-    if type(value) is dict:
-        return {key: _times(entry, factor) for key, entry in value.items()}
-    if type(value) is ByPeriod:
-        return ByPeriod(_times(entry, factor) for entry in value)
-    if math.isinf(value):
-        return value
-    if math.isinf(value * factor):
-        raise InputError(f"{value:g} times {factor:g} is too large for a float")
-    return value * factor

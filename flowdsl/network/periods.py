@@ -1,12 +1,12 @@
-"""Records over periods: joined from those of each period, cut to a window, or given initial paths."""
+"""Records over periods: joined from those of each period, cut to a window, or given other amounts or initial paths."""
 
 import dataclasses
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from flowdsl._util.errors import InputError
-from flowdsl.network.records import Arc, ByPeriod, Commodity, Demand, Node, Route
+from flowdsl._util.errors import InputError, non_negative
+from flowdsl.network.records import Arc, ByPeriod, Commodity, Demand, Node, Route, in_period
 
 Record = TypeVar("Record", Node, Arc, Demand, Commodity)
 
@@ -95,6 +95,21 @@ def in_window(record: Record, periods: range, *names: str) -> Record:
 
     parts = {name: cut(value) for name in names if type(value := getattr(record, name)) in (ByPeriod, dict)}
     return dataclasses.replace(record, **parts) if parts else record
+
+
+def with_amounts(
+    demands: Mapping[Hashable, Demand], amounts: Mapping[tuple[Hashable, int], object], periods: int | None
+) -> dict[Hashable, Demand]:
+    """The demands that `amounts`, which are by demand and period, change."""
+    changed: dict[Hashable, Demand] = {}
+    for (k, t), amount in amounts.items():
+        demand = changed.get(k) or demands[k]
+        if amount != in_period(demand.amount, t):
+            amount = non_negative(amount, f"the amount of demand {k!r}")
+            if periods:
+                amount = ByPeriod(amount if s == t else in_period(demand.amount, s) for s in range(periods))
+            changed[k] = Demand(k, demand.source, demand.target, amount, demand.initial_path, demand.attributes)
+    return changed
 
 
 def with_initial_paths(demands: Mapping[Hashable, Demand], paths: object) -> list[Demand]:
