@@ -619,7 +619,8 @@ class Network(RecordStore):
         Parameters
         ----------
         capacity : float, default 1.0
-            The factor for the capacities of arcs and nodes, and for the limits of commodities.
+            The factor for the capacities of arcs and nodes, and for the limits of commodities. Attributes are left as
+            they are, and so are the sizes of modules and the `installed_capacity` that `fd.Design` reads.
         amount : float, default 1.0
             The factor for the amounts of demands, the balances of commodities, and the lower bounds of arcs.
 

@@ -68,6 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     _check_outputs(arguments, [*(file for group in groups for file in group), arguments.baselines or ""])
 
     name = OBJECTIVES.find(arguments.objective).name
+    problem.warn_of_unscaled(arguments.objective, read_options)
     keywords = problem.routing_arguments(arguments) | problem.objective_arguments(arguments)
     if keywords.keys() <= {"paths"}:
         given = {"objective": name, **keywords}

@@ -41,6 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     reading = problem.read_network(arguments.files, read_options)
     network = reading.network
     _warn_of_another_network(file, network, read_options)
+    problem.warn_of_unscaled(arguments.objective, read_options, network)
     lines = problem.network_lines(reading, read_options)
     if holds_no_solution(file):
         result = audit_empty(file)

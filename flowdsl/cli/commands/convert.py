@@ -40,6 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     reading = problem.read_network(arguments.files, read_options, needs_demands=is_program)
     network, lines = reading.network, problem.network_lines(reading, read_options, arguments.objective)
     if is_program:
+        problem.warn_of_unscaled(arguments.objective, read_options, network)
         declared = model(network, arguments.objective, **keywords)
         chosen = settings.given(arguments, ["relax", "options"])
         written = formulate(declared, formulation, output=arguments.output, **chosen)

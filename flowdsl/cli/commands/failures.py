@@ -58,6 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         check_picture(arguments.plot, "plot")
     read_options = problem.read_options(arguments)
     reading = problem.read_network(arguments.files, read_options)
+    problem.warn_of_unscaled(arguments.objective, read_options, reading.network)
     declared, by = model(reading.network, arguments.objective, **keywords), _what_fails(reading.network, arguments)
     chosen = settings.given(arguments, PASSED_ON)
     try:

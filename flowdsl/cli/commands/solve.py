@@ -69,6 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.above_least_congestion is not None:
         read_options = dataclasses.replace(read_options, capacity_scale=_tight_scale(network, arguments))
         network = network.scaled(capacity=read_options.capacity_scale)
+    problem.warn_of_unscaled(arguments.objective, read_options, network)
 
     def checkpoint(solution: Solution) -> None:
         if solution.stopped_by == "checkpoint":

@@ -19,6 +19,8 @@ from flowdsl.io.reading import FIELDS, Reading
 from flowdsl.io.text.source import warn
 from flowdsl.network.network import Network
 
+UNSCALED = ("modules", "module_capacity", "installed_capacity")  # the attributes of arcs that hold capacities
+
 
 class _Expanding(argparse.Action):
     """Expands wildcards, which the shells of Windows leave to the program."""
@@ -125,6 +127,17 @@ def read_network(files: Sequence[str], read_options: ReadOptions, needs_demands:
     if needs_demands and not (reading.network.demands or reading.network.commodities):
         warn("the network has no demands. Give a file of demands too, or make some with --gravity TOTAL.")
     return reading
+
+
+def warn_of_unscaled(objective: str | None, read_options: ReadOptions, network: Network | None = None) -> None:
+    """A scale changes the arcs' capacities, but not what a design buys. With no `network`, it is still to be read."""
+    if objective is None or read_options.capacity_scale == 1 or OBJECTIVES.find(objective).name != "design":
+        return
+    if network is None or any(arc.attributes.get(name) for arc in network.arcs.values() for name in UNSCALED):
+        warn(
+            f"objective design: the capacities are scaled by {read_options.capacity_scale:.10g}, but the sizes of "
+            "modules and any 'installed_capacity' are not. To scale those, change them in the file."
+        )
 
 
 def network_lines(reading: Reading, read_options: ReadOptions, objective: str | None = None) -> list[tuple[str, str]]:

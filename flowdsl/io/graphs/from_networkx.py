@@ -92,7 +92,7 @@ def convert(
     left = [keyword for keyword, value in keywords.items() if value is IF_PRESENT]
     unread = {key: own for key, own in unread.items() if key not in (meant.get("b"), meant.get("power"), least)}
     of_edges = Unread("arcs", unread, by_keyword)
-    if said := joined(of_edges.sentences(set(left) - set(attribute_of), set(keywords) - set(left))):
+    if said := joined(of_edges.sentences(set(left) - set(attribute_of), set(keywords) - set(left), meant)):
         warn(f"the graph's edges: {said}")
     others = {node: {key: data[key] for key in data if key != most} for node, data in graph.nodes.items()}
     _read_nodes(network, others, node_demand)

@@ -21,6 +21,7 @@ SUGGESTIVE = {
     "unit": ("unit", "units", "uom", "capacityunit", "demandunit"),
 }
 _DEFAULTS = {"capacity": "every arc is unlimited", "cost": "every cost is 1", "transit": "every transit time is 1"}
+_DESIGN_COSTS = ("fixed_cost", "modules", "module_cost")
 _LIKE_COSTS = ("weight", "length", "distance", "dist", "km", "miles", "metric")
 _SERIALS = {"id", "no", "nr", "number", "code", "index", "row", "unnamed", "key", "osmid", "type"}
 # What formats keep as attributes by design. An objective says so where it leaves one of them out.
@@ -69,12 +70,22 @@ class Unread:
         self.kind, self.columns, self.spelling = kind, dict(columns), spelling
         self.named: set[Hashable] = set()
 
-    def sentences(self, defaults: Collection[str] = (), chosen: Collection[str] = ()) -> Iterator[str]:
-        """`defaults` are the fields that no column gave, and `chosen` those whose column the user named."""
+    def sentences(
+        self, defaults: Collection[str] = (), chosen: Collection[str] = (), meant: Collection[str] = ()
+    ) -> Iterator[str]:
+        """`defaults` are the fields that no column gave, and `chosen` those whose column the user named.
+
+        `meant` are the attributes with a meaning that other columns gave.
+        """
         yield from self._lower_bounds()
         for field in (field for field in _DEFAULTS if field in defaults):
             if names := self._stand_ins(field):
                 yield self.offer(_DEFAULTS[field], field, names)
+            elif field == "cost" and (prices := [name for name in _DESIGN_COSTS if name in (*meant, *self.columns)]):
+                yield (
+                    "every cost is 1 for each unit of load, which objective design charges on top of "
+                    f"{listing(prices)}. To pay only for capacity, give each arc a cost of 0."
+                )
         yield from self._upper_limits()
         if "cost" not in chosen and (names := self._binding(_COST, harmless=0)):
             if self.kind == "arcs":

@@ -91,6 +91,34 @@ def test_unclear_modules_are_refused(run, columns, message):
     assert result.status == 2 and message in result.err
 
 
+@pytest.mark.parametrize(
+    ("columns", "values", "design"),
+    [("Fixed cost", "7", 7), ("modules", "10:3", 9), ("module_capacity,module_cost", "10,3", 9)],
+)
+def test_a_table_with_only_the_costs_of_a_design_says_that_load_costs_1(run, columns, values, design):
+    Path("links.csv").write_text(f"from,to,{columns}\na,b,{values}\n")
+    Path("demands.csv").write_text("from,to,amount\na,b,25\n")
+    objective, said = solved(run, FILES)
+    assert objective == design + 25 and "every cost is 1 for each unit of load" in said
+    assert "every cost" not in solved(run, f"{FILES} --column cost=")[1]
+    Path("links.csv").write_text(f"from,to,capacity,cost,{columns}\na,b,inf,1,{values}\n")
+    assert solved(run, FILES) == (design + 25, "")
+
+
+@pytest.mark.parametrize(
+    "command", ["solve {}", "failures {}", "convert {} --output m.lp", "bench links.csv+demands.csv --workers 1"]
+)
+def test_a_scale_says_that_it_leaves_modules_alone(run, plan, command):
+    result = run(f"{command.format(FILES)} --objective design --paths any --scale-capacity 2 --links duplex")
+    assert result.status == 0 and result.err.count("scaled by 2, but the sizes of modules") == 1
+
+
+def test_a_scale_that_reaches_all_capacities_needs_no_warning(run, plan):
+    assert "scaled" not in run(f"solve {FILES} --objective linear --scale-capacity 2").err
+    Path("links.csv").write_text("from,to,cost,capacity,fixed_cost\na,b,0,20,7\na,c,0,20,1\n")
+    assert solved(run, f"{FILES} --scale-capacity 2") == (8, "")
+
+
 def whole_no_more(plan):
     plan["values"]["design.count[0,1]"] = 0.9
     for each in plan["problem"]["ranges"]:

@@ -129,3 +129,9 @@ def test_an_objective_says_which_defaults_it_uses(objective, arcs, keywords, sai
     with pytest.warns(fd.FlowdslWarning, match=said):
         fd.model(network, objective, paths=None, **keywords)
     fd.model(network, "congestion", paths=None)
+
+
+def test_a_fixed_cost_alone_does_not_hide_that_each_unit_costs_1(one_arc):
+    with pytest.warns(fd.FlowdslWarning, match="every cost is 1"):
+        assert next(iter(one_arc(capacity=9, fixed_cost=7).arcs.values())).cost == 1
+    one_arc(capacity=9, cost=1, fixed_cost=7)

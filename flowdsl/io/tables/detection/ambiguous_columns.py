@@ -91,7 +91,7 @@ class UnusedColumns:
         if self.sheet.has_own_columns and not self.sheet.by_hand:  # which leave out a transit time that is never set
             defaults = []
         guessed = self.sheet.by_hand and kind != "nodes"
-        said = [*(self._alternatives() if guessed else ()), *self.unread.sentences(defaults, chosen)]
+        said = [*(self._alternatives() if guessed else ()), *self.unread.sentences(defaults, chosen, self.meant)]
         if said := [*said, *(self._defaults() if guessed else ())]:
             self.sheet.warn(joined(said))
 
