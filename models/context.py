@@ -65,10 +65,59 @@ class BuildContext(ABC):
         return self.problem.rewards.total(self._originals[id(block)])
 
     def must_be_exact(self, block: Block) -> bool:
+        """Say whether a block's total must be defined exactly, because the model gains from a wrong value.
+
+        Parameters
+        ----------
+        block : Block
+            The block that is being built.
+
+        Returns
+        -------
+        bool
+            False if it is enough to bound the total from below.
+
+        Examples
+        --------
+        >>> class TotalLoad(fd.Block):
+        ...     def __init__(self, routing):
+        ...         super().__init__(routing)
+        ...         self.total = pyo.Var()
+        ...
+        ...     def build(self, builder):
+        ...         load = sum(slot.load for slot in self.slots())
+        ...         exact = builder.must_be_exact(self)
+        ...         self.definition = pyo.Constraint(expr=self.total == load if exact else self.total >= load)
+        >>> m = fd.model(fd.Network([("s", "t")], [("s", "t", 6)]), "linear")
+        >>> m.carried = TotalLoad(m.routing)
+        >>> m.busy = pyo.Constraint(expr=m.carried.total >= 5)
+        >>> fd.formulate(m).carried.definition.equality
+        True
+        """
         return self.rewarded_by(block) is not None
 
     def loops(self, view: View) -> dict[int, str]:
-        """The demands that could gain from a loop, each with the part of the model that would reward it."""
+        """Find the demands that could gain from a loop, which a formulation on arcs must then forbid or refuse.
+
+        Parameters
+        ----------
+        view : View
+            The routing and period that are being written.
+
+        Returns
+        -------
+        dict
+            For the position of each such demand, the part of the model that would reward the loop.
+
+        Examples
+        --------
+        >>> def write_nothing(block, view, builder):
+        ...     print(builder.loops(view))
+        >>> m = fd.model(fd.Network([("s", "t"), ("t", "s")], [("s", "t", 6)]), "linear")
+        >>> m.busy = pyo.Constraint(expr=m.routing.load[1] >= 1)
+        >>> written = fd.formulate(m, fd.Formulation("empty", routing=write_nothing))
+        {0: 'constraint busy'}
+        """
         return self.problem.rewards.loops(self._originals[id(view.routing)])
 
     def rewards_load(self, view: View) -> bool:
@@ -112,6 +161,33 @@ class BuildContext(ABC):
         return not self.generates and (solver is None or solver.nonlinear or (only_quadratic and solver.quadratic))
 
     def report_price(self, kind: str, index: Index, row: Constraint, sign: float = 1.0) -> None:
+        """List the dual value of a constraint in `solution.prices[kind][index]`, if the solve gives duals.
+
+        Parameters
+        ----------
+        kind : str
+            The name of the family of prices.
+        index : hashable
+            The key within that family.
+        row : Pyomo constraint
+            One constraint that the block or the formulation has added.
+        sign : float, default 1.0
+            The factor by which the dual is multiplied.
+
+        Examples
+        --------
+        >>> class Quota(fd.Block):
+        ...     def build(self, builder):
+        ...         self.quota = pyo.Constraint(expr=self.slots()[0].load <= 2)
+        ...         builder.report_price("quota", 0, self.quota, sign=-1)
+        ...
+        ...     def violations(self, usage):
+        ...         return ["arc 0 is over its quota"] if usage.loads[0] > 2 + usage.tolerance(0) else []
+        >>> m = fd.model(fd.Network([("s", "t", 4, 1), ("s", "t", 10, 3)], [("s", "t", 6)]), "linear", paths=None)
+        >>> m.limit = Quota(m.routing)
+        >>> round(fd.solve(m, method="direct").prices["quota"][0], 6)
+        2.0
+        """
         self.prices.append((kind, index, row, sign))
 
     def defines_every_flow(self, view: View) -> None:

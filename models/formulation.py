@@ -47,7 +47,7 @@ class Formulation:
         may return a function that lists the solution as `Share` records. Otherwise routes are read from `flow`.
     cost : callable, optional
         A function `(block, cost, builder)` that adds to an empty block the constraints of one `ArcCost`, and returns
-        the expression of its total.
+        the expression of its total. It is not called where all the costs are linear.
     options : dict, optional
         The formulation's parameters with their defaults. The functions read them from `builder.options`.
     summary : str, optional
@@ -57,11 +57,16 @@ class Formulation:
 
     Examples
     --------
-    >>> def write_linear(block, cost, builder):  # valid for linear costs only
-    ...     return sum(curve(1) * slot.load for curve, slot in zip(cost.curves, cost.slots()))
-    >>> net = fd.Network(arcs=[("s", "t", 4, 1), ("s", "t", 10, 3)], demands=[("s", "t", 6)])
-    >>> fd.solve(fd.model(net, "linear"), fd.Formulation("slopes", cost=write_linear), "direct").objective
-    18.0
+    >>> def write_epigraph(block, cost, builder):  # valid for convex piecewise-linear costs that are minimised
+    ...     block.g, block.above = pyo.VarList(), pyo.ConstraintList()
+    ...     for curve, slot in zip(cost.curves, cost.slots()):
+    ...         g = block.g.add()
+    ...         for segment in curve.segments:
+    ...             block.above.add(g >= segment.intercept + segment.slope * slot.load)
+    ...     return sum(block.g.values())
+    >>> m = fd.model(fd.Network(arcs=[("s", "t", 9)], demands=[("s", "t", 6)]), "fortz-thorup")
+    >>> round(fd.solve(m, fd.Formulation("epigraph", cost=write_epigraph), "direct").objective, 6)
+    12.0
     """
 
     name: str

@@ -10,7 +10,15 @@ from flowdsl.problem.problem import Problem
 
 
 class Builder(ModelBuilder):
-    """Builds a problem in a formulation, and answers what blocks and writers need to know on the way."""
+    """Builds a problem in a formulation. A block's `build` and a formulation's functions receive it as `builder`.
+
+    Attributes
+    ----------
+    options : dict
+        The formulation's options, with the user's values in place of the defaults.
+    restricted : bool
+        Set it to True if the formulation leaves feasible solutions out. No bound or infeasibility is then claimed.
+    """
 
     def _list_candidates(self, routing: pyo.Block, cost: Floats | None) -> tuple[Candidates, bool]:
         from flowdsl.solvers.paths.candidates import list_candidates

@@ -13,8 +13,6 @@ from flowdsl.models.catalogue import FORMULATIONS
 from flowdsl.solvers import driver
 from tests.needs import optional
 
-# The starts of the labels that still lack their sections.
-NOT_YET_DOCUMENTED = ("fd.generators.", "builder.")
 LIBRARIES = {"matplotlib": r"\.plot\b", "pandas": r"pandas|\.tables\(", "networkx": "networkx"}
 
 
@@ -58,9 +56,7 @@ def faults(label):
 
 
 def test_every_parameter_and_result_is_described():
-    found = {label: own for label in CALLABLES if (own := list(faults(label)))}
-    assert {label: own for label, own in found.items() if not label.startswith(NOT_YET_DOCUMENTED)} == {}
-    assert [start for start in NOT_YET_DOCUMENTED if not any(label.startswith(start) for label in found)] == []
+    assert {label: own for label in CALLABLES if (own := list(faults(label)))} == {}
 
 
 @pytest.mark.filterwarnings("error::flowdsl.FlowdslWarning")

@@ -11,10 +11,38 @@ MOST_VALUES = 20_000_000  # periods times nodes, arcs and demands
 
 
 def lamothe_periods(network: Network, periods: int = 10, *, probability: float = 0.03, seed: int = 0) -> Network:
-    """Let a network from `lamothe_grid` or `lamothe_random`, made with `witness=True`, drift for `periods`.
+    """Generate a network that changes over several periods from a static one, as Lamothe et al. (2023) do.
 
-    The witness paths become the initial paths. Before each period, each target moves to a neighbour with `probability`,
-    and so does the head of each arc out of a source. Neither moves to a source, and no arc onto another.
+    Before each period, some targets move to a neighbouring node, and so do the heads of some arcs out of the sources.
+    Neither moves to a source, and no arc moves onto another.
+
+    Parameters
+    ----------
+    network : Network
+        A network from `lamothe_grid` or `lamothe_random`, made with `witness=True`.
+    periods : int, default 10
+        The number of periods.
+    probability : float, default 0.03
+        The probability with which each target, and each arc out of a source, moves before a period.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    Network
+        A network with periods, whose initial paths are the witness paths.
+
+    Raises
+    ------
+    InputError
+        If the network has periods or no witness paths, a value is invalid, or the result would be too large.
+
+    Examples
+    --------
+    >>> grid = fd.generators.lamothe_grid(3, capacity=10, max_amount=5, witness=True)
+    >>> net = fd.generators.lamothe_periods(grid, 4)
+    >>> net.periods, net.demands[0].initial_path == grid.demands[0].attributes["witness"]
+    (4, True)
     """
     periods, random = whole_number(periods, "the number of periods", 1), Random(whole_number(seed, "the seed"))
     if non_negative(probability, "probability") > 1:

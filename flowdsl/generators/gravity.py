@@ -48,13 +48,44 @@ def fortz(
     scale: float = 100.0,
     seed: int = 0,
 ) -> Network:
-    r"""A strongly connected random network with demands between distinct pairs of nodes.
+    r"""Generate a strongly connected random network with gravity demands, as Fortz, Gouveia and Joyce-Moniz do.
 
     .. math:: \rho_{st} = \text{scale} \cdot \alpha\, O_s D_t R_{st}\, e^{-L(s, t) / 2 \Delta}
 
     O, D and R are uniform on [0, 1], L counts hops, and Δ is the largest L. Amounts are rounded, and at least 1.
-    The paper's formula (10) has no `scale`, and would round every amount to 0 or 1.
-    For a class of its Table 1, call `fortz(*FORTZ_CLASSES[7])`.
+    For a class of the paper's Table 1, call `fortz(*FORTZ_CLASSES[7])`.
+
+    Parameters
+    ----------
+    nodes : int, default 40
+        The number of nodes, at least 2.
+    arcs : int, default 936
+        The number of arcs, at least `nodes`. No two are parallel.
+    demands : int, default 70
+        The number of demands. Each has its own ordered pair of nodes.
+    capacities : iterable of float, default (50, 75, 100)
+        The values from which each arc's capacity is drawn.
+    alpha : float, default 0.6
+        The paper's factor α on all amounts.
+    scale : float, default 100.0
+        A further factor. The paper's formula (10) has none, and would round every amount to 0 or 1.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    Network
+        The network, in which every arc costs 1.
+
+    Raises
+    ------
+    InputError
+        If a value is invalid, or there are more arcs or demands than ordered pairs of nodes.
+
+    Examples
+    --------
+    >>> fd.generators.fortz(10, 30, 5)
+    <Network 'fortz-10-30-5-0': 10 nodes, 30 arcs, 5 demands>
     """
     nodes = whole_number(nodes, "nodes", 2)
     arcs, demands = whole_number(arcs, "arcs", nodes), whole_number(demands, "demands")

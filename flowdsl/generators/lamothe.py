@@ -29,14 +29,48 @@ def lamothe_grid(
     witness: bool = False,
     seed: int = 0,
 ) -> Network:
-    """A toric grid of `size` × `size` nodes, fed by `origins` further nodes (`size` by default).
+    """Generate a toric grid that is filled with demands from a few origins, as Lamothe et al. (2021) do.
 
-    Each origin draws `origin_arcs` grid nodes (2 × `size` by default). As in the authors' instances, a node drawn
-    twice gets one arc. Those arcs have `origin_capacity`, which by default is the `capacity` of the grid's arcs.
+    Demands are laid along random paths until no more fit, so an unsplittable routing with no overflow exists.
 
-    With c the room left on a demand's path and U(n) uniform on 1, ..., n, its amount is min(c, U(`max_amount`)) if
-    `amounts` is "truncated", and U(min(c, `max_amount`)) if it is "fitted", which gives more and smaller demands.
-    With `witness`, each demand keeps the arcs of that path in its attribute "witness".
+    Parameters
+    ----------
+    size : int, default 10
+        The grid has `size` × `size` nodes. It is at least 2.
+    origins : int, optional
+        The number of further nodes at which the demands start. The default is `size`.
+    origin_arcs : int, optional
+        How many grid nodes each origin draws to be joined to. The default is 2 × `size`. As in the authors' instances,
+        a node that is drawn twice gets one arc.
+    capacity : int, default 10000
+        The capacity of each arc of the grid.
+    origin_capacity : int, optional
+        The capacity of each arc out of an origin. The default is `capacity`.
+    max_amount : int, default 1500
+        The largest amount of a demand.
+    amounts : {"truncated", "fitted"}, default "truncated"
+        How an amount is drawn. With c the capacity left on the demand's path and U(n) uniform on 1, ..., n, "truncated"
+        gives min(c, U(`max_amount`)), and "fitted" gives U(min(c, `max_amount`)), and so more and smaller demands.
+    witness : bool, default False
+        Whether each demand keeps the arcs of that path in its attribute "witness".
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    Network
+        The network, with coordinates for its nodes.
+
+    Raises
+    ------
+    InputError
+        If a value is invalid, or there would be more than two million arcs or demands.
+
+    Examples
+    --------
+    >>> net = fd.generators.lamothe_grid(3, capacity=10, max_amount=5)
+    >>> len(net.nodes), {demand.source for demand in net.demands.values()} == {9, 10, 11}
+    (12, True)
     """
     size = whole_number(size, "size", 2)
     origins = size if origins is None else whole_number(origins, "origins", 1)
@@ -69,9 +103,45 @@ def lamothe_random(
     witness: bool = False,
     seed: int = 0,
 ) -> Network:
-    """A strongly connected random graph in which `origin_share` of the nodes send to the others.
+    """Generate a strongly connected random graph that is filled with demands, as Lamothe et al. (2021) do.
 
-    It has `degree` × `nodes` arcs, or more if connecting it took more. The other keywords are as in `lamothe_grid`.
+    Demands are laid along random paths until no more fit, so an unsplittable routing with no overflow exists.
+
+    Parameters
+    ----------
+    nodes : int, default 100
+        The number of nodes, from 3 to 10,000.
+    degree : float, default 5
+        The number of arcs for each node, from 2 to `nodes` − 1. There are more if connecting the graph takes more.
+    origin_share : float, default 0.1
+        The fraction of the nodes that send to the others, above 0 and below 1.
+    capacity : int, default 10000
+        The capacity of each arc.
+    max_amount : int, default 1500
+        The largest amount of a demand.
+    amounts : {"truncated", "fitted"}, default "truncated"
+        How an amount is drawn. With c the capacity left on the demand's path and U(n) uniform on 1, ..., n, "truncated"
+        gives min(c, U(`max_amount`)), and "fitted" gives U(min(c, `max_amount`)), and so more and smaller demands.
+    witness : bool, default False
+        Whether each demand keeps the arcs of that path in its attribute "witness".
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    Network
+        The network.
+
+    Raises
+    ------
+    InputError
+        If a value is invalid, or there would be more than two million arcs or demands.
+
+    Examples
+    --------
+    >>> net = fd.generators.lamothe_random(20, capacity=10, max_amount=5)
+    >>> len(net.arcs), len({demand.source for demand in net.demands.values()})
+    (100, 2)
     """
     nodes = whole_number(nodes, "nodes", 3)
     if not 2 <= non_negative(degree, "degree") <= nodes - 1:

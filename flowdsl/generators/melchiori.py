@@ -25,9 +25,39 @@ def melchiori_grid(
     amounts: Span = (100, 400),
     seed: int = 0,
 ) -> Network:
-    """Square grids of unlimited arcs, one above another. Each node has a limited arc to its place in the next grid.
+    """Generate stacked square grids for a flow over time, as in Melchiori's thesis.
 
-    Between each two neighbouring grids there are `demands` demands.
+    The arcs within a grid are uncapacitated. Each node has a capacitated arc to its place in the next grid.
+
+    Parameters
+    ----------
+    layers : int, default 2
+        The number of grids, at least 2.
+    demands : int, default 1
+        The number of demands from each grid to the next.
+    side : int, default 5
+        Each grid has `side` × `side` nodes.
+    capacities : (int, int), default (5, 30)
+        The least and the largest capacity of an arc between grids. Each is drawn uniformly.
+    amounts : (int, int), default (100, 400)
+        The least and the largest amount of a demand. Each is drawn uniformly.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    Network
+        The network, with transit times drawn from 1 to 10.
+
+    Raises
+    ------
+    InputError
+        If a value is invalid, or there would be more than two million nodes, arcs or demands.
+
+    Examples
+    --------
+    >>> fd.generators.melchiori_grid(3, 2, side=2)
+    <Network 'grid-3-2-0': 12 nodes, 32 arcs, 4 demands>
     """
     layers, side = whole_number(layers, "layers", 2), whole_number(side, "side", 1)
     demands, size = whole_number(demands, "demands"), side * side
@@ -51,7 +81,38 @@ def melchiori_grid(
 def melchiori_dense(
     nodes: int = 100, demands: int = 5, *, capacities: Span = (5, 30), amounts: Span = (100, 400), seed: int = 0
 ) -> Network:
-    """An arc from each node to every later one. Demands go from the first third of the nodes to the last."""
+    """Generate a complete acyclic network for a flow over time, as in Melchiori's thesis.
+
+    Each node has an arc to every later one.
+
+    Parameters
+    ----------
+    nodes : int, default 100
+        The number of nodes, at least 3.
+    demands : int, default 5
+        The number of demands. They go from the first third of the nodes to the last third.
+    capacities : (int, int), default (5, 30)
+        The least and the largest capacity of an arc. Each is drawn uniformly.
+    amounts : (int, int), default (100, 400)
+        The least and the largest amount of a demand. Each is drawn uniformly.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    Network
+        The network, with transit times drawn from 1 to 10.
+
+    Raises
+    ------
+    InputError
+        If a value is invalid, or there would be more than two million nodes, arcs or demands.
+
+    Examples
+    --------
+    >>> fd.generators.melchiori_dense(6, 2)
+    <Network 'dense-6-0': 6 nodes, 15 arcs, 2 demands>
+    """
     nodes, draw = whole_number(nodes, "nodes", 3), _Draw(capacities, amounts, seed)
     demands = whole_number(demands, "demands")
     check_sizes("melchiori_dense", arcs=nodes * (nodes - 1) // 2, demands=demands)
@@ -71,7 +132,40 @@ def melchiori_carbin(
     amounts: Span = (20, 120),
     seed: int = 0,
 ) -> Network:
-    """A strongly connected random graph with many demands, of the sizes of the Carbin instances."""
+    """Generate a strongly connected random network with many demands for a flow over time, as in Melchiori's thesis.
+
+    The defaults are among the sizes of the Carbin instances.
+
+    Parameters
+    ----------
+    nodes : int, default 32
+        The number of nodes, at least 3.
+    arcs : int, default 96
+        The number of arcs, from `nodes` to the number of ordered pairs of nodes.
+    demands : int, default 48
+        The number of demands, each between two random nodes.
+    capacities : (int, int), default (5, 30)
+        The least and the largest capacity of an arc. Each is drawn uniformly.
+    amounts : (int, int), default (20, 120)
+        The least and the largest amount of a demand. Each is drawn uniformly.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    Network
+        The network, with transit times drawn from 1 to 10.
+
+    Raises
+    ------
+    InputError
+        If a value is invalid, or there would be more than two million nodes, arcs or demands.
+
+    Examples
+    --------
+    >>> fd.generators.melchiori_carbin(8, 20, 4)
+    <Network 'carbin-20-4-0': 8 nodes, 20 arcs, 4 demands>
+    """
     nodes, draw = whole_number(nodes, "nodes", 3), _Draw(capacities, amounts, seed)
     arcs, demands = whole_number(arcs, "arcs"), whole_number(demands, "demands")
     check_sizes("melchiori_carbin", nodes=nodes, arcs=arcs, demands=demands)
