@@ -137,7 +137,7 @@ class ModelBuilder(BuildContext):
         return limits
 
     def implied_upper_bounds(self) -> list[tuple[Variable, float]]:
-        """What no load exceeds. Kept out of the model, where these bounds would take over the rows' duals."""
+        """What no load exceeds. Kept out of the model, where these bounds would take over the constraints' duals."""
         if self.problem.timed:
             routings = list(map(self.copy, self.problem.routings))
             return [(e, r.layers[0].total) for r in routings for e in (*r.load.touched(), *r.arrived.touched())]
@@ -152,7 +152,7 @@ class ModelBuilder(BuildContext):
         values = {}
         for each in self.problem.ranges[: len(self.problem.variables)]:
             value = self.copy(each.variable).value
-            if value is None:  # no row that the solver saw holds it
+            if value is None:  # no constraint that the solver saw holds it
                 value = min(max(0.0, each.lower), each.upper)
                 value = math.ceil(value) if each.integer else value
             values[id(each.variable)] = value
@@ -165,7 +165,7 @@ class ModelBuilder(BuildContext):
         return [math.nan if value is None else value for value in values]
 
     def _forget_unused_entries(self) -> None:
-        """Entries that the user only looked at need no rows."""
+        """Entries that the user only looked at need no constraints."""
         holders = self.model.component_data_objects((pyo.Constraint, pyo.Objective, pyo.Expression), active=True)
         expressions = [expression for holder in holders for expression in expressions_of(holder)]
         used = {id(variable) for expression in expressions for variable in identify_variables(expression)}

@@ -75,7 +75,7 @@ FORMULATIONS = Registry(
     _disaggregated("SM-r", (6,), "DM with (6), for splittable flow", split=True),
     Formulation("compact", write_arc_node, write_convex, {"outer": False}, "convex costs as they are, or by tangents"),
     _on_paths("convex", write_convex, "the cost of compact, on paths", outer=False),
-    _on_paths("inner", write_inner, "paths, and a mix of points on each arc's cost", vertices=VERTICES),
+    _on_paths("inner", write_inner, "paths, and a convex combination of points on each arc's cost", vertices=VERTICES),
     _on_paths("tight-inner", write_tight_inner, "inner, with large demands on large loads"),
     _on_paths("pattern", write_pattern, "paths, and a set of demands for each arc"),
 )

@@ -22,7 +22,7 @@ Listed = Sequence[tuple[int, Path, Variable]]  # a demand, a path, and the varia
 
 
 class Capabilities(Protocol):
-    """The kinds of rows that a solver takes."""
+    """The kinds of constraints that a solver takes."""
 
     @property
     def nonlinear(self) -> bool: ...
@@ -156,7 +156,7 @@ class BuildContext(ABC):
         objective.expr, self.restricted = objective.expr + int(objective.sense) * expression, True
 
     def takes_nonlinear(self, only_quadratic: bool) -> bool:
-        """Whether convex rows may be written as they are."""
+        """Whether convex constraints may be written as they are."""
         solver = self.solver
         return not self.generates and (solver is None or solver.nonlinear or (only_quadratic and solver.quadratic))
 
@@ -177,6 +177,8 @@ class BuildContext(ABC):
         Examples
         --------
         >>> class Quota(fd.Block):
+        ...     rewards_load = False
+        ...
         ...     def build(self, builder):
         ...         self.quota = pyo.Constraint(expr=self.slots()[0].load <= 2)
         ...         builder.report_price("quota", 0, self.quota, sign=-1)

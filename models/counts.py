@@ -7,12 +7,12 @@ from flowdsl.problem.rows import Terms
 
 
 def count(model: pyo.Block) -> dict[str, int]:
-    """The active rows, their nonzeros, and the variables that they or the objective use. Fixed ones are constants."""
+    """The active constraints, their nonzeros, and the unfixed variables that they or the objective use."""
     variables: dict[int, Variable] = {}
     size = {"rows": 0, "nonzeros": 0}
     for part in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
         is_row = part.ctype is pyo.Constraint
-        terms = Terms.of(part.body if is_row else part.expr, "a row" if is_row else "the objective")
+        terms = Terms.of(part.body if is_row else part.expr, "a constraint" if is_row else "the objective")
         used = {id(v): v for v in (*(v for v, c in terms.items() if c), *terms.nonlinear_variables())}
         variables |= used
         size["rows"] += is_row

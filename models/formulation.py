@@ -21,13 +21,13 @@ TimedReader = Callable[[], Sequence[Departure]]
 """Reads the departures of a flow over time."""
 
 RoutingWriter = Callable[[pyo.Block, View, Any], Reader | None]
-"""Adds to an empty block the rows that define one view's variables. With no reader, routes are read from `flow`."""
+"""Adds to an empty block the constraints that define one view's variables. With no reader, `flow` gives the routes."""
 
 CostWriter = Callable[[pyo.Block, ArcCost, BuildContext], Expression]
-"""Adds to an empty block the rows for one `ArcCost`, and returns the expression of its total."""
+"""Adds to an empty block the constraints for one `ArcCost`, and returns the expression of its total."""
 
 ChangeWriter = Callable[[PathChanges, BuildContext], None]
-"""Adds the rows for one `PathChanges`, once the routings are written."""
+"""Adds the constraints for one `PathChanges`, once the routings are written."""
 
 
 @dataclass(frozen=True)

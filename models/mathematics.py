@@ -27,8 +27,8 @@ NOTATION = Prose(
     r":math:`V` holds the nodes, :math:`A` the arcs, :math:`K` the demands, :math:`S` the segments of a cost, and "
     r":math:`T` the periods or steps. :math:`\delta^+(v)` and :math:`\delta^-(v)` are the arcs out of and into a node. "
     r"Demand :math:`k` has the amount :math:`d_k`, of which the share :math:`\text{served}_k` is sent, and arc "
-    r":math:`a` has the load :math:`l_a`. With periods, rows that have no :math:`t` are written for each. Sizes give "
-    "the leading terms, and rows are numbered as in their paper."
+    r":math:`a` has the load :math:`l_a`. With periods, constraints that have no :math:`t` are written for each. "
+    "Sizes give the leading terms, and constraints are numbered as in their paper."
 )
 PAPERS = {
     "Fortz et al. (2017)": "Fortz, Gouveia and Joyce-Moniz: Models for the piecewise linear unsplittable "
@@ -47,7 +47,7 @@ def mathematics(formulation: Formulation, options: Mapping[str, Any], problem: P
     """Of the writers that `problem` calls on, or else of those that set the formulation apart."""
     parts: list[Part] = [NOTATION]
     for title, writer in _own(formulation) if problem is None else dict.fromkeys(_used(formulation, problem)):
-        own = explained(writer) or [Prose("Its writer has no docstring.")]
+        own = explained(writer) or [Prose("Its function has no docstring.")]
         if writer is write_disaggregated:
             whole = problem is None or all(each.paths == 1 for cost in problem.costs for each in cost.routings)
             inequalities = inequalities_for({**formulation.options, **options}["inequalities"], whole)
@@ -101,7 +101,7 @@ def _cost_writer(formulation: Formulation, block: ArcCost, problem: Problem) -> 
 
 
 def _only(part: Part, inequalities: Collection[int]) -> Part:
-    """Without those of the rows (5), (6) and (7) that are not among `inequalities`."""
+    """Without those of the inequalities (5), (6) and (7) that are not among `inequalities`."""
     if not isinstance(part, Equations):
         return part
     rows = ((row, re.search(r"&& \(([567])\)\s*$", row)) for row in part.source.split(r"\\"))

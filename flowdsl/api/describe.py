@@ -97,10 +97,11 @@ def _count(
             size = count(builder.model)
     except Unsupported as error:
         return None, [Facts({"not counted": str(error)})]
-    remark = "These counts include the other blocks and your own rows, and come before any presolve."
+    remark = "These counts include the other blocks and your own constraints, and come before any presolve."
     if builder.restricted:
         remark += " Only some paths or some points of a cost are listed."
-    return size, [Facts({name: f"{value:,}" for name, value in size.items()}), Prose(remark)]
+    shown = {"constraints" if name == "rows" else name: f"{value:,}" for name, value in size.items()}
+    return size, [Facts(shown), Prose(remark)]
 
 
 def _model(problem: Problem) -> Description:
@@ -116,7 +117,7 @@ def _model(problem: Problem) -> Description:
         own = block._description()
         parts += [Heading(own.title), *(part for part in own._parts if isinstance(part, Facts) or part not in parts)]
     if rows := list(problem.model.component_objects(pyo.Constraint, active=True)):
-        parts += [Heading("Your rows"), Facts({each.name: _rows(each) for each in rows})]
+        parts += [Heading("Your constraints"), Facts({each.name: _rows(each) for each in rows})]
     return Description("Model" + f" {problem.model.name!r}" * (problem.model.name != "unknown"), parts)
 
 

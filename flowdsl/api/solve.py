@@ -250,7 +250,7 @@ def _find_status(run: Run, method: Method, width: int | None, start: Start | Non
 
 def _lacks_supply(run: Run) -> bool:
     if phrases := [phrase for routing in run.problem.routings for phrase in shortages(routing)]:
-        run.note(f"There is too little to go round: {listing(phrases, 5, False, '; ')}.")
+        run.note(f"Supplies and needs cannot be balanced: {listing(phrases, 5, False, '; ')}.")
     return bool(phrases)
 
 
@@ -291,7 +291,7 @@ def _has_unprotectable_demands(run: Run) -> bool:
 
 def _solve_windows(run: Run, method: Method, width: int, start: Start | None) -> Status:
     if run.relax:
-        raise Unsupported("a rolling horizon needs whole routes to go on from, so it cannot solve a relaxation")
+        raise Unsupported("a rolling horizon needs a feasible routing to go on from, so it cannot solve a relaxation")
 
     run.tracker.level, run.tracker.by = run.problem.level, f"{method.name} in windows"
     if start is not None:

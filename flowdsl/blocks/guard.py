@@ -24,16 +24,18 @@ class Unformulated(ScalarSOSConstraint):
 
     def _refuse(self) -> NoReturn:
         raise InputError(
-            f"{self.parent_block().name} is a flowdsl Routing, and has no rows until it is formulated. Solve with "
-            "fd.solve(model) or SolverFactory('flowdsl'). For another solver or a file, use fd.formulate(model) or "
-            "TransformationFactory('flowdsl.formulate')."
+            f"{self.parent_block().name} is a flowdsl Routing, and has no constraints until it is formulated. "
+            "Solve with fd.solve(model) or SolverFactory('flowdsl'). For another solver or a file, "
+            "use fd.formulate(model) or TransformationFactory('flowdsl.formulate')."
         )
 
     level = variables = property(_refuse)
     get_items = get_variables = num_variables = _refuse
 
     def pprint(self, ostream: TextIO | None = None, verbose: bool = False, prefix: str = "", **_: object) -> None:
-        (ostream or sys.stdout).write(f"{prefix}{self.local_name} : stands for the rows that a formulation will add\n")
+        (ostream or sys.stdout).write(
+            f"{prefix}{self.local_name} : stands for the constraints that a formulation will add\n"
+        )
 
 
 def own_ordered_sets(model: pyo.Block) -> list[pyo.SOSConstraint]:

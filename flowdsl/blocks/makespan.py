@@ -59,7 +59,7 @@ class Makespan(Block):
         if builder.must_be_exact(self):
             raise Unsupported(
                 f"{self.name}.total can be minimised or bounded from above, but this model gains from a larger one. "
-                "To ask for late arrivals, write rows on arrived."
+                "To ask for late arrivals, write constraints on arrived."
             )
         builder.write_makespan(self)
 

@@ -166,8 +166,8 @@ def declare_commodity_limits(routing: Routing) -> None:
     if limited := [k for k, commodity in routing.network.commodities.items() if commodity.limit]:
         if routing.timed:
             raise Unsupported(
-                f"a TimedRouting has no flow by commodity, so it cannot keep the limits of commodity {limited[0]!r}. "
-                "Give that commodity a routing of its own, and write rows on its load."
+                f"a TimedRouting has no flow by commodity, and cannot enforce the limits of commodity {limited[0]!r}. "
+                "Give that commodity a routing of its own, and write constraints on its load."
             )
         routing.commodity_limits = CommodityLimits(routing)
 

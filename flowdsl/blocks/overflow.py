@@ -140,7 +140,7 @@ def _checked(penalty: Any) -> PiecewiseLinear:
     if not isinstance(penalty, PiecewiseLinear) or penalty.per_capacity:
         raise InputError(f"the penalty of Overflow must be a PiecewiseLinear in units of load, not {penalty!r}")
     if any(penalty.jumps) or penalty.slopes != sorted(penalty.slopes):
-        raise InputError("the penalty of Overflow must be convex: no jumps, and slopes that never fall")
+        raise InputError("the penalty of Overflow must be convex: no jumps, and nondecreasing slopes")
     if penalty.breakpoints[-1] < math.inf:
         raise InputError("the penalty of Overflow cannot end. Give a slope for beyond its last breakpoint.")
     return penalty

@@ -69,7 +69,7 @@ class PathChanges(Block):
             for k in each.network.commodities:
                 raise Unsupported(
                     f"PathChanges follows demands with fixed ends, not commodity {k!r}. "
-                    "Give the commodities a Routing of their own, or count their changes with rows on flow."
+                    "Give the commodities a Routing of their own, or count their changes with constraints on flow."
                 )
             if each.paths != 1:
                 raise InputError(f"PathChanges needs one path for each demand, but a routing has paths={each.paths}")
@@ -97,7 +97,7 @@ class PathChanges(Block):
         if builder.must_be_exact(self):
             raise Unsupported(
                 f"{self.name}.total can be minimised or bounded from above, but this model gains from a larger one. "
-                "Count the changes with rows of your own on flow."
+                "Count the changes with constraints of your own on flow."
             )
         builder.write_changes(self)
 

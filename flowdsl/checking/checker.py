@@ -171,7 +171,7 @@ def _broken_rows(verdict: Verdict) -> Iterator[str]:
     for i in _doubtful_rows(verdict).tolist():
         value, slack = verdict.evaluate_row(i)
         if not rows.lower[i] - slack <= value <= rows.upper[i] + slack:
-            yield f"row {rows.name(i)} is {value:.12g}, outside [{rows.lower[i]:.12g}, {rows.upper[i]:.12g}]"
+            yield f"constraint {rows.name(i)} is {value:.12g}, outside [{rows.lower[i]:.12g}, {rows.upper[i]:.12g}]"
     for ordered in problem.ordered_sets:
         nonzero = [i for i, variable in enumerate(ordered.variables) if abs(verdict.value(variable)) > ROUNDING]
         if nonzero and nonzero[-1] - nonzero[0] >= ordered.level:

@@ -90,7 +90,7 @@ def _convert_demands(network: Network, terms: TermsByCommodity, column: Any) -> 
         if min(sources, targets) > 1:
             raise InputError(
                 f"the demands of commodity {name!r} share its limits on arcs, but neither a source nor a target. "
-                "Give its supplies and needs by node, or keep those limits with rows on flow in Python."
+                "Give its supplies and needs by node, or keep those limits with constraints on flow in Python."
             )
         exact = "needs" if sources == 1 else "supplies"
         network.add_commodity(_balance(own, periods), id=name, exact=exact, **keywords)

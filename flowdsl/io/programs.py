@@ -36,8 +36,8 @@ def write_program(model: pyo.ConcreteModel, path: FilePath) -> None:
     parts = model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
     if curved := [part.name for part in parts if getattr(part, "body", part).polynomial_degree() not in (0, 1, 2)]:
         raise Unsupported(
-            f"{path}: the format holds only linear and quadratic rows, unlike {listing(curved, 3, quote=False)}. "
-            "For a curved cost, use formulation 'inner'."
+            f"{path}: the format holds only linear and quadratic constraints, "
+            f"unlike {listing(curved, 3, quote=False)}. For a nonlinear cost, use formulation 'inner'."
         )
     title, model.name = model.local_name, _safe(model.local_name)[:LONGEST]
     objectives = model.component_data_objects(pyo.Objective, active=True)

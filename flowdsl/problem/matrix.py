@@ -83,7 +83,7 @@ class RowMatrix:
         return map(self.__getitem__, range(len(self)))
 
     def _title(self, i: int) -> str:
-        return f"row {self.name(i)}" if i < self.constraints else f"objective {self._names[i]}"
+        return f"constraint {self.name(i)}" if i < self.constraints else f"objective {self._names[i]}"
 
     def _add(self, name: str, index: object, constraint: Constraint | None, body: Expression | None) -> None:
         self._names.append(name)

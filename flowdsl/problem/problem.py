@@ -133,7 +133,7 @@ class Problem:
     @property
     def nonlinear_parts(self) -> list[str]:
         """The names of the user's parts that no linear program can hold."""
-        parts = [f"row {self.rows.name(i)}" for i in self.rows.nonlinear if i < len(self.rows)]
+        parts = [f"constraint {self.rows.name(i)}" for i in self.rows.nonlinear if i < len(self.rows)]
         parts += [f"SOS constraint {each.name}" for each in self.ordered_sets]
         return parts + ["the objective" for level in self.levels if level.nonlinear is not None][:1]
 
@@ -170,7 +170,7 @@ class Problem:
             ):
                 if kind not in kinds and has(routing.network):
                     warnings.warn(
-                        f"the network of {routing.name} has {what}, but no block keeps them. Add "
+                        f"the network of {routing.name} has {what}, but no block enforces them. Add "
                         f"fd.Capacity(model.{routing.name}), with capacity=math.inf to leave the arcs unlimited.",
                         FlowdslWarning,
                         stacklevel=3,
@@ -261,7 +261,8 @@ class Problem:
         if scaled or any(routing.component("served") is None for routing in self.routings):
             raise Unsupported(
                 f"{scaled[0] + ' has been scaled' if scaled else 'the variables of a Routing have been renamed'}, as "
-                "by core.scale_model. Scale only your own rows and variables, with rename=False, or formulate first."
+                "by core.scale_model. Scale only your own constraints and variables, with rename=False, "
+                "or formulate first."
             )
 
     def _check_ownership(self, variables: Sequence[Variable]) -> None:

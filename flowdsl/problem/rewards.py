@@ -49,7 +49,7 @@ class Rewards:
         for row in equations:
             if not self._is_harmless(row, appearances):
                 rewarded = self._rewarded_by(row, appearances) if is_linear else row.terms.variables
-                self._mark(rewarded, f"row {row.name}")
+                self._mark(rewarded, f"constraint {row.name}")
         self._loops = dict(self._loads)
         for block in blocks:
             for rewards, causes in ((block.may_reward_load(), self._loads), (block.may_reward_loops(), self._loops)):
@@ -82,7 +82,7 @@ class Rewards:
         hurt = own & np.where(rows.coefficient > 0, has_ceiling[rows.row], (rows.lower > -math.inf)[rows.row])
         bent = [i for i in rows.nonlinear if any(each is total for each in rows.terms(i).nonlinear_variables())]
         for i in (*rows.row[hurt].tolist(), *bent):
-            return f"row {rows.name(i)}" if i < rows.constraints else "the objective"
+            return f"constraint {rows.name(i)}" if i < rows.constraints else "the objective"
         is_held = bounds.upper < math.inf or bounds.integer or any(each is total for each in self._ordered)
         return f"the bounds of {total.name}" if is_held else None
 
@@ -93,7 +93,7 @@ class Rewards:
         has_ceiling[rows.constraints :] = True
 
         def title(i: int) -> str:
-            return f"row {rows.name(i)}" if i < rows.constraints else "the objective"
+            return f"constraint {rows.name(i)}" if i < rows.constraints else "the objective"
 
         helped = np.flatnonzero(np.where(rows.coefficient > 0, has_floor[rows.row], has_ceiling[rows.row]))
         for e in np.sort(helped[np.unique(rows.column[helped], return_index=True)[1]]).tolist():

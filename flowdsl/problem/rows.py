@@ -102,7 +102,7 @@ class Range:
             return cls(variable, variable.value, variable.value, False)
         integer = variable.is_integer()
         if not integer and not variable.is_continuous():
-            raise Unsupported(f"the domain of {variable.name} is neither an interval nor a range of whole numbers")
+            raise Unsupported(f"the domain of {variable.name} is neither an interval nor a range of integers")
         lower, upper = variable.given_bounds if type(variable) is Total else variable.bounds
         return cls(variable, -math.inf if lower is None else lower, math.inf if upper is None else upper, integer)
 

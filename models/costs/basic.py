@@ -24,7 +24,7 @@ def write_bm1(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Express
         \sum_s l_a^s &= l_a && a \in A && \text{(2d)} \\
         b_a^{s-1} y_a^s \le l_a^s &\le b_a^s y_a^s && a \in A,\ s \in S && \text{(2e)}
 
-    :size: :math:`2 |A| |S|` variables, half of them binary; :math:`2 |A| (|S| + 1)` rows
+    :size: :math:`2 |A| |S|` variables, half of them binary; :math:`2 |A| (|S| + 1)` constraints
     :paper: Fortz et al. (2017), model BM1
     """
     slots, curves = piecewise(cost, builder)
@@ -65,7 +65,7 @@ def write_bm2(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Express
         \text{total} &= \sum_a g_a && && \text{(3a)} \\
         g_a &\ge f_a^s + c_a^s l_a && a \in A,\ s \in S && \text{(3d)}
 
-    :size: :math:`|A|` variables, none binary; :math:`|A| |S|` rows
+    :size: :math:`|A|` variables, none binary; :math:`|A| |S|` constraints
     :paper: Fortz et al. (2017), model BM2
     """
     slots, curves = piecewise(cost, builder)

@@ -68,7 +68,7 @@ def _check_tangents(cost: ArcCost, slots: list[Slot], builder: BuildContext) -> 
     for slot, curve in zip(slots, cost.curves, strict=True):
         if not (curve.convex and curve.never_falls):
             remedy = "pattern or inner with method branch-and-price, or " * curve.never_falls + by_segments(cost)
-            raise refusal(cost, slot, builder, "is not convex and rising", remedy)
+            raise refusal(cost, slot, builder, "is not convex and nondecreasing", remedy)
         if rewarded:
             remedy = "a nonlinear solver, or " * formulas + by_segments(cost)
             raise refusal(cost, slot, builder, f"could be overstated, which {rewarded} rewards", remedy)

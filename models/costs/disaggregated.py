@@ -34,7 +34,8 @@ def write_disaggregated(block: pyo.Block, cost: ArcCost, builder: BuildContext) 
     The option `inequalities` picks from the paper's (5), (6) and (7). Only (6) holds where demands may split, and (7)
     takes the place of the left half of (4d).
 
-    :size: :math:`|A| |S| (|K| + 1)` variables; :math:`|A| (|K| + 2 |S| + 1)` rows, and :math:`|A| |S| |K|` for (6)
+    :size: :math:`|A| |S| (|K| + 1)` variables; :math:`|A| (|K| + 2 |S| + 1)` constraints, and
+        :math:`|A| |S| |K|` for (6)
     :paper: Fortz et al. (2017), models DM and SM
     """
     unsplittable = all(routing.paths == 1 for routing in cost.routings)
@@ -102,8 +103,8 @@ def _checked_inequalities(cost: ArcCost, builder: BuildContext, unsplittable: bo
     inequalities = inequalities_for(builder.options["inequalities"], unsplittable)
     if not inequalities.issuperset(builder.given.get("inequalities") or ()):
         raise Unsupported(
-            f"inequalities (5) and (7) hold only for whole demands, but {cost.name} prices a routing that may split "
-            "them. Use inequalities=[6], as SM-r does."
+            f"inequalities (5) and (7) hold only for unsplittable demands, but {cost.name} prices a routing that may "
+            "split them. Use inequalities=[6], as SM-r does."
         )
     return inequalities
 

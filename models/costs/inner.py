@@ -19,15 +19,16 @@ VERTICES = 32  # intervals on each curve, where none are generated
 
 
 def write_inner(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
-    r"""Cover each arc's load by a mix of vertices :math:`c_a^i`, with weights :math:`z_a^i \ge 0`, and pay the same mix
-    of their costs under :math:`r_a`.
+    r"""Cover each arc's load by a convex combination of vertices :math:`c_a^i`, with weights :math:`z_a^i \ge 0`, and
+    pay the same combination of their costs under :math:`r_a`.
 
     .. math::
         \text{total} &= \sum_a \sum_i r_a(c_a^i) z_a^i && && (11) \\
         l_a &\le \sum_i c_a^i z_a^i && a \in A && (13) \\
         \sum_i z_a^i &= 1 && a \in A && (14)
 
-    :size: :math:`|A| |I|` variables for :math:`|I|` vertices on each arc, listed or generated; :math:`2 |A|` rows
+    :size: :math:`|A| |I|` variables for :math:`|I|` vertices on each arc, listed or generated; :math:`2 |A|`
+        constraints
     :paper: Beraud-Sudreau et al., section 3.1
     """
     slots = rising_slots(cost, builder)
@@ -54,7 +55,7 @@ def write_inner(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expre
 
 
 def write_master(block: pyo.Block, cost: ArcCost, slots: list[Slot], builder: BuildContext, kind: str) -> Expression:
-    """Rows (11), (13) and (14) with no columns yet. Each `Generated` stands for a sum over the columns to come."""
+    """Equations (11), (14) and (13) with no columns yet. Each `Generated` stands for a sum over those to come."""
     reach = largest_loads(cost, slots, builder)
     builder.cost_masters.append(CostMaster(block, cost, slots, reach, kind))
     costs = sorted(rise for c, most in zip(cost.curves, reach, strict=True) if (rise := c(most / 2) - c(0.0)))

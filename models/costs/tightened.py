@@ -1,4 +1,4 @@
-"""The inner approximation, tightened for whole demands.
+"""The inner approximation, tightened for unsplittable demands.
 
 The columns are listed where they are few. Branch-and-price generates them, and adds (20) and (23) as they are broken.
 """
@@ -15,7 +15,7 @@ from flowdsl.models.costs.inner import add_vertex_sets, largest_loads, rising_sl
 from flowdsl.models.shared.sets import set_of, sets_of
 from flowdsl.models.sums import total, weighted
 
-MOST_ENTRIES = 200_000  # of the columns that are listed, in rows (20) or (23)
+MOST_ENTRIES = 200_000  # of the columns that are listed, in constraints (20) or (23)
 
 
 def write_tight_inner(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
@@ -29,7 +29,7 @@ def write_tight_inner(block: pyo.Block, cost: ArcCost, builder: BuildContext) ->
         \sum_i z_a^i &= 1 && a \in A && (14) \\
         \sum_{k: d_k \ge f} d_k x_a^k &\le \sum_{i: c_a^i \ge f} c_a^i z_a^i && a \in A,\ f \in F && (20)
 
-    :size: a variable for each vertex, listed or generated; up to :math:`|A| (|F| + 2)` rows
+    :size: a variable for each vertex, listed or generated; up to :math:`|A| (|F| + 2)` constraints
     :paper: Beraud-Sudreau et al., section 4.5
     """
     slots = _unsplittable_slots(cost, builder)
@@ -66,7 +66,7 @@ def write_tight_inner(block: pyo.Block, cost: ArcCost, builder: BuildContext) ->
 
 def write_pattern(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
     r"""Each arc mixes patterns: sets s of demands that fit it together, with weights :math:`u_a^s \ge 0`. It pays the
-    cost :math:`r_a` of each pattern's whole load. :math:`x_a^k` sums the shares of demand k on paths through arc a.
+    cost :math:`r_a` of each pattern's total load. :math:`x_a^k` sums the shares of demand k on paths through arc a.
 
     .. math::
         \text{total} &= \sum_a \sum_s r_a\Big(\sum_{k \in s} d_k\Big) u_a^s && && (21) \\
@@ -74,9 +74,9 @@ def write_pattern(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Exp
         \sum_s u_a^s &= 1 && a \in A && (24) \\
         l_a &\le \sum_s \sum_{k \in s} d_k u_a^s && a \in A
 
-    The last row follows from (23), and stands in for those of its rows that are not added yet.
+    The last constraint follows from (23), and stands in for those of its constraints that are not added yet.
 
-    :size: up to :math:`|A| \, 2^{|K|}` variables, listed or generated; up to :math:`|A| (|K| + 2)` rows
+    :size: up to :math:`|A| \, 2^{|K|}` variables, listed or generated; up to :math:`|A| (|K| + 2)` constraints
     :paper: Beraud-Sudreau et al., section 4.6
     """
     slots = _unsplittable_slots(cost, builder)
@@ -131,8 +131,8 @@ def _unsplittable_slots(cost: ArcCost, builder: BuildContext) -> list[Slot]:
     slots = rising_slots(cost, builder)
     if any(routing.paths != 1 for routing in cost.routings):
         raise Unsupported(
-            f"formulation {builder.formulation_name} holds only for whole demands, which {cost.name} does not have. "
-            "Use inner."
+            f"formulation {builder.formulation_name} holds only for unsplittable demands, "
+            f"which {cost.name} does not have. Use inner."
         )
     return slots
 

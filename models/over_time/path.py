@@ -35,7 +35,7 @@ def write_timed_paths(block: pyo.Block, routing: TimedRouting, builder: BuildCon
         d_k x_{pt} &\le u_p z_p && k \in K,\ p \in P_k,\ t \in T && (5.7) \\
         \text{arrived}_{kt} &= \sum_{p \in P_k} d_k x_{p, t - \tau_p} && k \in K,\ t \in T
 
-    :size: :math:`|P| (|T| + 1)` variables for :math:`|P|` paths in all; :math:`(|P| + |A| + |K|) |T|` rows
+    :size: :math:`|P| (|T| + 1)` variables for :math:`|P|` paths in all; :math:`(|P| + |A| + |K|) |T|` constraints
     :paper: Melchiori, chapter 5
     """
     expansion, layer = builder.expansion(routing), routing.layers[0]
@@ -165,7 +165,7 @@ def write_makespan(makespan: Makespan, builder: BuildContext) -> None:
         t \, y_t^k &\le \text{total} && k \in K,\ t \in T && (5.2) \\
         \text{arrived}_{kt} &\le C_{kt} \, y_t^k && k \in K,\ t \in T && (5.3)
 
-    :size: :math:`|K| |T|` binary variables; :math:`2 |K| |T|` rows
+    :size: :math:`|K| |T|` binary variables; :math:`2 |K| |T|` constraints
     :paper: Melchiori, chapter 5
     """
     arrivals = {

@@ -34,7 +34,7 @@ def write_time_expanded(block: pyo.Block, routing: TimedRouting, builder: BuildC
     Flow can wait by going round a cycle, and paths are not counted. So the optimum is a bound, and a solution only if
     its routes happen to be few and loop-free.
 
-    :size: :math:`|K| |A| |T|` variables; :math:`(|K| |V| + |A|) |T|` rows
+    :size: :math:`|K| |A| |T|` variables; :math:`(|K| |V| + |A|) |T|` constraints
     :paper: Melchiori, section 3.4, after Ford and Fulkerson
     """
     expansion, layer = builder.expansion(routing), routing.layers[0]

@@ -41,9 +41,9 @@ def write_aggregated(block: pyo.Block, view: View, builder: BuildContext) -> Rea
             &= \sum_{k: o_k = o} \lambda_v^k \, \text{served}_k \, d_k / D_o && o \in O,\ v \in V \\
         l_a &= \sum_o D_o f_a^o && a \in A
 
-    A demand with rows, limits or arcs of its own keeps its own flow, as in `arc-node`.
+    A demand with constraints, limits or arcs of its own keeps its own flow, as in `arc-node`.
 
-    :size: :math:`|O| |A|` variables; :math:`|O| |V| + |A|` rows
+    :size: :math:`|O| |A|` variables; :math:`|O| |V| + |A|` constraints
     :paper: Lamothe et al. (2021), section 4.3
     """
     layer = view.layer

@@ -34,8 +34,8 @@ def write_arc_node(block: pyo.Block, view: View, builder: BuildContext) -> Reade
             &= \lambda_v^k \, \text{served}_k && k \in K,\ v \in V \\
         l_a &= \sum_k d_k x_a^k && a \in A
 
-    :size: :math:`|K| |A|` variables; :math:`|K| |V| + |A|` rows
-    :paper: the textbook model, as in Fortz et al. (2017), rows (3b) and (3c)
+    :size: :math:`|K| |A|` variables; :math:`|K| |V| + |A|` constraints
+    :paper: the textbook model, as in Fortz et al. (2017), constraints (3b) and (3c)
     """
     layer, d = view.layer, view.layer.amount.tolist()
     if layer.paths not in (1, None):

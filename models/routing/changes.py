@@ -27,7 +27,7 @@ def write_changes_on_flows(changes: PathChanges, builder: BuildContext) -> None:
     Where an end moves, having a path before or after is a change. No flow meets a node on more than two arcs, so that a
     detached cycle cannot hide another path.
 
-    :size: :math:`|K| |T|` variables; :math:`|K| |T| (|A| + |V|)` rows
+    :size: :math:`|K| |T|` variables; :math:`|K| |T| (|A| + |V|)` constraints
     :paper: Lamothe et al. (2023), appendix A
     """
     define_total(changes, [_changes_on_flows(*part) for part in routing_blocks(changes)])
@@ -108,7 +108,7 @@ def write_changes_on_paths(changes: PathChanges, builder: BuildContext) -> None:
         \text{total} &= \sum_k \sum_t \sum_{p \in P_k} w_t^k n_{pt}^k && && \text{(2a)} \\
         n_{pt}^k &\ge x_{pt}^k - x_{p,t-1}^k && k \in K,\ p \in P_k,\ t \in T && \text{(2e)}
 
-    :size: :math:`|P| |T|` variables, and as many rows
+    :size: :math:`|P| |T|` variables, and as many constraints
     :paper: Lamothe et al. (2023), section 3.2
     """
     if builder.generates:
@@ -117,7 +117,7 @@ def write_changes_on_paths(changes: PathChanges, builder: BuildContext) -> None:
 
 
 def _changes_on_paths(block: pyo.Block, timeline: Timeline, w: Floats, builder: BuildContext) -> Expression:
-    """The rows of one routing, with its paths numbered across the periods. Return what its changes cost."""
+    """The constraints of one routing, with its paths numbered across the periods. Return what its changes cost."""
     number: dict[Path, int] = {}
     x: dict[tuple[int, int, int], Expression] = {}
     for t, layer in enumerate(timeline.layers):
@@ -142,7 +142,7 @@ def define_total(changes: PathChanges, penalties: list[Expression]) -> None:
 
 
 def write_changes_of_columns(changes: PathChanges) -> None:
-    """Columns that are still to be generated enter their changes in the row `definition`."""
+    """Columns that are still to be generated enter their changes in the constraint `definition`."""
     own = list(routing_blocks(changes))
     changes.columns = Generated(max(float(prices.max(initial=0.0)) for *_, prices in own))
     dropped = sum(changes_to_nothing(*part) for part in own)
@@ -179,7 +179,7 @@ def is_routed(timeline: Timeline, k: int, t: int) -> Expression:
 
 
 def routing_blocks(changes: PathChanges) -> Iterator[tuple[pyo.Block, Timeline, Floats]]:
-    """For each routing of the block: an empty block for its rows, its periods, and the price of each change."""
+    """For each routing of the block: an empty block for its constraints, its periods, and the price of each change."""
     changes.formulation = pyo.Block(range(len(changes.routings)))
     for block, routing in zip(changes.formulation.values(), changes.routings, strict=True):
         yield block, Timeline(routing), changes.prices(routing)

@@ -1,4 +1,4 @@
-"""Rows on one flow through the graph. A flow is a dict from darts to variables."""
+"""Constraints on one flow through the graph. A flow is a dict from darts to variables."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -29,7 +29,7 @@ def supply(layer: Layer, k: int, v: int, value: Expression) -> Expression:
 
 
 def nodes_met(graph: Graph, darts: Iterable[int], sources: Iterable[int], targets: Iterable[int]) -> list[int]:
-    """The nodes at which a flow on these darts must be conserved. At any other, its row would be 0 = 0."""
+    """The nodes at which a flow on these darts must be conserved. At any other, its constraint would be 0 = 0."""
     own = np.fromiter(darts, np.int64)
     terminals = (int(v) for pair in zip(sources, targets, strict=True) if pair[0] != pair[1] for v in pair)
     return sorted({*graph.tail[own].tolist(), *graph.head[own].tolist(), *terminals})
@@ -49,8 +49,8 @@ def restrict_paths(
         \sum_a x_a &\le H_k \, \text{sent}_k \\
         \sum_a w_a^r x_a &\le W_k^r
 
-    The index of a flow starts with its demand. The demands in `loops` get the rows of `forbid_loops`. Only the first
-    row holds for a flow that is not `binary`. An empty family of rows is left out.
+    The index of a flow starts with its demand. The demands in `loops` get the constraints of `forbid_loops`. Only the
+    first constraint holds for a flow that is not `binary`. An empty family of constraints is left out.
     """
     arc_of = layer.graph.arc
     if hop_limited := [i for i, flow in x.items() if flow and layer.hop_limited[i[0]]]:

@@ -11,7 +11,7 @@ NOISE = 1e-9  # a share below this is a solver's rounding
 
 
 def value_of(variable: Expression) -> float:
-    """The value of a number or a variable. One that no row holds is 0."""
+    """The value of a number or a variable. One that no constraint holds is 0."""
     return getattr(variable, "value", variable) or 0.0
 
 

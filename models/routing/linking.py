@@ -1,4 +1,4 @@
-"""The rows that define a routing's public variables from a formulation's own."""
+"""The constraints that define a routing's public variables from a formulation's own."""
 
 from collections.abc import Mapping, Sequence
 

@@ -30,8 +30,8 @@ def write_paths(block: pyo.Block, view: View, builder: BuildContext) -> Reader:
         \sum_{p \in P_k} z_p &\le n && k \in K && (4.11) \\
         d_k x_p &\le u_p z_p && k \in K,\ p \in P_k && (4.13)
 
-    :size: :math:`|P|` variables, which can be exponentially many, listed or generated; :math:`|K| + |A|` rows. The
-        2-index model adds :math:`|P|` variables and :math:`|P| + |K|` rows
+    :size: :math:`|P|` variables, which can be exponentially many, listed or generated; :math:`|K| + |A|` constraints.
+        The 2-index model adds :math:`|P|` variables and :math:`|P| + |K|` constraints
     :paper: Melchiori, section 4.3
     """
     layer, paths = view.layer, builder.candidates(view.routing)[view.layer.period or 0]

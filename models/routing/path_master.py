@@ -25,11 +25,11 @@ class PathMaster:
         l_a &\ge \sum_g \sum_{p \in P_g} d_a^p x_p \\
         \text{flow}_a^k &\ge \sum_{p \in P_k: a \in p} x_p
 
-    The last rows exist only for flows that the model uses. The inequalities keep arc prices from going negative; they
-    are equations where the model rewards load or flow, and for an integer flow, on which the driver branches.
+    The last constraints exist only for flows that the model uses. The inequalities keep arc prices from going negative;
+    they are equations where the model rewards load or flow, and for an integer flow, on which the driver branches.
 
     A demand may have a `usual` path. Its columns then move flow off that path, so they touch only the arcs that
-    differ, and its row becomes :math:`\sum_p x_p \le 1`, which is seldom needed.
+    differ, and its constraint becomes :math:`\sum_p x_p \le 1`, which is seldom needed.
     """
 
     view: View
@@ -58,14 +58,14 @@ class PathMaster:
         def carried(block: pyo.Block, a: int) -> Relation:
             load = view.load(a)
             if not exact and not view.routing.load.is_altered(load):
-                load.domain = pyo.Reals  # the row keeps it from going negative, and the driver can substitute it
+                load.domain = pyo.Reals  # the constraint keeps it from going negative, and the driver can substitute it
             return (-base[a] if exact else None, amounts - load, -base[a])
 
         @block.Constraint(block.flows_in_use)
         def share(block: pyo.Block, k: int, a: int) -> Relation:
             flow = view.flow(k, a)
             if layer.paths == 1 and flow.domain is pyo.Binary:
-                flow.domain = pyo.UnitInterval  # whole paths make it whole
+                flow.domain = pyo.UnitInterval  # binary paths make it integral
             return paths == flow if k in rewarded or flow.is_integer() else paths <= flow
 
         report_load_prices(block.carried, view, builder)

@@ -29,7 +29,8 @@ def write_sequences(block: pyo.Block, view: View, builder: BuildContext) -> Read
 
     A routing whose demands may split has nothing to keep from one period to the next, and is written as in `path`.
 
-    :size: :math:`\sum_k |P_k|^{|T|}` variables for :math:`|P_k|` paths, listed or generated; :math:`|K| + |A| |T|` rows
+    :size: :math:`\sum_k |P_k|^{|T|}` variables for :math:`|P_k|` paths, listed or generated;
+        :math:`|K| + |A| |T|` constraints
     :paper: Lamothe et al. (2023), section 3.1, after Gamvros and Raghavan
     """
     routing, t = view.routing, view.layer.period or 0
@@ -71,7 +72,7 @@ def write_changes_of_sequences(changes: PathChanges, builder: BuildContext) -> N
 
     .. math:: \text{total} = \sum_k \sum_{s \in S^k} n_s^k x_s^k \qquad \text{(1a)}
 
-    :size: one row
+    :size: one constraint
     :paper: Lamothe et al. (2023), section 3.1
     """
     if builder.generates:

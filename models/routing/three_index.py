@@ -38,7 +38,7 @@ def write_three_index(block: pyo.Block, view: View, builder: BuildContext) -> Re
         \sigma^{kj} &\le \sigma^{k,j-1} && k \in K,\ 1 < j \le n \\
         l_a &= \sum_k \sum_j d_k x_a^{kj} && a \in A
 
-    :size: :math:`2 n |K| |A|` variables, half of them binary; :math:`n |K| (3 |V| + |A|)` rows
+    :size: :math:`2 n |K| |A|` variables, half of them binary; :math:`n |K| (3 |V| + |A|)` constraints
     :paper: Melchiori, section 4.3
     """
     layer, d, c = view.layer, view.layer.amount.tolist(), builder.hard_capacity(view)[view.layer.graph.arc].tolist()

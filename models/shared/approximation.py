@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pyomo.environ as pyo
 
-from flowdsl._util.types import Expression, Relation, Variable
+from flowdsl._util.types import Expression, Variable
 from flowdsl.blocks import ArcCost, Slot
 from flowdsl.costs import Curve, Segments
 
@@ -50,7 +50,7 @@ class Tangents:
             self._block.above_tangent[point] = self._above_tangent(point)
         return bool(points)
 
-    def _above_tangent(self, point: tuple[int, float]) -> Relation:
+    def _above_tangent(self, point: tuple[int, float]) -> Expression:
         return self._block.above_tangent.rule(self._block, point)
 
     def _separate(self, value: Callable[[Variable], float], precision: float) -> Iterator[tuple[int, float]]:

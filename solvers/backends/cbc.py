@@ -80,7 +80,7 @@ class Cbc(ShellAdapter):
         feasible = "no integer solution" not in status and is_feasible(self.program, values)
         if ending == "optimal":
             if not feasible:
-                raise self._failure(log + "\nIts solution breaks the program.")
+                raise self._failure(log + "\nIts solution is infeasible.")
             bound = objective - self._gap_left(log, _gap(request) * abs(objective))
             row_duals = None if is_mip else self._all_duals(duals)
             return answer(monitor.final_ending(ending), values, objective, bound, row_duals)

@@ -243,7 +243,7 @@ def _run(
 
 def _without_solution(solver: PyomoSolver, ending: Ending, bound: float) -> Answer:
     if ending == "optimal":
-        raise SolverError(f"{solver.name} reported an optimum, but gave no point that keeps the model")
+        raise SolverError(f"{solver.name} reported an optimum, but gave no feasible point")
     return answer(ending, bound=bound)
 
 

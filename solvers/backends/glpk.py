@@ -66,7 +66,7 @@ class Glpk(ShellAdapter):
         place = 3 if head[1] == "bas" else 2
         values = np.array([float(record[place]) for record in records if record[0] == "j"])[:-1]
         if not is_feasible(self.program, values):
-            raise self._failure(log + "\nIts solution breaks the program.")
+            raise self._failure(log + "\nIts solution is infeasible.")
         objective = float(self.cost @ values + self.offset)
         duals = None if is_mip else self._all_duals(np.array([float(line[-1]) for line in records if line[0] == "i"]))
         return answer(monitor.final_ending(ending), values, objective, objective if solved else bound, duals)

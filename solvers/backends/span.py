@@ -34,12 +34,12 @@ class Span(NamedTuple):
 
         def describe(number: Number) -> str:
             of = f" of {column(number.column)}" if column and number.column is not None else ""
-            where = f" in row {row(number.row)}" if row and number.row is not None else ""
+            where = f" in constraint {row(number.row)}" if row and number.row is not None else ""
             return f"the {number.kind} {abs(number.value):.6g}{of}{where}"
 
         return (
             f"Even after scaling, the model's numbers span {self.ratio:.0e}, from {describe(self.smallest)} to "
-            f"{describe(self.largest)}. That is too wide to take the word of {solver}, so only what could be confirmed "
+            f"{describe(self.largest)}. That is too wide to trust {solver}, so only what could be confirmed "
             "is reported. Round the smallest numbers to zero, or cap the largest."
         )
 

@@ -73,7 +73,7 @@ class Compiler:
                 self.add_rows([(1, self.numbers([each.variable]))], each.lower, each.upper)
                 self._left_out += [self._source] * (each.integer and not _is_whole(each.variable))
         for routing, limit in zip(problem.routings, step_limits(problem)[0] if problem.timed else (), strict=False):
-            first, self._source = self._first_layer[id(routing)], f"the rows on the loads of {routing.name}"
+            first, self._source = self._first_layer[id(routing)], f"the constraints on the loads of {routing.name}"
             self.add_rows(
                 [(1, first * self._arcs + self._layout.first_arc[first] + np.arange(len(limit)))], upper=limit
             )
@@ -258,7 +258,9 @@ class Compiler:
     def compile(self, weights: Sequence[float], caps: bool, steps: bool) -> CompiledProblem:
         """Minimise the levels at these `weights`. With `caps`, the earlier levels keep their limits."""
         problem, rows, batches, left_out = self._problem, self._problem.rows, len(self._batches), len(self._left_out)
-        self._add_matrix(rows, self._numbers, lambda i: f"row {rows.name(i)}", len(rows) if caps else rows.constraints)
+        self._add_matrix(
+            rows, self._numbers, lambda i: f"constraint {rows.name(i)}", len(rows) if caps else rows.constraints
+        )
         if problem.timed:
             implied = np.flatnonzero(step_limits(problem)[1])
             self._batches[-1].lower[implied], self._batches[-1].upper[implied] = -math.inf, math.inf

@@ -39,7 +39,7 @@ def tightened_part(part: Program, title: str) -> Program:
     if len(rows := oversized_switches(part, 10 * OVERSIZED)[0]):
         raise Unsupported(
             f"{title} has the big-M {abs(part.matrix[rows]).max():g}, which is too large beside its other numbers to "
-            "price it reliably. Make it smaller, or give bounds to the variables in its row."
+            "price it reliably. Make it smaller, or give bounds to the variables in its constraint."
         )
     return part
 

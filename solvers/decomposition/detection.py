@@ -55,15 +55,18 @@ def detect(problem: Problem, program: Program) -> Found:
         names = listing(dict.fromkeys(block.parent_component().name for block in inner), quote=False)
         return from_blocks(problem, inner, f"the blocks {names}")
     best, score, tries = None, 0.0, min(MOST_CANDIDATES, max(8, int(EFFORT / max(1, program.matrix.nnz))))
-    for classes, source in ((_by_name(problem), "the rows' names and indices"), (_by_shape(program), "the matrix")):
+    for classes, source in (
+        (_by_name(problem), "the constraints' names and indices"),
+        (_by_shape(program), "the matrix"),
+    ):
         for linking in itertools.islice(_unions(classes, program), tries):
             linking[problem.rows.constraints :] = True
             if (own := _score(program, parts := _components(program, linking))) > score + 1e-9:
                 best, score = Found(parts, source), own
     if best is None:
         raise Unsupported(
-            "no set of linking rows was found that leaves several independent parts. Put each part's rows in a block, "
-            "and give formulation=fd.DantzigWolfe(blocks)."
+            "no set of linking constraints was found that leaves several independent parts. "
+            "Put each part's constraints in a block, and give formulation=fd.DantzigWolfe(blocks)."
         )
     return best
 

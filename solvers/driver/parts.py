@@ -408,5 +408,5 @@ def entry_matrix(row_of: Mapping[int, int], columns: Sequence[Column]) -> sparse
 
 def row_number(row_of: Mapping[int, int], row: Any) -> int:
     if id(row) not in row_of:
-        raise InputError(f"{getattr(row, 'name', row)} is not one active row of the master")
+        raise InputError(f"{getattr(row, 'name', row)} is not one active constraint of the master")
     return row_of[id(row)]

@@ -65,7 +65,7 @@ class Pool:
             raise InputError("the entries of a column must be finite, with one column of them for each column")
         if not static.is_all_open and (closed := ~static.open[given.indices] & (given.data != 0)).any():
             name = static.compiled.rows[given.indices[closed.argmax()]].name
-            raise InputError(f"a column has an entry in row {name}, which holds no Generated()")
+            raise InputError(f"a column has an entry in constraint {name}, which holds no Generated()")
         if not static.cuts:
             return given
         found = [

@@ -93,7 +93,9 @@ class StaticMaster:
         """Where a variable of the model is in x."""
         j = self.compiled.column_of.get(id(variable))
         if j is None or not self._map.kept[j]:
-            raise InputError(f"{variable.name} is fixed, free or in no row, so branch on it with a Cut, not a Bound")
+            raise InputError(
+                f"{variable.name} is fixed, free or in no constraint, so branch on it with a Cut, not a Bound"
+            )
         return int(self._position[j])
 
     def values(self, x: Floats, generated: Floats | None) -> Floats:
@@ -210,7 +212,7 @@ def _per_unit_of_column(compiled: Compiled, stand_in: Bools) -> tuple[Program, F
     held = program.matrix[:, columns]
     if (np.diff(held.indptr) > 1).any():
         raise InputError(
-            f"row {compiled.rows[int(np.diff(held.indptr).argmax())].name} holds more than one Generated()"
+            f"constraint {compiled.rows[int(np.diff(held.indptr).argmax())].name} holds more than one Generated()"
         )
     multiples = held @ np.ones(len(columns))
     sizes = np.ones(len(stand_in))

@@ -22,7 +22,7 @@ _ONE_OVER_TIME = EVERYTHING - {Feature.STATIC, Feature.SEVERAL_ROUTINGS, Feature
 _PROJECTION = Method(
     "gradient-projection",
     "smooth.gradient_projection",
-    "compiled Newton steps between paths, for split demands and smooth convex costs",
+    "compiled Newton steps between paths, for splittable demands and smooth convex costs",
     _SMOOTH,
     {"iterations": None},
 )
@@ -91,7 +91,7 @@ METHODS = Registry(
     Method(
         "lagrangian",
         "lagrangian.lagrangian",
-        "branches on a compiled form of the bound of pattern, for whole demands and convex costs",
+        "branch-and-bound on the pattern relaxation, for unsplittable demands and convex costs",
         _CONVEX - SPLIT - {Feature.MIXED_CURVES},
         {"node_limit": None},
     ),
@@ -99,7 +99,7 @@ METHODS = Registry(
     Method(
         "flow-deviation",
         "smooth.flow_deviation",
-        "Frank-Wolfe steps, for split demands and smooth convex costs with no hard capacities",
+        "Frank-Wolfe steps, for splittable demands and smooth convex costs with no hard capacities",
         _SMOOTH - {Feature.HARD_LIMITS},
         {"iterations": None},
         aliases=("frank-wolfe",),

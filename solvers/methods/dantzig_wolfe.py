@@ -42,7 +42,7 @@ def dantzig_wolfe(run: Run, identical: bool, kernels: bool, compact: bool, fixin
         structure = decompose(program, found.part_of_row, identical)
         if not structure.groups:
             raise InputError(
-                "the parts have no constraints on free variables. Declare the rows of each part inside its block."
+                "the parts have no constraints on free variables. Declare each part's constraints inside its block."
             )
         if policy := POLICY.get():
             policy.size = 50 * len(structure.flat.cost)
@@ -119,10 +119,9 @@ def _report(run: Run, structure: Structure, found: Found, client: Client) -> Non
     alike = "" if len(groups) == parts else ", all identical" if len(groups) == 1 else f" of {len(groups)} kinds"
     priced = "; ".join(kind if len(kinds) == 1 else f"{kind} for {count}" for kind, count in kinds.items())
     shared = len(structure.original) - len(run.problem.rows.variables)
-    sizes = (
-        f"{counted(len(structure.linking), 'linking row')} and {counted(len(structure.own), 'variable')} in the master"
-    )
-    copies = f" {shared} of those rows tie the copies of shared variables." * bool(shared)
+    sizes = f"{counted(len(structure.linking), 'linking constraint')} and "
+    sizes += f"{counted(len(structure.own), 'variable')} in the master"
+    copies = f" {shared} of those constraints tie the copies of shared variables." * bool(shared)
     run.note(f"From {found.source}: {counted(parts, 'part')}{alike}, with {sizes}.{copies} Pricing: {priced}.")
     part_of = np.full(len(program.cost), -1)
     for group in groups:

@@ -90,7 +90,7 @@ PUBLISHED = [
     Method(
         "ant-colony",
         "metaheuristics.ant_colony",
-        "builds whole routings along trails that good ones reinforce",
+        "ant colony optimisation: builds routings along pheromone trails",
         _WHOLE,
         {"iterations": 50, "evaporation": 0.1, "greed": 0.9},
         ("ACO",),

@@ -67,4 +67,6 @@ def round_on_arcs(
         if run.tracker.done:
             return
     if run.best is None:
-        run.note("No rounding met every row. More attempts may find one, and SRR finds one more often than RR.")
+        run.note(
+            "No rounding satisfied every constraint. More attempts may find one, and SRR finds one more often than RR."
+        )

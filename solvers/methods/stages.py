@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 
 SLOW = {
     Feature.UNCOMPILED: "is hidden from the search and the bounds, so only an exact method is sure to honour it",
-    Feature.VARIABLES: "has variables that fit no shape, so the search is slower and the bound may be weak",
+    Feature.VARIABLES: "has variables with no recognised structure, so the search is slower and the bound may be weak",
 }
 
 

@@ -134,7 +134,7 @@ class PathClient:
             if not can_merge(layer, run.relax) or view.flows_in_use():
                 raise Unsupported(
                     f"trees merge the demands of {view.routing.name}, so they need paths=None or relax=True, no "
-                    "optional demands and no rows on flow. Use columns='paths'."
+                    "optional demands and no constraints on flow. Use columns='paths'."
                 )
             group_of = np.unique(layer.source, return_inverse=True)[1]
             group_of = group_of if group_of.max(initial=-1) + 1 < layer.demands else np.arange(layer.demands)

@@ -104,7 +104,7 @@ SAMPLES = {
         "extra (any number of paths for each demand, hop limits, optional, demands from the solution file), "
         "far (2 paths for each demand, network from the solution file), limit (Capacity), "
         "cost (ArcCost, PiecewiseLinear, Linear, FortzThorup), over (Overflow), peak (Congestion), lost (Rejection), "
-        "1 row",
+        "1 constraint",
     ),
     "curved": Sample(
         figures(

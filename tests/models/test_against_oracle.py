@@ -29,7 +29,7 @@ def expected_refusal(case, name, options, relax=False):
         return "is for splittable flow"
     curves = [curve for curve in spec.curves or () if len(curve.slopes) > 1]
     if curves and spec.paths != 1 and set(options.get("inequalities", ())) - {6}:
-        return "only for whole demands"
+        return "only for unsplittable demands"
     if curves and (name == "BM2" or options.get("y") == "continuous"):
         if not all(curve.convex for curve in curves):
             return "is not convex"

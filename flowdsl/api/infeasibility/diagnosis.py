@@ -59,7 +59,7 @@ class Diagnosis:
         if network_fits is None and self._own:
             network_fits = self._has_solution(self._blocks)
             if network_fits is False:
-                self.say("There is no solution even without your own rows and bounds.")
+                self.say("There is no solution even without your own constraints and bounds.")
         if network_fits:
             self._conflict(everything)
         elif not (found.no_path or found.no_pair):
@@ -108,7 +108,9 @@ class Diagnosis:
         self.say(f"The network can carry the demands, but {listing(names, 12, quote=False)} {cannot}.{least}")
         used = (v for part in parts if part.ctype is pyo.Constraint for v in identify_variables(part.expr))
         if fixed := {v.name: v.value for v in used if v.fixed and v.name not in self.found.conflict}:
-            self.say(f"In those rows, {listing((f'{v} is fixed at {x:g}' for v, x in fixed.items()), quote=False)}.")
+            self.say(
+                f"In those constraints, {listing((f'{v} is fixed at {x:g}' for v, x in fixed.items()), quote=False)}."
+            )
         self.undecided |= before
 
     def _network_limits(self) -> None:
@@ -142,7 +144,7 @@ class Diagnosis:
                 )
         if phrases:
             least = " No smaller sum would." if solution.status == "optimal" else ""
-            start = "Leaving your own rows and bounds aside, everything" if self._own else "Everything"
+            start = "Leaving your own constraints and bounds aside, everything" if self._own else "Everything"
             self.say(f"{start} could be sent with {listing(phrases, quote=False)}.{least}")
         return bool(phrases)
 
@@ -206,7 +208,7 @@ class Diagnosis:
             least = " No smaller sum would." if solution.status == "optimal" else ""
             plain = all(type(block) is Capacity for block in exceeded.values())
             more = "more capacity" if plain else f"higher limits on the loads than {listing(exceeded)} sets"
-            start = "Leaving your own rows and bounds aside, the" if self._own else "The"
+            start = "Leaving your own constraints and bounds aside, the" if self._own else "The"
             self.say(f"{start} network would carry all demands with {more}: {each}.{least}")
 
     def _most_served(self, parts: Sequence[Component]) -> None:
@@ -233,8 +235,8 @@ class Diagnosis:
         total = sum(layer.total for layer in self._problem.layers)
         self.found.served = served = total - solution.objective
         start = "At most" if solution.status == "optimal" else "At least"
-        how = " in whole demands" * all(routing.paths == 1 for routing in self._problem.routings)
-        how += "" if kept is parts else " without your own rows and bounds"
+        how = " as unsplittable demands" * all(routing.paths == 1 for routing in self._problem.routings)
+        how += "" if kept is parts else " without your own constraints and bounds"
         if lacks:
             amount = f"{served:.10g} of {total:.10g} ({100 * served / total:.4g}%)"
             self.say(f"{start} {amount} can be sent{how}, leaving out {listing(lacks, quote=False)}.")

@@ -8,7 +8,7 @@ from pyomo.core import Transformation
 from flowdsl.api.formulate import formulate, formulate_in_place
 
 
-@pyo.TransformationFactory.register("flowdsl.formulate", doc="Write the rows of flowdsl's routings and blocks.")
+@pyo.TransformationFactory.register("flowdsl.formulate", doc="Write the constraints of flowdsl's routings and blocks.")
 class Formulate(Transformation):
     """It takes the arguments of `fd.formulate`."""
 

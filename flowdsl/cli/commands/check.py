@@ -133,7 +133,7 @@ def _describe_problem(checked: Problem, network: Network) -> str:
     for block in checked.blocks:
         functions = dict.fromkeys(type(function).__name__ for function in getattr(block, "functions", {}).values())
         parts.append(f"{checked.names[id(block)]} ({', '.join([type(block).__name__, *functions])})")
-    return ", ".join([*parts, counted(len(checked.rows), "row")] if checked.rows else parts)
+    return ", ".join([*parts, counted(len(checked.rows), "constraint")] if checked.rows else parts)
 
 
 def _findings(file: SolutionFile, result: Audit) -> list[tuple[str, str]]:

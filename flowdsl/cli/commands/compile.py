@@ -59,7 +59,7 @@ def _small_solves(periods: Network) -> Iterator[tuple[str, pyo.ConcreteModel, di
         yield method, model(islands, "overflow"), {"method": method, "options": {"iterations": 3}}
     yield "sequences", model(periods, "path-changes"), root | {"options": {"iteration_limit": 3}}
     yield "periods", model(periods, "path-changes"), {"method": "reroute", "options": {"iterations": 3}}
-    for title, network in (("your own rows", islands), ("your own rows, with path changes", periods)):
+    for title, network in (("your own constraints", islands), ("your own constraints, with path changes", periods)):
         yield title, _with_rows(network), {"method": "reroute", "options": {"iterations": 3}}
     yield "flows over time", model(islands, "makespan"), {"method": "auto"}
     yield "parts", _with_parts(), {"formulation": "dantzig-wolfe", "options": {"compact": False}}

@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
         chosen = settings.given(arguments, ["relax", "options"])
         written = formulate(declared, formulation, output=arguments.output, **chosen)
         rows = sum(1 for _ in written.component_data_objects(pyo.Constraint, active=True))
-        lines.append(("model", f"{written.nvariables()} variables, {rows} rows"))
+        lines.append(("model", f"{written.nvariables()} variables, {rows} constraints"))
     else:
         network.write(arguments.output)
     print_lines([*lines, ("written", arguments.output)])

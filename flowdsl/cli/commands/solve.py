@@ -42,7 +42,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "--above-least-congestion",
         metavar="SHARE",
         type=values.share,
-        help="scale capacities to SHARE (0.05 or 5%%) above the least at which split demands fit",
+        help="scale capacities to SHARE (0.05 or 5%%) above the least at which splittable demands fit",
     )
     add = parser.add_argument_group("how to solve it (`flowdsl list` has the names)").add_argument
     add("--formulation", metavar="NAME", help="how the problem is written (chosen by the method)")

@@ -50,7 +50,7 @@ class _Reader:
         for entry in entries(record, "unrecorded", dict):
             part, name, why = (field(entry, key, str) for key in ("part", "name", "why"))
             self.left_out.add((part, name))
-            unchecked.append(f"{part} {name}: {why}")
+            unchecked.append(f"{'constraint' if part == 'row' else part} {name}: {why}")  # files keep the older word
         sections: dict[str, Callable[[JsonObject], None]] = {
             "routings": self._routing,
             "blocks": self._block,

@@ -123,7 +123,7 @@ class Unread:
 
     def _lower_bounds(self) -> Iterator[str]:
         if names := self._binding(_LOWER, harmless=0):
-            repair = "To keep it, add rows to the model in Python"
+            repair = "To enforce it, add constraints to the model in Python"
             if self.kind == "arcs":
                 repair = f"If it is one on the load, pass {self.spelling('lower_bound', names[0])}"
             yield f"no lower bound is taken from {listing(names)}. {repair}."
@@ -138,7 +138,8 @@ class Unread:
             yield f"{done}. If it is the node's capacity, pass {self.spelling('node_capacity', names[0])}."
         else:
             hops = any(re.search("hop|path", plain(name)) for name in names)
-            yield f"{done}. To keep it, {'pass max_hops=N for all demands, or ' * hops}add rows to the model in Python."
+            by_hops = "pass max_hops=N for all demands, or " * hops
+            yield f"{done}. To enforce it, {by_hops}add constraints to the model in Python."
 
     def _binding(self, pattern: re.Pattern[str], harmless: float) -> list[Hashable]:
         """Those not yet named that hold numbers or dates, other than the value that would change nothing."""

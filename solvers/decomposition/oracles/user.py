@@ -115,5 +115,7 @@ class UserPricer:
             used = (
                 ", ".join(f"{self._variables[j].name} = {x[j]:g}" for j in np.flatnonzero(x)[:8].tolist()) or "all zero"
             )
-            raise PricerError(f"{self.name} returned a solution that breaks the bounds or rows of its part: {used}")
+            raise PricerError(
+                f"{self.name} returned a solution that violates the bounds or constraints of its part: {used}"
+            )
         return x

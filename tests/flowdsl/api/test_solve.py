@@ -224,7 +224,7 @@ def test_a_nonlinear_row_that_may_reward_load_is_seen(relation):
     m = cheapest(paths=None)
     m.free = pyo.Var()
     m.row = pyo.Constraint(expr=relation(m.routing.load["sa"], m.free))
-    with pytest.raises(fd.Unsupported, match="row row rewards load"):
+    with pytest.raises(fd.Unsupported, match="constraint row rewards load"):
         fd.formulate(m)
 
 

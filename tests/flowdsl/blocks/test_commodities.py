@@ -159,7 +159,7 @@ def test_lower_bounds_are_kept_by_capacity_and_checked():
     m.del_component(m.capacity)
     with pytest.warns(fd.FlowdslWarning) as caught:
         fd.solve(m)
-    assert any("has lower bounds, but no block keeps them" in str(each.message) for each in caught)
+    assert any("has lower bounds, but no block enforces them" in str(each.message) for each in caught)
 
 
 def test_too_little_supply():

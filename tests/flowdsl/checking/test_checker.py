@@ -89,7 +89,7 @@ def test_a_load_beyond_the_last_breakpoint():
 @pytest.mark.parametrize(
     ("values", "fault"),
     [
-        ({"lease": 0}, "row leased"),
+        ({"lease": 0}, "constraint leased"),
         ({"lease": 1e-6}, "not a whole number"),
         ({"lease": 2}, "outside"),
         ({}, "no value"),

@@ -78,7 +78,7 @@ def test_refusals(tmp_path, monkeypatch):
         fd.formulate(cheapest(), output=tmp_path / "absent" / "a.lp")
     m = cheapest()
     m.curved = pyo.Constraint(expr=pyo.exp(m.routing.load["sa"]) <= 9)
-    with pytest.raises(fd.Unsupported, match="only linear and quadratic rows, unlike curved"):
+    with pytest.raises(fd.Unsupported, match="only linear and quadratic constraints, unlike curved"):
         fd.formulate(m, output=tmp_path / "a.lp")
     assert not list(tmp_path.iterdir())
     monkeypatch.setattr("flowdsl.solvers.compiled.sizes.memory", lambda: 1000)

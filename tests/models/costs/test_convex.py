@@ -165,7 +165,7 @@ def test_each_tangent_is_indexed_by_its_arc_and_load_also_when_added_later():
 
 def test_refusals():
     m = model(network(2), "quadratic", None)
-    for formulation, words in (("pattern", "whole demands"), ("BM2", "Linearised")):
+    for formulation, words in (("pattern", "unsplittable demands"), ("BM2", "Linearised")):
         with pytest.raises(fd.Unsupported, match=words):
             fd.solve(m, formulation)
     assert fd.solve(m, "inner", "direct").bound is None

@@ -47,7 +47,7 @@ def test_the_solution_has_its_values_bound_tree_and_master():
     assert fd.solve(m, fd.DantzigWolfe(m.bin), relax=True).objective == pytest.approx(3.5)
     found = fd.solve(m, fd.DantzigWolfe(list(m.bin.values())))
     assert (found.status, found.objective, pyo.value(m.goal)) == ("optimal", 4, 4)
-    assert "5 parts, all identical, with 6 linking rows" in str(found) and "a knapsack" in str(found)
+    assert "5 parts, all identical, with 6 linking constraints" in str(found) and "a knapsack" in str(found)
     master = found.master()
     assert {"bin[0].used": 1.0, "bin[0].holds[5]": 1.0} in master.generated.data
     assert compact(master) == pytest.approx(4)
@@ -63,8 +63,8 @@ def test_the_solution_has_its_values_bound_tree_and_master():
     ("make", "said"),
     [
         (packing, "From the blocks bin: 5 parts"),
-        (lambda: assignment(False), "names and indices: 3 parts, with 9 linking rows"),
-        (lambda: assignment(True), "From the matrix: 3 parts, with 9 linking rows"),
+        (lambda: assignment(False), "names and indices: 3 parts, with 9 linking constraints"),
+        (lambda: assignment(True), "From the matrix: 3 parts, with 9 linking constraints"),
     ],
 )
 def test_the_parts_are_found(make, said):
@@ -111,7 +111,7 @@ def test_a_pricer_that_misses_columns_proves_nothing_wrong():
 @pytest.mark.parametrize(
     ("pricer", "message"),
     [
-        (lambda part, costs: [list(costs)], "breaks the bounds or rows"),
+        (lambda part, costs: [list(costs)], "violates the bounds or constraints"),
         (lambda part, costs: [[part.model().bin[1].used]], r"bin\[1\].used"),
         (lambda part, costs: 3, "list of solutions"),
     ],
@@ -143,7 +143,7 @@ def test_what_it_cannot_take_is_named():
     with pytest.raises(fd.Unsupported, match=r"bin\[2\] is unbounded"):
         fd.solve(m, "dantzig-wolfe", options={"compact": False, "smoothing": 0})
     m.bent = pyo.Constraint(expr=m.bin[2].free ** 2 <= 1)
-    with pytest.raises(fd.Unsupported, match="row bent"):
+    with pytest.raises(fd.Unsupported, match="constraint bent"):
         fd.solve(m, "dantzig-wolfe")
 
 

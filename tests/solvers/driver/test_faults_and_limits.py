@@ -37,7 +37,7 @@ def test_repeats_and_useless_columns_are_dropped():
         (lambda toy, prices: Priced(bound=math.nan), "NaN"),
         (lambda toy, prices: Column(math.nan, {}), "finite"),
         (lambda toy, prices: Column(1, {toy.m.once[0]: math.inf}), "finite"),
-        (lambda toy, prices: Column(1, {toy.m.once: 1}), "not one active row"),
+        (lambda toy, prices: Column(1, {toy.m.once: 1}), "not one active constraint"),
         (lambda toy, prices: Column(1, {toy.m.closed: 1}), "holds no Generated"),
         (lambda toy, prices: Column(1, {toy.m.once[0]: 1}, data=[]), "unhashable"),
         (lambda toy, prices: [(1, 2)], "must return Columns"),
@@ -211,7 +211,7 @@ def test_a_column_at_its_upper_bound_must_not_hide_the_others():
 def test_a_row_that_lacks_its_stand_in_is_named_even_if_it_is_infeasible():
     m = one_row(lambda m: m.columns >= 3)
     m.forgotten = pyo.Constraint(expr=m.x >= 9)
-    with pytest.raises(PricerError, match="row forgotten"):
+    with pytest.raises(PricerError, match="constraint forgotten"):
         BranchAndPrice(m, [lambda prices: Column(1, {m.row: 1, m.forgotten: 1})]).solve()
 
 

@@ -191,14 +191,14 @@ def applies(model):
 @pytest.mark.parametrize(
     ("change", "part"),
     [
-        ({"paths": 2}, "limit of several paths"),
+        ({"paths": 2}, "k-splittable demands"),
         ({"optional": True}, "optional demands"),
         ({"max_hops": 1}, "hop limits"),
         ({"forbidden": {0: [0]}}, "forbidden"),
         ({"objective": "fortz-thorup"}, "piecewise-linear"),
         ({"objective": "overflow"}, "overflow"),
         ({"objective": "congestion"}, "congestion"),
-        ({"add": lambda r: pyo.Constraint(expr=r.load[0] <= r.load[1])}, "row extra"),
+        ({"add": lambda r: pyo.Constraint(expr=r.load[0] <= r.load[1])}, "constraint extra"),
         ({"add": lambda r: fd.Routing(r.network, None)}, "several routings"),
     ],
 )
@@ -212,7 +212,9 @@ def test_refusals(method, change, part):
 def test_only_projection_takes_a_cap_on_a_load():
     model = changed(add=lambda r: pyo.Constraint(expr=r.load[0] <= 1))
     assert fd.solve(model, method=PROJECTION, gap=1e-8).objective == pytest.approx(1 / 3 + 8 / 5)
-    with pytest.raises(fd.Unsupported, match=r"hard limits on loads \(row extra\)\. Use method gradient-projection"):
+    with pytest.raises(
+        fd.Unsupported, match=r"hard limits on loads \(constraint extra\)\. Use method gradient-projection"
+    ):
         fd.solve(model, method=DEVIATION)
 
 

@@ -26,7 +26,7 @@ def test_the_log_and_the_notes_give_each_stage_its_reason(m):
     _, log, notes = said(m)
     assert "Stage 1: reroute, since it finds a first solution." in log and "Stage 2: lagrangian, since" in log
     assert "reroute, since it finds a first solution; lagrangian, since" in notes
-    assert "no shape" not in notes and "hidden" not in notes
+    assert "no recognised structure" not in notes and "hidden" not in notes
 
 
 def test_a_row_whose_variables_fit_no_shape_is_named(m):
@@ -34,7 +34,8 @@ def test_a_row_whose_variables_fit_no_shape_is_named(m):
     m.leased = pyo.Constraint(range(2), rule=lambda m, i: m.routing.load[m.routing.arcs.labels[i]] <= 40 * m.lease[i])
     m.budget = pyo.Constraint(expr=m.lease[0] + m.lease[1] <= 1)
     _, log, notes = said(m)
-    assert "Row leased[0] has variables that fit no shape" in log and "Row leased[0] has variables" in notes
+    assert "Constraint leased[0] has variables with no recognised structure" in log
+    assert "Constraint leased[0] has variables" in notes
 
 
 def test_a_part_that_cannot_be_compiled_is_named_and_the_solution_is_kept(m):

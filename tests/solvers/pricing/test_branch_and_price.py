@@ -142,7 +142,7 @@ def test_refusals():
         with pytest.raises(fd.InputError, match=words):
             solve(m, **settings)
     m.square = pyo.Constraint(expr=next(iter(m.routing.load.values())) ** 2 <= 9)
-    with pytest.raises(fd.Unsupported, match="row square"):
+    with pytest.raises(fd.Unsupported, match="constraint square"):
         solve(m)
 
 

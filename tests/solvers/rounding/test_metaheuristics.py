@@ -71,7 +71,7 @@ def test_what_cannot_be_honoured_is_named(grid, method):
     with pytest.raises(fd.Unsupported, match="Leave out arc-node"):
         fd.solve(m, "arc-node", method)
     m.pair = pyo.Constraint(expr=m.routing.load[0] + m.routing.load[1] <= 5)
-    with pytest.raises(fd.Unsupported, match=r"row pair.*SRR"):
+    with pytest.raises(fd.Unsupported, match=r"constraint pair.*SRR"):
         fd.solve(m, method=method)
 
 

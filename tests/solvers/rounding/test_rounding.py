@@ -137,7 +137,7 @@ def test_refusals(grid):
     with pytest.raises(fd.InputError, match="contradicts formulation arc-node"):
         fd.solve(m, "arc-node", "SRR", options={"grouped": True})
     m.curved = pyo.Constraint(expr=m.overflow.total**2 <= 1e12)
-    with pytest.raises(fd.Unsupported, match=r"nonlinear rows \(row curved\)"):
+    with pytest.raises(fd.Unsupported, match=r"nonlinear constraints \(constraint curved\)"):
         fd.solve(m, method="RR")
 
 

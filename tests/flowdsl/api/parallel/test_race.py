@@ -106,7 +106,7 @@ def test_a_checked_solution_overrules_a_proof():
 def test_an_answer_is_checked_against_the_callers_model():
     m = cheapest()
     m.closed = pyo.Constraint(expr=m.routing.load["sa"] <= 0)
-    with pytest.raises(fd.CheckError, match="row closed"):
+    with pytest.raises(fd.CheckError, match="constraint closed"):
         merged(m, found(cheapest()))
     with pytest.raises(fd.CheckError, match="36 here, and 35 there"):
         merged(leased(4), found(leased(3)))

@@ -101,7 +101,7 @@ def test_each_recorded_part_is_enforced(rich, check):
         routes[position]["arcs"] = [{"tuple": arc} for arc in arcs]
         return routes
 
-    assert "row leased is 6" in said(values={"lease[x]": 0, "lease[y]": 0})
+    assert "constraint leased is 6" in said(values={"lease[x]": 0, "lease[y]": 0})
     assert "not a whole number" in said(values={"lease[x]": 0.9, "lease[y]": 0})
     assert "outside [0, 1]" in said(values={"lease[x]": 2, "lease[y]": 0})
     assert "has no value" in said(values={})
@@ -187,7 +187,7 @@ def test_a_second_network_that_json_cannot_hold_is_named(check):
     m.few = pyo.Constraint(expr=m.other.load[0] <= 3)
     status, said = check(solved(m, net))
     assert status == 4
-    assert re.findall(r"unchecked  (.*?):", said) == ["routing other", "row few"]
+    assert re.findall(r"unchecked  (.*?):", said) == ["routing other", "constraint few"]
 
 
 def test_another_objective_keeps_the_routing_as_it_was(check, capsys):
@@ -220,7 +220,7 @@ def test_nonlinear_parts_are_named_and_ordered_sets_are_checked(check):
     document = solved(m, net, solver="scip")
     status, said = check(document)
     assert status == 4
-    assert re.findall(r"unchecked  (.*?):", said) == ["row round", "objective level 1"]
+    assert re.findall(r"unchecked  (.*?):", said) == ["constraint round", "objective level 1"]
     assert "recomputed" not in said
     assert "SOS constraint one is broken" in check(document | {"values": {"x[0]": 1, "x[1]": 1}})[1]
 
