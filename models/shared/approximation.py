@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import pyomo.environ as pyo
+from pyomo.core.expr import InequalityExpression
 
 from flowdsl._util.types import Expression, Variable
 from flowdsl.blocks import ArcCost, Slot
@@ -50,7 +51,7 @@ class Tangents:
             self._block.above_tangent[point] = self._above_tangent(point)
         return bool(points)
 
-    def _above_tangent(self, point: tuple[int, float]) -> Expression:
+    def _above_tangent(self, point: tuple[int, float]) -> InequalityExpression:
         return self._block.above_tangent.rule(self._block, point)
 
     def _separate(self, value: Callable[[Variable], float], precision: float) -> Iterator[tuple[int, float]]:
