@@ -10,7 +10,7 @@ from flowdsl.models.context import BuildContext
 from flowdsl.models.costs.segments import add_segment_sets, base, domain_of_y, piecewise, refusal
 from flowdsl.models.formulation import CostWriter
 from flowdsl.models.shared.sets import set_of
-from flowdsl.models.sums import total
+from flowdsl.models.sums import total, weighted
 
 
 def write_bm1(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Expression:
@@ -24,7 +24,7 @@ def write_bm1(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Express
         \sum_s l_a^s &= l_a && a \in A && \text{(2d)} \\
         b_a^{s-1} y_a^s \le l_a^s &\le b_a^s y_a^s && a \in A,\ s \in S && \text{(2e)}
 
-    :size: :math:`2 |A| |S|` variables, half of them binary; :math:`2 |A| (|S| + 1)` rows
+    :size: :math:`2 |A| |S|` variables, half of them binary; :math:`2 |A| (|S| + 1)` constraints
     :paper: Fortz et al. (2017), model BM1
     """
     slots, curves = piecewise(cost, builder)
@@ -35,16 +35,15 @@ def write_bm1(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Express
 
     @block.Expression()
     def paid(block: pyo.Block) -> Expression:
-        return base(cost) + sum(
-            segment[a][s].intercept * y[a, s] + segment[a][s].slope * load[a, s] for a, s in block.arc_segments
-        )
+        intercepts = weighted((segment[a][s].intercept, y[a, s]) for a, s in block.arc_segments)
+        return base(cost) + intercepts + weighted((segment[a][s].slope, load[a, s]) for a, s in block.arc_segments)
 
     @block.Constraint(block.arcs)
     def one_segment(block: pyo.Block, a: int) -> Relation:
         return total(y[a, s] for s in block.segments[a]) <= 1
 
     @block.Constraint(block.arcs)
-    def whole_load(block: pyo.Block, a: int) -> Relation:
+    def load_on_segments(block: pyo.Block, a: int) -> Relation:
         return total(load[a, s] for s in block.segments[a]) == slots[a].load
 
     @block.Constraint(block.arc_segments)
@@ -66,7 +65,7 @@ def write_bm2(block: pyo.Block, cost: ArcCost, builder: BuildContext) -> Express
         \text{total} &= \sum_a g_a && && \text{(3a)} \\
         g_a &\ge f_a^s + c_a^s l_a && a \in A,\ s \in S && \text{(3d)}
 
-    :size: :math:`|A|` variables, none binary; :math:`|A| |S|` rows
+    :size: :math:`|A|` variables, none binary; :math:`|A| |S|` constraints
     :paper: Fortz et al. (2017), model BM2
     """
     slots, curves = piecewise(cost, builder)

@@ -27,14 +27,24 @@ def write_changes_on_flows(changes: PathChanges, builder: BuildContext) -> None:
     Where an end moves, having a path before or after is a change. No flow meets a node on more than two arcs, so that a
     detached cycle cannot hide another path.
 
-    :size: :math:`|K| |T|` variables; :math:`|K| |T| (|A| + |V|)` rows
+    :size: :math:`|K| |T|` variables; :math:`|K| |T| (|A| + |V|)` constraints
     :paper: Lamothe et al. (2023), appendix A
     """
     define_total(changes, [_changes_on_flows(*part) for part in routing_blocks(changes)])
 
 
 def _changes_on_flows(block: pyo.Block, timeline: Timeline, w: Floats) -> Expression:
-    """The rows of one routing. Return what its changes cost."""
+    r"""The constraints of one routing. Return what its changes cost.
+
+    Besides (A.1e), these hold where a demand has an initial path :math:`p^k`, starts, stops or moves an end, and at
+    the nodes that it crosses. :math:`r_t^k` is 1 if the demand is on some arcs in period t.
+
+    .. math::
+        n_0^k &\ge 1 - x_{a0}^k && a \in p^k \\
+        n_t^k &\ge r_t^k && \text{if it is new, or an end has moved} \\
+        n_t^k &\ge r_{t-1}^k - r_t^k && \text{without the last term if an end has moved} \\
+        \sum_{a \in \delta(v)} x_{at}^k &\le 2
+    """
     views = [View(timeline.routing, layer) for layer in timeline.layers]
     x = {
         (k, t): {a: view.flow(k, a) for a in view.usable_arcs(k)}
@@ -98,7 +108,7 @@ def write_changes_on_paths(changes: PathChanges, builder: BuildContext) -> None:
         \text{total} &= \sum_k \sum_t \sum_{p \in P_k} w_t^k n_{pt}^k && && \text{(2a)} \\
         n_{pt}^k &\ge x_{pt}^k - x_{p,t-1}^k && k \in K,\ p \in P_k,\ t \in T && \text{(2e)}
 
-    :size: :math:`|P| |T|` variables, and as many rows
+    :size: :math:`|P| |T|` variables, and as many constraints
     :paper: Lamothe et al. (2023), section 3.2
     """
     if builder.generates:
@@ -107,7 +117,7 @@ def write_changes_on_paths(changes: PathChanges, builder: BuildContext) -> None:
 
 
 def _changes_on_paths(block: pyo.Block, timeline: Timeline, w: Floats, builder: BuildContext) -> Expression:
-    """The rows of one routing, with its paths numbered across the periods. Return what its changes cost."""
+    """The constraints of one routing, with its paths numbered across the periods. Return what its changes cost."""
     number: dict[Path, int] = {}
     x: dict[tuple[int, int, int], Expression] = {}
     for t, layer in enumerate(timeline.layers):
@@ -132,15 +142,23 @@ def define_total(changes: PathChanges, penalties: list[Expression]) -> None:
 
 
 def write_changes_of_columns(changes: PathChanges) -> None:
-    """Columns that are still to be generated enter their changes in the row `definition`."""
+    """Columns that are still to be generated enter their changes in the constraint `definition`."""
     own = list(routing_blocks(changes))
     changes.columns = Generated(max(float(prices.max(initial=0.0)) for *_, prices in own))
     dropped = sum(changes_to_nothing(*part) for part in own)
-    changes.definition = pyo.Constraint(expr=changes.columns + dropped - changes.total <= 0)
+
+    @changes.Constraint()
+    def definition(changes: PathChanges) -> Relation:
+        return changes.columns + dropped - changes.total <= 0
 
 
 def changes_to_nothing(block: pyo.Block, timeline: Timeline, prices: Floats) -> Expression:
-    """What is paid for changes to the empty path, which has no arc and so no variable to show them."""
+    r"""What is paid for changes to the empty path, which has no arc and so no variable to show them.
+
+    .. math:: \text{dropped}_t^k \ge r_{t-1}^k - r_t^k
+
+    :math:`r_t^k` is 1 if demand k is on some arcs in period t.
+    """
     can_stop = (prices > 0) & (timeline.optional | (timeline.source == timeline.target))
     block.can_stop = set_of(map(tuple, np.argwhere(can_stop).tolist()), 2)
 
@@ -161,7 +179,7 @@ def is_routed(timeline: Timeline, k: int, t: int) -> Expression:
 
 
 def routing_blocks(changes: PathChanges) -> Iterator[tuple[pyo.Block, Timeline, Floats]]:
-    """For each routing of the block: an empty block for its rows, its periods, and the price of each change."""
+    """For each routing of the block: an empty block for its constraints, its periods, and the price of each change."""
     changes.formulation = pyo.Block(range(len(changes.routings)))
     for block, routing in zip(changes.formulation.values(), changes.routings, strict=True):
         yield block, Timeline(routing), changes.prices(routing)

@@ -1,4 +1,4 @@
-"""Rows on one flow through the graph. A flow is a dict from darts to variables."""
+"""Constraints on one flow through the graph. A flow is a dict from darts to variables."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 import pyomo.environ as pyo
 
 from flowdsl._util.deferred import np
-from flowdsl._util.types import Expression, Index, Relation, Variable
+from flowdsl._util.types import Expression, Relation, Variable
 from flowdsl.models.shared.sets import set_of
-from flowdsl.models.sums import difference, total, weighted
+from flowdsl.models.sums import total, weighted
 from flowdsl.network.graph import Graph
 from flowdsl.network.layer import Layer
 
@@ -29,7 +29,7 @@ def supply(layer: Layer, k: int, v: int, value: Expression) -> Expression:
 
 
 def nodes_met(graph: Graph, darts: Iterable[int], sources: Iterable[int], targets: Iterable[int]) -> list[int]:
-    """The nodes at which a flow on these darts must be conserved. At any other, its row would be 0 = 0."""
+    """The nodes at which a flow on these darts must be conserved. At any other, its constraint would be 0 = 0."""
     own = np.fromiter(darts, np.int64)
     terminals = (int(v) for pair in zip(sources, targets, strict=True) if pair[0] != pair[1] for v in pair)
     return sorted({*graph.tail[own].tolist(), *graph.head[own].tolist(), *terminals})
@@ -49,8 +49,8 @@ def restrict_paths(
         \sum_a x_a &\le H_k \, \text{sent}_k \\
         \sum_a w_a^r x_a &\le W_k^r
 
-    The index of a flow starts with its demand. The demands in `loops` get the rows of `forbid_loops`. Only the first
-    row holds for a flow that is not `binary`. An empty family of rows is left out.
+    The index of a flow starts with its demand. The demands in `loops` get the constraints of `forbid_loops`. Only the
+    first constraint holds for a flow that is not `binary`. An empty family of constraints is left out.
     """
     arc_of = layer.graph.arc
     if hop_limited := [i for i, flow in x.items() if flow and layer.hop_limited[i[0]]]:
@@ -76,38 +76,6 @@ def restrict_paths(
         @block.Block(block.could_loop)
         def no_loops(ranks: pyo.Block, *i: int) -> None:
             forbid_loops(ranks, layer.graph, x[i])
-
-
-def conserve(rows: pyo.Constraint, index: Index, graph: Graph, flow: Flow, supply: Mapping[int, Expression]) -> None:
-    r"""At each node v, add `rows[index, v]`.
-
-    .. math:: \sum_{a \in \delta^+(v)} x_a - \sum_{a \in \delta^-(v)} x_a = \text{supply}_v
-    """
-    leaving: list[list[Variable]] = [[] for _ in range(graph.nodes)]
-    entering: list[list[Variable]] = [[] for _ in range(graph.nodes)]
-    darts = list(flow)
-    for variable, tail, head in zip(flow.values(), graph.tail[darts].tolist(), graph.head[darts].tolist(), strict=True):
-        leaving[tail].append(variable)
-        entering[head].append(variable)
-    for v in range(graph.nodes):
-        if leaving[v] or entering[v] or v in supply:
-            rows[index, v] = difference(leaving[v], entering[v]) == supply.get(v, 0)
-
-
-def ends(source: int, target: int, amount: Expression) -> dict[int, Expression]:
-    """The supplies that send `amount` from `source` to `target`."""
-    return {} if source == target else {source: amount, target: -amount}
-
-
-def limit_path(rows: pyo.Constraint, layer: Layer, k: int, flow: Flow) -> None:
-    r"""For a binary flow of demand k and each measure r with a limit, add `rows[k, r]`.
-
-    .. math:: \sum_a w_a^r x_a \le W_k^r
-    """
-    for r, (measure, most) in enumerate(zip(*layer.limits, strict=True) if layer.limits else ()):
-        terms = [(float(w), x) for w, x in zip(measure[layer.graph.arc[list(flow)]], flow.values(), strict=True) if w]
-        if terms and most[k] < math.inf:
-            rows[k, r] = weighted(terms) <= float(most[k])
 
 
 def forbid_loops(block: pyo.Block, graph: Graph, flow: Flow) -> None:

@@ -40,11 +40,12 @@ def run(arguments: argparse.Namespace) -> int:
     reading = problem.read_network(arguments.files, read_options, needs_demands=is_program)
     network, lines = reading.network, problem.network_lines(reading, read_options, arguments.objective)
     if is_program:
+        problem.warn_of_unscaled(arguments.objective, read_options, network)
         declared = model(network, arguments.objective, **keywords)
         chosen = settings.given(arguments, ["relax", "options"])
         written = formulate(declared, formulation, output=arguments.output, **chosen)
         rows = sum(1 for _ in written.component_data_objects(pyo.Constraint, active=True))
-        lines.append(("model", f"{written.nvariables()} variables, {rows} rows"))
+        lines.append(("model", f"{written.nvariables()} variables, {rows} constraints"))
     else:
         network.write(arguments.output)
     print_lines([*lines, ("written", arguments.output)])
