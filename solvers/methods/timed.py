@@ -23,6 +23,7 @@ from flowdsl.solvers.paths.timed import TimedNetwork
 from flowdsl.solvers.prices import read_prices
 from flowdsl.solvers.pricing.paths.tracing import traced
 from flowdsl.solvers.run import Run
+from flowdsl.solvers.runtime.compiling import Policy, in_background
 from flowdsl.solvers.runtime.tracker import Tracker
 
 BRANCHINGS = ("quickest", "largest")
@@ -141,15 +142,19 @@ def least_horizon(run: Run) -> None:
     problem = run.problem
     if len(problem.routings) > 1 or (routing := problem.routings[0]).optional or routing.horizon is None:
         return
-    tracker, proven = run.tracker, run.tracker.bound
-    search = HorizonSearch(run, TimedNetwork(problem, routing), weight=None)
-    if search.has_paths and run.solver.duals:
-        tracker.bound = -math.inf  # or the tracker would call the work done
-        with tracker.within(parameters.DIAGNOSIS_SECONDS):
-            search.bound()
+    tracker, proven, network = run.tracker, run.tracker.bound, TimedNetwork(problem, routing)
+    tracker.bound = -math.inf  # or the tracker would call the work done
+    try:
+        with in_background(Policy(len(routing.demands) * len(routing.arcs), lambda: tracker.is_over)):
+            search = HorizonSearch(run, network, weight=None)
+            if not search.has_paths or not run.solver.duals:
+                return
+            with tracker.within(parameters.DIAGNOSIS_SECONDS):
+                search.bound()
+    finally:
         tracker.bound = proven
-        if (least := max(search.low, (routing.horizon + 1) * has_only_capacities(problem))) > routing.horizon:
-            run.note(f"The horizon of {routing.horizon} is too short: the bounds allow none below {least}.")
+    if (least := max(search.low, (routing.horizon + 1) * has_only_capacities(problem))) > routing.horizon:
+        run.note(f"The horizon of {routing.horizon} is too short: the bounds allow none below {least}.")
 
 
 def has_only_capacities(problem: Problem) -> bool:

@@ -34,6 +34,24 @@ assert solution.objective == fd.solve(fd.model(fd.examples.load("islands"), "lin
     assert (status, has_worker, list(tmp_path.rglob("*.nbc"))) == ("optimal", "False", [])
 
 
+def test_the_advice_on_a_short_horizon_compiles_nothing_in_place(tmp_path):
+    lines = """
+import pyomo.environ as pyo
+compiling.WORTH_COMPILING = 1e9
+net = fd.Network()
+net.add_arc("s", "t", 2, transit=1)
+net.add_demand("s", "t", 10)
+m = pyo.ConcreteModel()
+m.routing = fd.TimedRouting(net, horizon=3)
+m.capacity, m.makespan = fd.Capacity(m.routing), fd.Makespan(m.routing)
+m.goal = pyo.Objective(expr=m.makespan.total)
+solution = fd.solve(m, "path", "direct")
+assert "none below 5" in " ".join(solution.notes), solution.notes
+"""
+    status, _, has_worker = solve_cold(tmp_path, lines)
+    assert (status, has_worker, list(tmp_path.rglob("*.nbc"))) == ("infeasible", "False", [])
+
+
 @pytest.mark.slow
 def test_a_large_problem_has_a_solution_before_the_search_is_compiled(tmp_path):
     lines = """
