@@ -1,5 +1,5 @@
 # `mkdocs serve` shows the manual, and `mkdocs build` writes it to site/. Both need the extra `docs`.
-# With FLOWDSL_RUN_NOTEBOOKS=1 the course's notebooks are run, and shown with their outputs.
+# They run the course's notebooks, to show their outputs. FLOWDSL_RUN_NOTEBOOKS=0 skips that, for a quick build.
 site_name: flowdsl
 site_description: A modelling language on Pyomo for routing many demands through a network
 use_directory_urls: false  # so that the site also opens from disk

@@ -27,8 +27,9 @@ def on_files(files: Files, config: Any) -> None:
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     if page.file.src_uri == "index.md":
-        return (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
-    markdown = markdown.replace("](../README.md", "](index.md").replace("](../../README.md", "](../index.md")
+        return re.sub(r'(\]\(|\b(?:src|href)=")docs/', r"\1", (ROOT / "README.md").read_text("utf-8"))
+    to_root = "../" * page.file.src_uri.count("/")  # the README is the site's front page
+    markdown = markdown.replace(f"]({to_root}../README.md", f"]({to_root}index.md")
     return re.sub(r"<!-- generated: (\w+) -->", lambda found: "\n\n".join(PARTS[found[1]]()), markdown)
 
 

@@ -1,6 +1,8 @@
 """Show scripts and notebooks as pages. In the navigation, `folder/*` stands for all the pages of a folder."""
 
+import functools
 import html
+import logging
 import os
 import posixpath
 import re
@@ -9,10 +11,19 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from jupyter_client import AsyncKernelManager
+from jupyter_client.kernelspec import KernelSpecManager
+from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File, Files
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
 
 SUFFIXES = (".py", ".ipynb")
 DOWNLOADS = "downloads"
+ROOT = Path(__file__).resolve().parents[2]
+COLOURS = re.compile(r"\x1b\[[\d;]*m")  # a terminal's
+COMPILING = re.compile(r"flowdsl: compiling kernels.*\n?")  # which is about the machine that builds the site
+log = logging.getLogger("mkdocs.hooks.programs")
 
 
 class Program(File):
@@ -23,14 +34,19 @@ class Program(File):
 
 
 def on_config(config: Any) -> None:
-    docs, sections = Path(config.docs_dir), []
-    for section in config.nav:
-        ((title, pages),) = section.items()
-        if isinstance(pages, str) and pages.endswith("/*"):
-            found = sorted(docs.glob(pages), key=lambda path: (path.stem != "index", path.name))
-            pages = [path.relative_to(docs).as_posix() for path in found if path.suffix in (".md", *SUFFIXES)]
-        sections += [{title: pages}] if pages else []
-    config.nav = sections
+    config.nav = expanded(config.nav, Path(config.docs_dir))
+
+
+def expanded(entry: Any, docs: Path) -> Any:
+    """An entry of the navigation, with each `folder/*` replaced by its pages, and without empty sections."""
+    if isinstance(entry, list):
+        return [found for each in entry if (found := expanded(each, docs))]
+    if isinstance(entry, dict):
+        return {title: found for title, pages in entry.items() if (found := expanded(pages, docs))}
+    if not entry.endswith("/*"):
+        return entry
+    paths = sorted(docs.glob(entry), key=lambda path: (path.stem != "index", path.suffix == ".py", path.name))
+    return [path.relative_to(docs).as_posix() for path in paths if path.suffix in (".md", *SUFFIXES)]
 
 
 def on_files(files: Files, config: Any) -> None:
@@ -41,6 +57,7 @@ def on_files(files: Files, config: Any) -> None:
             files.append(File.generated(config, f"{DOWNLOADS}/{file.src_uri}", abs_src_path=file.abs_src_path))
 
 
+@event_priority(50)  # so that the other hooks see Markdown
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     if not isinstance(page.file, Program):
         return markdown
@@ -54,26 +71,39 @@ def script(path: Path) -> list[str]:
 
 
 def notebook(path: Path) -> list[str]:
-    book, parts = nbformat.read(path, as_version=4), []
-    if os.environ.get("FLOWDSL_RUN_NOTEBOOKS", "0") not in ("", "0"):
-        run(book)
+    """The cell that installs flowdsl on Colab is left to the download."""
+    text, parts = path.read_text("utf-8"), []
+    book = nbformat.reads(text, as_version=4)
+    if os.environ.get("FLOWDSL_RUN_NOTEBOOKS") != "0":
+        log.info("Running %s", path.name)
+        try:
+            book = executed(text)
+        except CellExecutionError as error:  # a strict build fails at its end, having named every such notebook
+            log.warning("%s failed: %s", path.name, COLOURS.sub("", str(error)))
     for cell in book.cells:
         if cell.cell_type == "markdown":
             parts.append(prose(cell.source))
-        elif cell.cell_type == "code":
+        elif cell.cell_type == "code" and cell.get("id") != "colab":
             parts += [code(cell.source), *map(output, cell.outputs)]
     return parts
 
 
-def run(book: Any) -> None:
-    """In a scratch folder. The kernel talks through files there if it can, since it warns of an open port."""
-    from nbclient import NotebookClient
-    from traitlets.config import Config
-
+@functools.cache  # so that `mkdocs serve` runs a notebook again only if it has changed
+def executed(text: str) -> Any:
+    """Run in a scratch folder, by this Python and on this checkout, whichever kernels the user has installed."""
+    book = nbformat.reads(text, as_version=4)
     with tempfile.TemporaryDirectory() as scratch:
-        local = {"transport": "ipc", "ip": f"{scratch}/kernel"} if os.name == "posix" else {}
-        settings = {"config": Config(KernelManager=local), "resources": {"metadata": {"path": scratch}}}
-        NotebookClient(book, timeout=600, **settings).execute()
+        manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+        if os.name == "posix":  # the kernel warns of an open port, so it talks through files where it can
+            manager.transport, manager.ip = "ipc", f"{scratch}/kernel"
+        settings = {
+            "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])),
+            "IPYTHONDIR": scratch,
+            "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+        }
+        place = {"metadata": {"path": scratch}}
+        client = NotebookClient(book, km=manager, timeout=600, resources=place, coalesce_streams=True)
+        return client.execute(env=os.environ | settings, cleanup_kc=True)
 
 
 def code(source: str) -> str:
@@ -94,6 +124,7 @@ def output(shown: Any) -> str:
         body = re.sub(r"^#+ (.*)", r"**\1**", data["text/markdown"], flags=re.MULTILINE)
         return f'<div class="output" markdown="1">\n\n{prose(body)}\n\n</div>'
     else:
-        text = re.sub(r"\x1b\[[\d;]*m", "", data.get("text/plain", ""))  # without a terminal's colours
-        body = data.get("text/html") or data.get("image/svg+xml") or f"<pre>{html.escape(text)}</pre>"
-    return f'<div class="output">{body}</div>'
+        text = COMPILING.sub("", COLOURS.sub("", data.get("text/plain", "")))
+        plain = f'<pre class="{shown.get("name", "result")}">{html.escape(text)}</pre>' if text else ""
+        body = data.get("text/html") or data.get("image/svg+xml") or plain
+    return f'<div class="output">{body}</div>' if body else ""
