@@ -48,6 +48,7 @@ NODES = 100  # a limit on nodes, unlike one on time, keeps a step repeatable
 
 # The searches from the nodes of the tree of method lagrangian.
 NODE_MOVES = 100  # for each demand
-EFFORT = 0.25  # moves that each bound earns the search, for each pair of a demand and an arc
+DIVING = 0.25  # steps of dives that each bound earns
+EFFORT = 0.1  # moves that each bound earns the search, for each pair of a demand and an arc
 PROMISING = 1.002  # a search that gets this near to the best solution goes on for longer
 ROOM = 0.3  # the share of a node's gap that one arc may add, in every other search

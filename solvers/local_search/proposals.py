@@ -6,9 +6,10 @@ import time
 import numpy as np
 
 from flowdsl.network.layer import Paths, whole_shares
+from flowdsl.solvers.bounds.patterns.diving import dive
 from flowdsl.solvers.bounds.patterns.relaxation import Relaxation
 from flowdsl.solvers.compiled.problem import CompiledProblem
-from flowdsl.solvers.local_search.parameters import EFFORT, NODE_MOVES, PROMISING, PROPOSAL_MOVES, ROOM
+from flowdsl.solvers.local_search.parameters import DIVING, EFFORT, NODE_MOVES, PROMISING, PROPOSAL_MOVES, ROOM
 from flowdsl.solvers.local_search.search import Search
 from flowdsl.solvers.local_search.searcher import Searcher
 from flowdsl.solvers.run import Run
@@ -22,26 +23,48 @@ def search_from(run: Run, start: Paths) -> None:
 
 
 class NodeSearch:
-    """Offers the main paths of a relaxation, and searches on from them for as long as its bounds so far have earned."""
+    """The heuristics of the tree on the pattern relaxation. Each gets an effort in proportion to the tree's own."""
 
     def __init__(self, run: Run, problem: CompiledProblem, relaxation: Relaxation) -> None:
         self._run, self._problem, self._relaxation = run, problem, relaxation
-        self._first_iteration, self._moves, self._searches = run.tracker.iterations, 0, 0
+        self._first_iteration, self._moves, self._searches, self._dive_steps = run.tracker.iterations, 0, 0, 0
+        self._random = np.random.default_rng(run.settings.seed)
 
-    def __call__(self, bound: float) -> None:
-        run, problem, tracker = self._run, self._problem, self._run.tracker
-        paths = self._relaxation.main_paths()
+    def search(self, bound: float) -> None:
+        """Offer the main paths of the relaxation, and start the local search from them."""
+        problem, tracker, paths = self._problem, self._run.tracker, self._relaxation.main_paths()
         self._offer(problem.value(paths), paths)
-        earned = EFFORT * len(paths) * problem.arcs * (tracker.iterations - self._first_iteration)
-        if self._moves < earned and not tracker.done:
-            deadline, self._searches = time.monotonic() + tracker.time_left, self._searches + 1
-            problem = problem if self._searches % 2 else self._capped(tracker.objective - bound)
-            search = Search(problem, run.settings.seed + tracker.iterations, paths)
-            search.advance(NODE_MOVES * len(paths), deadline)
-            if search.best_value < tracker.objective + (PROMISING - 1) * abs(tracker.objective):
-                search.advance(3 * NODE_MOVES * len(paths), deadline)
-            self._moves += search.iterations
-            self._offer(search.best_value, search.best_paths())
+        if self._moves < EFFORT * len(paths) * problem.arcs * (tracker.iterations - self._first_iteration):
+            self._search_from(paths, bound)
+
+    def dive(self, bound: float) -> bool:
+        """Dive until the bound reaches the incumbent, and let the local search finish from just before that."""
+        problem, tracker, relaxation = self._problem, self._run.tracker, self._relaxation
+        if self._dive_steps > DIVING * (tracker.iterations - self._first_iteration):
+            return False
+        paths = relaxation.main_paths()
+        for found in dive(relaxation, 0.03 * min(tracker.objective - bound, 1e-3 * abs(bound)), self._random):
+            self._dive_steps += 1
+            tracker.tick()
+            if tracker.done or found + problem.constant >= tracker.objective:
+                break
+            paths = relaxation.main_paths()
+            self._offer(problem.value(paths), paths)
+        self._search_from(paths, bound, may_cap=False)
+        return True
+
+    def _search_from(self, paths: Paths, bound: float, may_cap: bool = True) -> None:
+        run, tracker = self._run, self._run.tracker
+        if tracker.done:
+            return
+        deadline, self._searches = time.monotonic() + tracker.time_left, self._searches + may_cap
+        problem = self._capped(tracker.objective - bound) if may_cap and not self._searches % 2 else self._problem
+        search = Search(problem, run.settings.seed + tracker.iterations, paths)
+        search.advance(NODE_MOVES * len(paths), deadline)
+        if search.best_value < tracker.objective + (PROMISING - 1) * abs(tracker.objective):
+            search.advance(3 * NODE_MOVES * len(paths), deadline)
+        self._moves += search.iterations
+        self._offer(search.best_value, search.best_paths())
 
     def _capped(self, gap: float) -> CompiledProblem:
         """With each load kept near the relaxation's. Where a cost is steep, it is easier to pack than to anneal."""

@@ -1,10 +1,9 @@
 """The relaxation as the bounding oracle of a tree search."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from flowdsl.solvers.bounds.parameters import DIVE, MEMORY, PLUNGE, STALL
+from flowdsl.solvers.bounds.parameters import DIVE, MEMORY, NODE_PATIENCE, PLUNGE, ROOT_PATIENCE, STALL
 from flowdsl.solvers.bounds.patterns.branching import Brancher
 from flowdsl.solvers.bounds.patterns.relaxation import Ban, Relaxation, Saved, Span
 from flowdsl.solvers.driver.tree_search import Explored, TreeSearch
@@ -17,17 +16,24 @@ class Part(NamedTuple):
     saved: Saved | None = None  # where the method stood at its parent
 
 
-class PatternNodes:
-    """`propose` looks for solutions near a node, given its bound."""
+class Heuristics(Protocol):
+    """They look for solutions near a node, given its bound."""
 
-    def __init__(
-        self, relaxation: Relaxation, constant: float, tracker: Tracker, propose: Callable[[float], None]
-    ) -> None:
-        self._relaxation, self._constant, self._tracker, self._propose = relaxation, constant, tracker, propose
+    def search(self, bound: float) -> None:
+        """It offers at least the main paths, and leaves the relaxation as it is."""
+
+    def dive(self, bound: float) -> bool:
+        """Say whether it has changed the relaxation."""
+
+
+class PatternNodes:
+    def __init__(self, relaxation: Relaxation, constant: float, tracker: Tracker, heuristics: Heuristics) -> None:
+        self._relaxation, self._constant, self._tracker, self._heuristics = relaxation, constant, tracker, heuristics
         self._brancher, self._tree = Brancher(relaxation), TreeSearch[Part](tracker, plunge=PLUNGE, most_plunges=DIVE)
         self._at_hand: Saved | None = None
 
     def run(self, node_limit: float) -> None:
+        self._dives = node_limit > 1  # the root alone is solved only for its bound
         self._tree.run(Part(), self._explore, node_limit)
 
     def _explore(self, part: Part, known: float) -> Explored[Part]:
@@ -35,11 +41,11 @@ class PatternNodes:
         if part.saved is not None and part.saved is not self._at_hand:
             relaxation.restore(part.saved)
         relaxation.restrict(part.decisions)
-        bound, self._at_hand = self._converge(known, patience=2 if part.decisions else 8), None
+        bound, self._at_hand = self._converge(known, patience=NODE_PATIENCE if part.decisions else ROOT_PATIENCE), None
         if part.decisions and not tracker.done and math.isfinite(tracker.cutoff - known):
             self._brancher.learn(part.decisions[-1], part.child, max(0.0, min(bound, tracker.cutoff) - known))
         if bound < tracker.cutoff and not tracker.done:
-            self._propose(bound)
+            self._heuristics.search(bound)
         if bound >= tracker.cutoff:
             return Explored(bound, "infeasible" if bound == math.inf else "pruned")
         if tracker.done:
@@ -48,6 +54,8 @@ class PatternNodes:
             return Explored(tracker.objective, "solution")
         self._at_hand = relaxation.save() if relaxation.saved_bytes < MEMORY else None
         children = [(Part((*part.decisions, each), i, self._at_hand), str(each)) for i, each in enumerate(decisions)]
+        if self._at_hand is not None and self._dives and self._heuristics.dive(bound):
+            self._at_hand = None
         return Explored(bound, "branched", children)
 
     def _converge(self, bound: float, patience: int) -> float:
@@ -62,7 +70,7 @@ class PatternNodes:
             self._tree.report(bound)
             tracker.tick()
             if len(bests) % 8 == 0 and bound < tracker.cutoff and not tracker.done:
-                self._propose(bound)
+                self._heuristics.search(bound)
             left = min(aim, 2 * abs(bests[-1])) - bests[-1]
             if not bests[-1] - bests[-1 - patience] > STALL * max(left, 1e-9 * aim):
                 break

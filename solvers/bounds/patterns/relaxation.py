@@ -11,7 +11,18 @@ import numpy as np
 from flowdsl.network.graph import Bools, Floats, Path, darts_along
 from flowdsl.network.layer import Paths
 from flowdsl.network.usage import ROUNDING
-from flowdsl.solvers.bounds.parameters import FLOOR, PATHS, PATTERN_ROUNDS, PATTERN_SWEEPS, SETS, STATES, STIFFNESS
+from flowdsl.solvers.bounds.parameters import (
+    AVERAGING,
+    BOUND_STATES,
+    FLOOR,
+    NODE_STIFFNESS,
+    PATHS,
+    PATTERN_ROUNDS,
+    PATTERN_SWEEPS,
+    SETS,
+    STATES,
+    STIFFNESS,
+)
 from flowdsl.solvers.bounds.patterns.mixes import include, make_mixes
 from flowdsl.solvers.bounds.patterns.rounds import Decomposition, drop_paths, improve, reprice_sets, set_loads
 from flowdsl.solvers.bounds.patterns.sets import make_workspace
@@ -96,6 +107,9 @@ class Relaxation:
             np.zeros(len(pull), np.int64),
             make_workspace(demands, STATES),
         )
+        # The multipliers swing, so their mean gives the better bound. Its knapsacks get more room.
+        self._averaged = parts._replace(multiplier=np.zeros(len(pull)), room=make_workspace(demands, BOUND_STATES))
+        self._batches, self._is_restricted = 0, False  # the batches of rounds since the decisions changed
         riders: list[list[int]] = [[] for _ in range(graph.arcs)]
         for k, path in enumerate(paths):
             if path:
@@ -115,15 +129,20 @@ class Relaxation:
     def improve(self, precision: float) -> float:
         """Make a few rounds, and return a bound. The knapsacks may lose `precision` of it."""
         parts = self._parts
-        parts.stiffness[:] = STIFFNESS * (parts.multiplier + self._floor)
-        return improve(parts, PATTERN_ROUNDS, PATTERN_SWEEPS, precision / max(1, parts.graph.arcs))
+        parts.stiffness[:] = (NODE_STIFFNESS if self._is_restricted else STIFFNESS) * (parts.multiplier + self._floor)
+        slack, mean = precision / max(1, parts.graph.arcs), self._averaged.multiplier
+        found = improve(parts, PATTERN_ROUNDS, PATTERN_SWEEPS, slack)
+        self._batches += 1
+        mean += max(AVERAGING, 2 / (self._batches + 1)) * (parts.multiplier - mean)
+        return max(found, improve(self._averaged, 0, 0, slack))
 
     def restrict(self, decisions: Sequence[Ban | Span]) -> None:
         """Hold to these decisions, and to no others."""
         parts, arc, terms = self._parts, self.layer.graph.arc, self._parts.curves.terms
-        terms[:, LEAST], terms[:, LIMIT] = 0.0, self._limits
+        terms[:, LEAST], terms[:, LIMIT], self._batches = 0.0, self._limits, 0
         for a, least, most in (each for each in decisions if isinstance(each, Span)):
             terms[a, LEAST], terms[a, LIMIT] = max(terms[a, LEAST], least), min(terms[a, LIMIT], most)
+        self._is_restricted = bool(decisions)
         reprice_sets(parts)
         bans = [each for each in decisions if isinstance(each, Ban)]
         parts.open[:] = self._usable
@@ -134,6 +153,13 @@ class Relaxation:
             closed = np.zeros(self.layer.graph.arcs, dtype=bool)
             closed[[arc[dart] for path in broken for dart in path if not parts.open[k, dart]]] = True
             drop_paths(parts.paths, k, closed)
+
+    def fix(self, k: int, path: Path) -> None:
+        """Keep a demand on one of its paths, until the next `restrict`."""
+        parts, closed = self._parts, np.ones(self.layer.graph.arcs, bool)
+        parts.open[k], self._is_restricted = False, True
+        parts.open[k, list(path)], closed[self.layer.graph.arc[list(path)]], self._batches = True, False, 0
+        drop_paths(parts.paths, k, closed)
 
     def mix(self, k: int, least: float = 0.0) -> list[tuple[Path, float]]:
         """The paths of a demand that weigh more than `least`, with their weights, the heaviest first."""
