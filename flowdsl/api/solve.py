@@ -32,7 +32,7 @@ from flowdsl.results.solution import Solution, Status
 from flowdsl.solvers.memory import Memory
 from flowdsl.solvers.methods.catalogue import METHODS, find_method
 from flowdsl.solvers.methods.method import Method
-from flowdsl.solvers.runtime.compiling import Policy, in_background
+from flowdsl.solvers.runtime.compiling import Policy, in_background, interpreted_if_small
 from flowdsl.solvers.runtime.tracker import Callback, Tracker
 
 if TYPE_CHECKING:
@@ -232,7 +232,7 @@ def _find_status(run: Run, method: Method, width: int | None, start: Start | Non
     if problem.fairness is not None and (run.relax or width is not None):
         way, advice = ("relax=True", "paths=None") if run.relax else ("a rolling horizon", "method auto and no window")
         raise Unsupported(f"{problem.fairness.name} is a MaxMin, which cannot be solved with {way}. Use {advice}.")
-    with run.tracker.enforced():
+    with run.tracker.enforced(), interpreted_if_small(_size(run)):
         if _lacks_supply(run) or _has_stranded_demands(run) or _has_unprotectable_demands(run):
             return "infeasible"
     if width is not None and any(width < len(routing.layers) for routing in problem.routings):

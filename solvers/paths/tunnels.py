@@ -12,10 +12,16 @@ from flowdsl.network.layer import Layer
 from flowdsl.network.path_limits import Tunnels
 from flowdsl.solvers.kernels.ranking import ranked_paths
 from flowdsl.solvers.paths.finder import PathFinder
+from flowdsl.solvers.runtime.compiling import interpreted_if_small
 
 
 def cheapest_tunnels(layer: Layer, cost: Floats, count: int) -> Tunnels:
     """By the arcs' costs, of which negative ones count as 0. Ties go to fewer arcs."""
+    with interpreted_if_small(layer.demands * layer.graph.arcs):
+        return _cheapest_tunnels(layer, cost, count)
+
+
+def _cheapest_tunnels(layer: Layer, cost: Floats, count: int) -> Tunnels:
     cost, graph, listed = np.maximum(cost, 0.0), layer.graph, layer.amount > 0
     weights = (cost + 1e-9 * (cost[cost > 0].min() if cost.any() else 1.0))[graph.arc]
     special = listed & layer.limited

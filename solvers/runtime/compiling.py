@@ -50,6 +50,11 @@ def in_background(policy: Policy) -> contextlib.AbstractContextManager[None]:
     return _setting(POLICY, None if refused else policy)
 
 
+def interpreted_if_small(size: float) -> contextlib.AbstractContextManager[None]:
+    """For work that no time limit may cut short."""
+    return in_background(Policy(size, lambda: False)) if size <= SMALL else contextlib.nullcontext()
+
+
 class Worker:
     """It takes requests in order. If this process ends first, it finishes them, so that the next run finds them."""
 

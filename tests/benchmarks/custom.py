@@ -54,6 +54,7 @@ def main():
     parser.add_argument("--networks", nargs="+", default=["nobel-eu", "germany50"])
     parser.add_argument("--models", choices=("suite", "more"), default="suite")
     parser.add_argument("--times", type=int, default=1, help="multiply the demands, and leave out the model by hand")
+    parser.add_argument("--alone", action="store_true", help="leave out the model by hand")
     arguments = parser.parse_args()
     sys.path.append(str(arguments.data.parent / "custom"))
     import cloudpickle
@@ -69,7 +70,7 @@ def main():
         known = {model.__name__: model for model in (models if arguments.models == "suite" else custom_models).MODELS}
         instances = {title: declared(model, net) for title, model in known.items()}
         for row in suite.bench(arguments, f"custom-{name}-{arguments.times}", instances, gap=GAP, measure=measure):
-            alone = arguments.times > 1 or known[row.instance] is custom_models.evacuation
+            alone = arguments.alone or arguments.times > 1 or known[row.instance] is custom_models.evacuation
             theirs = (None, None) if alone else run.by_hand(known[row.instance], net, arguments.time_limit)[:2]
             values = ["none" if x is None else f"{x:.7g}" for x in (row.objective, row.bound, *theirs)]
             times = ("none" if x is None else f"{x:.1f}" for x in (row.first, row.solving, row.declaring))

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple, Protocol
 
-from flowdsl.solvers.bounds.parameters import DIVE, MEMORY, NODE_PATIENCE, PLUNGE, ROOT_PATIENCE, STALL
+from flowdsl.solvers.bounds.parameters import MEMORY, NODE_PATIENCE, PLUNGE, PLUNGES, ROOT_PATIENCE, STALL
 from flowdsl.solvers.bounds.patterns.branching import Brancher
 from flowdsl.solvers.bounds.patterns.relaxation import Ban, Relaxation, Saved, Span
 from flowdsl.solvers.driver.tree_search import Explored, TreeSearch
@@ -29,7 +29,10 @@ class Heuristics(Protocol):
 class PatternNodes:
     def __init__(self, relaxation: Relaxation, constant: float, tracker: Tracker, heuristics: Heuristics) -> None:
         self._relaxation, self._constant, self._tracker, self._heuristics = relaxation, constant, tracker, heuristics
-        self._brancher, self._tree = Brancher(relaxation), TreeSearch[Part](tracker, plunge=PLUNGE, most_plunges=DIVE)
+        self._brancher, self._tree = (
+            Brancher(relaxation),
+            TreeSearch[Part](tracker, plunge=PLUNGE, most_plunges=PLUNGES),
+        )
         self._at_hand: Saved | None = None
 
     def run(self, node_limit: float) -> None:

@@ -34,6 +34,15 @@ assert solution.objective == fd.solve(fd.model(fd.examples.load("islands"), "lin
     assert (status, has_worker, list(tmp_path.rglob("*.nbc"))) == ("optimal", "False", [])
 
 
+def test_the_tunnels_of_a_small_network_compile_nothing_in_place(tmp_path):
+    lines = """
+compiling.WORTH_COMPILING = 1e9
+solution = fd.solve(fd.model(fd.examples.load("islands"), "throughput", None, tunnels=2))
+"""
+    status, _, has_worker = solve_cold(tmp_path, lines)
+    assert (status, has_worker, list(tmp_path.rglob("*.nbc"))) == ("optimal", "False", [])
+
+
 def test_the_advice_on_a_short_horizon_compiles_nothing_in_place(tmp_path):
     lines = """
 import pyomo.environ as pyo
