@@ -1,11 +1,23 @@
 import os
 import signal
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 os.environ["FLOWDSL_COMPILE"] = "foreground"  # so that no test depends on when a kernel is ready
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell turns Ctrl-C off for a job in the background
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark four in five cases of a test that is `mostly_slow` as `slow`."""
+    seen = Counter()
+    for item in items:
+        if item.get_closest_marker("mostly_slow"):
+            if seen[item.function] % 5:
+                item.add_marker("slow")
+            seen[item.function] += 1
 
 
 @pytest.fixture(scope="session")

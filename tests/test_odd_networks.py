@@ -104,6 +104,7 @@ def ways():
 
 
 @pytest.mark.parametrize(("formulation", "method", "kind"), list(ways()))
+@pytest.mark.mostly_slow
 def test_an_exact_way_finds_the_optimum_and_any_other_a_checked_answer(formulation, method, kind):
     options = {"iterations": 20} if "iterations" in METHODS.find(method).options else None
     exact = method in ("auto", "direct", "branch-and-price", "lagrangian") and formulation != "time-expanded"

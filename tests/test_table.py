@@ -57,6 +57,7 @@ def check_row(row):
 
 
 @pytest.mark.parametrize("name", QUICK)
+@pytest.mark.mostly_slow
 def test_each_formulation_and_each_method(name):
     check_row(Row(NAMED[name]))
 

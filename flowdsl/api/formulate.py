@@ -107,7 +107,7 @@ def _formulate(
         ("path" if problem.timed or problem.has_tunnels else "arc-node") if formulation is None else formulation
     )
     check_options(options, {f"formulation {chosen.name}": chosen.options})
-    problem.warn()
+    problem.validate()
     _check_size(problem, chosen)
     with collector_paused():
         builder = Builder(problem, chosen, options, relax=relax or problem.is_relaxed, in_place=in_place)

@@ -161,7 +161,7 @@ def solve(
     )
 
     problem = Problem(model, routed=not isinstance(written, DantzigWolfe))
-    problem.warn()
+    problem.validate()
     relax = relax or _was_relaxed(problem)
     run = Run(problem, written, find_solver(cast(str, solver)), settings, dict(options or {}), bool(relax), tracker)
     run.threads, run.build_seconds, tracker.sign = threads, tracker.seconds, problem.sign

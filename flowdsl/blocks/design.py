@@ -7,12 +7,28 @@ from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.expression import IndexedExpression
 
 from flowdsl._util.errors import InputError
 from flowdsl._util.types import Expression
 from flowdsl.blocks.base import Block
 from flowdsl.blocks.offers import Offer, copied, read_offers
 from flowdsl.blocks.routing import Routing
+
+
+class Capacities(IndexedExpression):
+    """The capacity of each arc. An unlimited arc has none, since no finite coefficient of `open` would be right."""
+
+    def __getitem__(self, arc: Any) -> Any:
+        try:
+            return super().__getitem__(arc)
+        except KeyError:
+            if arc not in self.parent_block().network.arcs:
+                raise
+            raise InputError(
+                f"arc {arc!r} has unlimited capacity once it is open, so {self.name} has no expression for it. "
+                "Skip that arc, use the variable `open`, or give the Design an `installed` capacity."
+            ) from None
 
 
 class Design(Block):
@@ -90,7 +106,8 @@ class Design(Block):
 
         self.open = pyo.Var(_index(offers), domain=pyo.Binary)
         self.count = pyo.Var(_index(modular), domain=pyo.NonNegativeIntegers)
-        self.capacity = pyo.Expression(_index(self.network.arcs))
+        installed_on = {a: own for offer in offers.values() for a, own in zip(offer.arcs, offer.installed, strict=True)}
+        self.capacity = Capacities(_index(a for a in self.network.arcs if installed_on[a] < math.inf))
         self.usable = pyo.Param(_index(self.network.arcs), mutable=True, within=pyo.NonNegativeReals)
         self.most_modules = pyo.Param(_index(modular), mutable=True, within=pyo.NonNegativeReals)
         self._current()
@@ -101,7 +118,8 @@ class Design(Block):
             room = {}
             for a, own in zip(offer.arcs, offer.installed, strict=True):
                 room[a] = self.usable[a] * self.open[e] + bought if own else bought
-                self.capacity[a] = own * self.open[e] + bought if 0 < own < math.inf else room[a]
+                if own < math.inf:
+                    self.capacity[a] = own * self.open[e] + bought if own else bought
             for a, index, load in self._loads(offer):
                 self.fits[index] = load <= room[a]
             self._limit_modules(e, offer, counts)

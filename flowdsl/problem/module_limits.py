@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 
 from flowdsl._util.deferred import Floats, Ints, np
+from flowdsl._util.types import Variable
 from flowdsl.blocks.design import Design
 from flowdsl.problem.matrix import RowMatrix
 from flowdsl.problem.rows import Range
@@ -15,8 +16,8 @@ from flowdsl.problem.rows import Range
 ROUNDS = 20  # in which the limits may raise one another
 
 
-def raise_module_limits(designs: Sequence[Design], rows: RowMatrix) -> tuple[bool, list[str]]:
-    """Return whether a limit was raised, and the names of the counts for which no limit is sure to be enough."""
+def raise_module_limits(designs: Sequence[Design], rows: RowMatrix) -> tuple[bool, list[tuple[Variable, float]]]:
+    """Return whether a limit was raised, and the counts for which no limit is sure to be enough, with the usual one."""
     pairs = [(each.count[key], each.most_modules[key]) for each in designs for key in each.bought_if_open]
     if not pairs:
         return False, []
@@ -37,7 +38,7 @@ def raise_module_limits(designs: Sequence[Design], rows: RowMatrix) -> tuple[boo
         limits = np.where((raised > limits) & (done >= ROUNDS), allowed, raised)
     for (_, limit), value in zip(pairs, np.where(np.isfinite(limits), limits, least).tolist(), strict=True):
         limit.value = value
-    unsure = [count.name for (count, _), value in zip(pairs, limits, strict=True) if value == math.inf]
+    unsure = [(count, limit.value) for (count, limit), value in zip(pairs, limits, strict=True) if value == math.inf]
     return any(limit.value != value for (_, limit), value in zip(pairs, usual, strict=True)), unsure
 
 

@@ -59,7 +59,8 @@ class Problem:
         self.objective, self.sign, levels = _read_objective(model)
         self.fairness = _fairness(self.objective)  # if so, `levels` has only the first of its levels
         rows = RowMatrix(model.component_data_objects(pyo.Constraint, active=True), levels)
-        raised, self._capped = raise_module_limits([each for each in self.blocks if isinstance(each, Design)], rows)
+        designs = [each for each in self.blocks if isinstance(each, Design)]
+        raised, self.unlimited_counts = raise_module_limits(designs, rows)
         if raised:
             rows = RowMatrix(model.component_data_objects(pyo.Constraint, active=True), levels)
         self.rows = rows
@@ -166,11 +167,16 @@ class Problem:
         """Whether routes decide the value of `variable`."""
         return isinstance(variable.parent_component(), LabelledVar) or id(variable) in self.totals
 
-    def warn(self) -> None:
-        """Of what the model seems to mean, but does not say."""
+    def validate(self) -> None:
+        """Before solving: refuse what no big-M can state, and warn of what the model seems to mean but does not say."""
+        if self.unlimited_counts:
+            names = listing(count.name for count, _ in self.unlimited_counts)
+            raise Unsupported(
+                f"a Design needs a limit on each number of modules, and for {names} none follows from the demands and "
+                "your constraints. Give these variables upper bounds, as in design.count.setub(100)."
+            )
         self._warn_of_unused_capacities()
         self._warn_of_unused_path_limits()
-        self._warn_of_module_limits()
 
     def _warn_of_unused_capacities(self) -> None:
         for routing in self.routings:
@@ -214,16 +220,6 @@ class Problem:
                         FlowdslWarning,
                         stacklevel=4,
                     )
-
-    def _warn_of_module_limits(self) -> None:
-        if self._capped:
-            warnings.warn(
-                f"the model may gain from any number of modules in {listing(self._capped)}, but a Design buys no more "
-                "of one module than would carry twice the total demand. Give those variables upper bounds, which then "
-                "take the place of that limit.",
-                FlowdslWarning,
-                stacklevel=4,
-            )
 
     def _outside_the_matrix(self) -> Iterator[Variable]:
         for i in self.rows.nonlinear:

@@ -83,7 +83,7 @@ class FixedCharge:
         designer, variables = self._designer, self._designer.problem.variables
         lower, upper = self._bounds(*self._within(self._tracker.objective))
         allowed, start = self.flows.open_darts(upper), designer.plan_of(self.flows)
-        linked = allowed if allowed.sum() <= tuning.SMALL_PROGRAM / 2 else self._root.flows > 1e-4
+        linked = allowed if allowed.sum() <= tuning.SMALL_PROGRAM / 3 else self._root.flows > 1e-4
         if start is not None:
             lower, upper = (
                 np.minimum(lower, start.variables),

@@ -72,6 +72,7 @@ def verify_relaxation(case, name, options):
 
 @pytest.mark.parametrize("paths", [1, 2, None])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.mostly_slow
 def test_arc_node(kind, paths):
     for seed in range(1 if paths == 2 else 2):
         case = random_case(seed, kind, paths, rows=seed % 2 == 1)
@@ -80,6 +81,7 @@ def test_arc_node(kind, paths):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.mostly_slow
 def test_aggregated(kind):
     for seed, paths in enumerate([None, None, 1], 2):
         case = random_case(seed, kind, paths, rows=seed % 2 == 1)
@@ -88,6 +90,7 @@ def test_aggregated(kind):
 
 
 @pytest.mark.parametrize(("name", "options"), VARIANTS[2:], ids=str)
+@pytest.mark.mostly_slow
 def test_piecewise_formulations(name, options):
     rng = random.Random(f"{name} {options}")
     other = rng.choice(["concave", "fixed-charge", "discount", "most-total", "least-total"])
@@ -99,6 +102,7 @@ def test_piecewise_formulations(name, options):
 
 @pytest.mark.parametrize("scale", [1e-6, 1e9])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.mostly_slow
 def test_units_do_not_matter(kind, scale):
     verify(random_case(5, kind, 1, scale, rows=True), "SM-n" if scale > 1 else "BM1", {})
     verify(random_case(6, kind, None, scale), "aggregated", {})

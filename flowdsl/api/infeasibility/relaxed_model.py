@@ -62,7 +62,9 @@ class RelaxedModel:
         for part in own_parts(problem):
             if id(part) not in wanted:
                 _drop(self.copy(part))
-        used = Problem(self.model).used
+        used = (loosened := Problem(self.model)).used
+        for count, limit in loosened.unlimited_counts:  # the constraint that limited it has been dropped
+            count.setub(limit)
         for block in (block for block in problem.blocks if not block.declarative):
             if id(block) not in wanted and not (block.has_total and id(self.copy(block).total) in used):
                 self.copy(block).deactivate()

@@ -60,7 +60,7 @@ class Incumbent:
 
         self.tracker = Tracker(time_limit, settings["gap"], settings["log"], settings["callback"])
         self.problem = problem = Problem(model)
-        problem.warn()
+        problem.validate()
         self.tracker.sign, self.tracker.level = problem.sign, problem.level
         self._run = Run(problem, None, SOLVERS["highs"], Settings(), {}, False, self.tracker)  # it runs no solver
         self.note = self._run.note

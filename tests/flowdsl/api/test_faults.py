@@ -97,6 +97,7 @@ def test_a_process_of_its_own_gives_the_same_answer_and_is_used_again(apart):
 
 
 @posix
+@pytest.mark.slow
 def test_a_solver_that_hangs_is_left_at_the_time_limit(apart):
     fd.solve(cheapest(), method="direct")
     freeze = at_first_solution(lambda: apart[-1]._process.send_signal(signal.SIGSTOP))
@@ -237,6 +238,7 @@ def test_solves_in_several_threads_are_right_and_silent(capfd):
 
 
 @pytest.mark.parametrize(("method", "formulation"), WAYS)
+@pytest.mark.mostly_slow
 def test_repeated_solves_follow_edits_and_leave_nothing_behind(method, formulation):
     m = cheapest()
     m.most = pyo.Param(initialize=0, mutable=True)

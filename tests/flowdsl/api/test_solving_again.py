@@ -191,6 +191,7 @@ def edit(m, unit, draw):
 
 
 @pytest.mark.parametrize("seed", sorted({*SEEDS, 80}))  # at 80, a new row reorders variables of unlike sizes
+@pytest.mark.mostly_slow
 def test_any_sequence_of_edits_agrees_with_a_fresh_solve(seed):
     draw = random.Random(seed)
     (m, unit), solver = random_model(draw), pyo.SolverFactory("flowdsl", gap=1e-7)

@@ -32,6 +32,7 @@ def agrees(solution, case):
 
 @pytest.mark.parametrize("paths", [1, 2, None])
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_against_all_simple_paths(seed, paths):
     case = random_case(seed, paths)
     assert agrees(fd.solve(case.model()), case)

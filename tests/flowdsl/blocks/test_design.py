@@ -256,13 +256,47 @@ def test_a_budget_limits_the_modules_that_the_objective_rewards():
     m.spare = pyo.Var()
     m.left = pyo.Constraint(expr=m.spare <= capacity - load)
     m.goal.set_value(-m.spare)
-    with pytest.warns(fd.FlowdslWarning, match=r"design\.count.*upper bounds"):
+    with pytest.raises(fd.Unsupported, match=r"design\.count.*upper bounds"):
         fd.solve(m)
     m.budget = pyo.Constraint(expr=m.design.total <= 320)
     assert fd.solve(m).objective == pytest.approx(-975)
     m.budget.deactivate()
     count.setub(70)
     assert fd.solve(m).objective == pytest.approx(-675)
+
+
+def test_equal_capacities_from_two_sizes_of_module_need_bounds_and_then_have_the_optimum():
+    net = fd.Network(arcs=[("a", "b"), ("b", "c")], demands=[("a", "c", 5)])
+    m = pyo.ConcreteModel()
+    m.routing = fd.Routing(net)
+    m.design = fd.Design(m.routing, modules=[(10, 3), (40, 8)])
+    m.goal = pyo.Objective(expr=m.design.total)
+    m.equal = pyo.Constraint(expr=m.design.capacity[0] == m.design.capacity[1])
+    m.large = pyo.Constraint(expr=m.design.capacity[0] >= 400)
+    with pytest.raises(fd.Unsupported, match="upper bounds"):
+        fd.solve(m)
+    m.design.count.setub(100)
+    assert fd.solve(m).objective == pytest.approx(2 * 10 * 8)
+
+
+def test_a_budget_that_limits_the_modules_is_named_when_it_is_too_small():
+    m, load, capacity, _ = one_link()
+    m.spare = pyo.Var(bounds=(0, None))
+    m.left = pyo.Constraint(expr=m.spare <= capacity - load)
+    m.budget = pyo.Constraint(expr=m.design.total <= 25)
+    assert "budget" in str(fd.solve(m).explain())
+
+
+def test_an_unlimited_link_has_no_capacity_to_use_in_a_constraint():
+    m = pyo.ConcreteModel()
+    m.routing = fd.Routing(fd.Network(arcs=[("s", "t")], demands=[("s", "t", 25)]))
+    m.design = fd.Design(m.routing, fixed_cost=20)
+    m.goal = pyo.Objective(expr=m.design.total)
+    with pytest.raises(fd.InputError, match="unlimited capacity"):
+        m.clone().design.capacity[0]
+    with pytest.raises(KeyError):
+        m.design.capacity["nowhere"]
+    assert fd.solve(m).objective == 20
 
 
 def test_the_single_module_of_an_sndlib_model_is_the_smallest(tmp_path):

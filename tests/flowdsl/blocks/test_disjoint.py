@@ -82,6 +82,7 @@ def random_protection(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_it_agrees_with_enumeration(seed):
     case, m = random_protection(seed)
     for formulation, method in WAYS:

@@ -43,6 +43,7 @@ def large(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_every_way_agrees_with_a_program_on_all_paths(seed):
     net, tunnels, allowed = random_case(seed)
     m, expected = fd.model(net, "max-min", None, tunnels=tunnels), pytest.approx(fair_on(net, allowed), abs=1e-5)
@@ -58,6 +59,7 @@ def test_every_way_agrees_with_a_program_on_all_paths(seed):
 
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e7])
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_progressive_filling_agrees_in_any_unit(seed, unit, large):
     net, tunnels, allowed = random_case(seed, demands=12)
     found = fd.solve(fd.model(net.scaled(unit, unit), "max-min", None, tunnels=tunnels))
@@ -66,6 +68,7 @@ def test_progressive_filling_agrees_in_any_unit(seed, unit, large):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_with_a_budget_and_hop_limits(seed, large):
     net, _, _ = random_case(seed)
     m = fd.model(net, "max-min", None, max_hops=3)
@@ -76,6 +79,7 @@ def test_with_a_budget_and_hop_limits(seed, large):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_with_an_integer_choice_of_arcs(seed):
     """Only one of three arcs may be used."""
     net, _, _ = random_case(seed, demands=5)
@@ -92,6 +96,7 @@ def test_with_an_integer_choice_of_arcs(seed):
 
 @pytest.mark.parametrize("paths", [1, 2])
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
+@pytest.mark.mostly_slow
 def test_with_few_paths_for_each_demand(seed, paths):
     net = random_network(random.Random(seed), demands=3 if paths == 2 else 6).scaled(capacity=0.6 / paths**2)
     allowed = {k: simple_paths(net, k)[:3] for k in net.demands}
@@ -101,6 +106,7 @@ def test_with_few_paths_for_each_demand(seed, paths):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 34, 48])
+@pytest.mark.mostly_slow
 def test_filling_and_duals_agree_where_sizes_differ_widely(seed, monkeypatch):
     """Some arcs are closed or unlimited, and some nodes cannot be passed."""
     draw, net = random.Random(seed), fd.Network()
@@ -154,6 +160,7 @@ def backbone(nodes, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS[:2])
+@pytest.mark.slow
 def test_on_a_backbone_no_demand_can_gain_but_from_a_smaller_share(seed):
     net = backbone(30, seed)
     found = fd.solve(fd.model(net, "max-min", None))

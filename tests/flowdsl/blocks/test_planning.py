@@ -56,6 +56,7 @@ def assert_agrees(found, expected, gap=1e-5):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_every_exact_way_agrees_with_enumeration(seed, monkeypatch):
     m, expected = random_case(seed)
     solver = pyo.SolverFactory("flowdsl", gap=1e-7)

@@ -12,6 +12,7 @@ from tests.needs import optional
 COMMAND = "bench net.json --objective linear --methods direct"
 
 
+@pytest.mark.slow
 def test_an_experiment_is_run_saved_and_not_run_again(run):
     Path("paper.csv").write_text("instance,method,objective,seconds,status\nnet,old,15,40,optimal\n")
     command = f"{COMMAND} --seeds 3-4 --scale-capacity 2 --baselines paper.csv --file runs.jsonl --output table.csv"

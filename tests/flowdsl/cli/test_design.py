@@ -108,6 +108,7 @@ def test_a_table_with_only_the_costs_of_a_design_says_that_load_costs_1(run, col
 @pytest.mark.parametrize(
     "command", ["solve {}", "failures {}", "convert {} --output m.lp", "bench links.csv+demands.csv --workers 1"]
 )
+@pytest.mark.mostly_slow
 def test_a_scale_says_that_it_leaves_modules_alone(run, plan, command):
     result = run(f"{command.format(FILES)} --objective design --paths any --scale-capacity 2 --links duplex")
     assert result.status == 0 and result.err.count("scaled by 2, but the sizes of modules") == 1

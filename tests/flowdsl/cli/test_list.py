@@ -2,6 +2,8 @@ import importlib
 import pkgutil
 import re
 
+import pytest
+
 from flowdsl import solvers
 from flowdsl.api.ready_made import OBJECTIVES
 from flowdsl.cli import main
@@ -22,6 +24,7 @@ def test_list_shows_the_registries_and_how_to_get_a_solver(run, monkeypatch):
     assert "options: y, inequalities" in rows["SM"]
 
 
+@pytest.mark.slow
 def test_compile_leaves_no_kernel_out():
     assert main(["compile"]) == 0
     names = (each.name for each in pkgutil.walk_packages(solvers.__path__, "flowdsl.solvers."))

@@ -58,6 +58,7 @@ def column(page, table, number):
     return page.locator(f"#{table} td:nth-child({number})").all_inner_texts()
 
 
+@pytest.mark.slow
 def test_labels_stay_text_and_arcs_explain_themselves(show):
     page = show(dataclasses.replace(cases.awkward(), notes=[cases.SCRIPT]))
     assert page.title() == page.inner_text("h1") == "</title><b>$a$: optimal"

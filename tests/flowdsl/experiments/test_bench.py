@@ -19,6 +19,7 @@ from tests.flowdsl.small import diamond
 ROOT = Path(__file__).resolve().parents[3]
 
 
+@pytest.mark.slow
 def test_a_fault_costs_one_row():
     def crash():
         signal.raise_signal(signal.SIGSEGV)
@@ -37,6 +38,7 @@ def test_a_fault_costs_one_row():
     assert min(table["seconds"]) > 0
 
 
+@pytest.mark.slow
 def test_a_hang_costs_one_row_which_can_be_tried_again(tmp_path):
     keywords = {"methods": "direct", "file": tmp_path / "runs"}
     assert fd.bench({"net": lambda: time.sleep(1000)}, "linear", timeout=0.2, **keywords)["status"] == ["timeout"]
@@ -53,6 +55,7 @@ def test_a_hang_costs_one_row_which_can_be_tried_again(tmp_path):
     assert fd.bench(mended, "linear", retry=True, **keywords)["objective"] == [32]
 
 
+@pytest.mark.slow
 def test_an_interrupted_experiment_resumes(tmp_path):
     network, file = tmp_path / "net.json.gz", tmp_path / "runs.jsonl"
     diamond().write(network)
@@ -80,6 +83,7 @@ def test_an_interrupted_experiment_resumes(tmp_path):
     assert file.read_bytes() == saved
 
 
+@pytest.mark.slow
 def test_baselines_stand_beside_the_runs():
     def by_hand(network):
         m = pyo.ConcreteModel()
@@ -101,6 +105,7 @@ def test_baselines_stand_beside_the_runs():
     assert (table[2].seconds, table[2].saw, table[2].gap) == (99, "d", pytest.approx(27 / 47))
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_and_its_runs_die_with_it(tmp_path):
     (tmp_path / "script.py").write_text(
         "import os, pathlib, time\n"

@@ -29,6 +29,7 @@ def cells(table, *columns):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_it_agrees_with_enumeration_on_the_network_that_is_left(seed):
     kind = ("linear", "convex", "overflow", "congestion", "design", "hops")[seed // 2 % 6]
     case = random_case(seed, kind, paths=(1, None)[seed % 2])
@@ -153,6 +154,7 @@ def test_later_solves_start_warm(monkeypatch):
     assert methods[1:].count("warm start") > len(methods) / 2
 
 
+@pytest.mark.slow
 def test_processes_give_the_same_table():
     m, seen = fd.model(triangle(), "linear", None), []
     table = fd.failures(m, "node", workers=2, progress=lambda row, done, total: seen.append((done, total)))

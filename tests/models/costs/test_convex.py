@@ -70,6 +70,7 @@ def enumerated(net, name):
 
 @pytest.mark.parametrize("name", CONVEX)
 @pytest.mark.parametrize("formulation", ["compact", "convex", "inner", "tight-inner", "pattern", "arc-node"])
+@pytest.mark.mostly_slow
 def test_unsplittable_equals_enumeration(formulation, name):
     for seed in (len(name), len(name) + len(formulation)):
         net = network(seed, [1, 1e-6, 1e9][seed % 3])
@@ -85,6 +86,7 @@ def test_unsplittable_equals_enumeration(formulation, name):
 
 
 @pytest.mark.parametrize("name", CONVEX)
+@pytest.mark.mostly_slow
 def test_the_papers_order_of_bounds(name):
     net = network(2)
     names = ("compact", "convex", "inner", "tight-inner", "pattern")
@@ -97,6 +99,7 @@ def test_the_papers_order_of_bounds(name):
 
 
 @pytest.mark.parametrize("formulation", ["convex", "inner", "tight-inner", "pattern"])
+@pytest.mark.mostly_slow
 def test_piecewise_costs_with_other_blocks_and_rows(formulation):
     for seed, kind in enumerate(["convex", "linear", "ranked", "design", "disjoint", "hops", "convex", "infeasible"]):
         case = random_case(seed, kind, rows=seed > 5)

@@ -25,6 +25,7 @@ def solve(model, formulation, method, **settings):
 
 
 @pytest.mark.parametrize(("formulation", "method"), [*WAYS, ("SM", "direct"), (None, "auto")])
+@pytest.mark.mostly_slow
 def test_equal_to_enumeration(formulation, method):
     for seed, kind in enumerate(KINDS, len(formulation or "")):
         case = changing_case(seed, kind, [1, 1e-4, 1e6][seed % 3], rows=seed % 4 == 0)
@@ -38,6 +39,7 @@ def test_the_formulations_of_convex_costs_count_changes_too(formulation):
         assert_solved(case, solve(case.model(), formulation, "branch-and-price"))
 
 
+@pytest.mark.slow
 def test_proposition_1_the_relaxations_on_paths_and_on_sequences_are_equal():
     below_optimum = 0
     for seed in range(14):

@@ -10,6 +10,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities
 
 
 @pytest.mark.parametrize("paths", [1, 2, None])
+@pytest.mark.mostly_slow
 def test_all_paths_give_the_optimum(paths):
     for seed, kind in enumerate(KINDS):
         case = random_case(seed, kind, paths, rows=seed % 2 == 0)

@@ -121,6 +121,7 @@ def check_random_edits(solver, seed, integer):
 
 
 @pytest.mark.parametrize(("seed", "integer"), [(0, 0), (32, 0), (2, 4)])  # 32 frees a tight row
+@pytest.mark.mostly_slow
 def test_random_edits(solver, seed, integer):
     check_random_edits(solver, seed, integer)
 

@@ -37,6 +37,7 @@ def test_highs_is_freed_after_a_watched_solve():
     assert alive() is None
 
 
+@pytest.mark.mostly_slow
 def test_time_limit_holds_for_each_solve(solver):
     adapter = solver.open(HARD, Settings())
     for _ in range(2):
@@ -63,6 +64,7 @@ def covering(size=300):
     return program(1 + random.random(size), [(1, row, INF) for row in matrix])
 
 
+@pytest.mark.mostly_slow
 def test_linear_solves_do_not_share_a_clock(native):
     problem, random = covering(40), np.random.default_rng(0)
     adapter = native.open(problem, Settings())
@@ -227,6 +229,7 @@ print(json.dumps(report))
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_best_solution_and_a_fresh_process_prints_no_banner():
     names = [name for name in installed_solvers() if SOLVERS[name].adapter]
     script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + INTERRUPTED

@@ -36,6 +36,7 @@ def test_any_multipliers_give_a_bound(seed):
 
 
 @pytest.mark.parametrize("seed", seeds(30))
+@pytest.mark.mostly_slow
 def test_the_volume_algorithm_and_the_path_relaxation_give_bounds(seed):
     trial, recent = trial_of(seed), []
     run = trial.run()

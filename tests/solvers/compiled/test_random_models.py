@@ -21,6 +21,7 @@ def trial_of(seed):
 
 
 @pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.mostly_slow
 def test_the_compiled_problem_gives_a_routing_the_value_that_the_model_does(seed):
     trial, rng = trial_of(seed), random.Random(seed)
     forms = [each for each in {trial.run().compiled(search) for search in (False, True)} if each.is_exact]
@@ -41,6 +42,7 @@ def test_the_optimum_is_a_multiple_of_the_step(seed):
 
 
 @pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.mostly_slow
 def test_the_search_knows_its_value_and_keeps_its_bound(seed):
     trial = trial_of(seed)
     compiled = trial.run().compiled(for_search=True)
@@ -77,6 +79,7 @@ def solved(spelling, **settings):
 
 
 @pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.mostly_slow
 def test_auto_proves_the_optimum(seed, monkeypatch):
     monkeypatch.setattr(stages, "TINY", 0)
     solution = solved(Spelling(random_draft(seed), seed))

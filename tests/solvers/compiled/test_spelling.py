@@ -17,6 +17,7 @@ def features(model):
 
 
 @pytest.mark.parametrize("shape", sorted(set(SHAPES)))
+@pytest.mark.mostly_slow
 def test_each_spelling_has_the_features_of_the_plain_one(shape):
     for seed in seeds(1):
         draft = random_draft(seed, [shape], near=False, plain=True)

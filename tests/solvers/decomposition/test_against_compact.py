@@ -116,6 +116,7 @@ def compact(m):
 
 
 @pytest.mark.parametrize(("kind", "seed"), list(itertools.product(KINDS, SEEDS)))
+@pytest.mark.mostly_slow
 def test_it_agrees_with_the_compact_model(kind, seed):
     m, unit = random_model(kind, seed)
     expected = compact(m)
@@ -129,6 +130,7 @@ def test_it_agrees_with_the_compact_model(kind, seed):
 
 
 @pytest.mark.parametrize(("kind", "seed"), list(itertools.product(KINDS, SEEDS[: 1 + len(SEEDS) // 4])))
+@pytest.mark.mostly_slow
 def test_the_bound_is_the_same_however_parts_are_priced(kind, seed):
     m, unit = random_model(kind, seed)
     settings = [{}, {"kernels": False, "identical": False, "smoothing": 0}]

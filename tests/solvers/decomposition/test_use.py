@@ -223,12 +223,14 @@ def lot_sizing(big_m=300, penalty=0):
 
 
 @pytest.mark.parametrize("large", [{"big_m": 1e9}, {"big_m": 1e12}, {"penalty": 1e10}, {"penalty": 1e12}], ids=str)
+@pytest.mark.mostly_slow
 def test_a_needlessly_large_number_in_a_part(large):
     found = fd.solve(lot_sizing(**large), "dantzig-wolfe", options={"compact": False})
     assert (found.status, found.objective) == ("optimal", pytest.approx(compact(lot_sizing())))
 
 
 @pytest.mark.parametrize("big_m", [1e7, 1e9])
+@pytest.mark.slow
 def test_a_big_m_that_only_the_objective_limits(big_m):
     def with_overtime(m):
         m.overtime = pyo.Var(range(3), domain=pyo.NonNegativeReals)

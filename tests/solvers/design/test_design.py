@@ -177,6 +177,7 @@ def test_slope_scaling_alone_finds_a_design(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", seeds(12))
+@pytest.mark.mostly_slow
 def test_auto_proves_the_optimum(seed, monkeypatch):
     monkeypatch.setattr(stages, "TINY", 0)
     design = Design(seed)
@@ -191,6 +192,7 @@ def test_auto_proves_the_optimum(seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", seeds(10))
 @pytest.mark.parametrize("search", ["modules", "gates in the solver", "gates by the knapsack relaxation"])
+@pytest.mark.mostly_slow
 def test_the_design_stage_alone_has_valid_bounds_and_cuts(search, seed, monkeypatch):
     design, ended, masters = Design(seed, gated=search != "modules"), [], []
     design.optional, costs = False, [own[0] for own in design.variables]

@@ -36,6 +36,7 @@ def test_settings_do_not_change_the_optimum(settings):
 
 
 @pytest.mark.parametrize("solver", [name for name in installed_solvers() if find_solver(name).duals] + ["appsi_highs"])
+@pytest.mark.mostly_slow
 def test_every_solver_agrees(solver):
     for toy in (Partition(0), Partition(3, sets=9)):
         assert_reaches(toy.driver(**BARE).solve(solver, gap=0), toy.optimum())
@@ -222,6 +223,7 @@ def test_cutting_stock_equals_its_compact_model(seed):
     assert_reaches(result, module["compact"](*order, most=math.ceil(result.objective) + 1))
 
 
+@pytest.mark.slow
 def test_generalised_assignment_equals_its_compact_model():
     module, nodes = example("generalised_assignment"), 0
     for seed in range(6):

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities
 
 
 @pytest.mark.parametrize("kind", ["convex", "overflow", "congestion", "rejection", "hops"])
+@pytest.mark.mostly_slow
 def test_steps_improve_a_first_routing_and_stay_valid(kind):
     gains = 0
     for seed in range(14):
@@ -39,6 +40,7 @@ def test_steps_improve_a_first_routing_and_stay_valid(kind):
     assert gains > 0
 
 
+@pytest.mark.slow
 def test_reroute_takes_what_the_solver_finds(monkeypatch):
     monkeypatch.setattr(
         Search,

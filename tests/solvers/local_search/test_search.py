@@ -55,6 +55,7 @@ def searched(layer, goal, iterations=20_000, **keywords):
 
 
 @pytest.mark.parametrize("kind", GOALS)
+@pytest.mark.mostly_slow
 def test_finds_the_optimum_of_tiny_instances(kind):
     for seed in range(6):
         layer = tiny_layer(seed, optional="rejection" in kind)

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the network of .* has capacities
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.mostly_slow
 def test_every_branch_of_auto_reaches_the_optimum(kind, monkeypatch):
     for seed in range(4):
         if seed == 1:  # from here on, small models take the way of large ones
@@ -32,6 +33,7 @@ def test_every_branch_of_auto_reaches_the_optimum(kind, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.mostly_slow
 def test_reroute_is_valid_or_refuses(kind):
     for seed in range(6):
         case = random_case(seed, kind, [1, 1, 2][seed % 3], [1, 1e-6, 1e9][seed % 3])

@@ -31,6 +31,7 @@ SHAPES = [  # linear, scale, power, delay, pole and limit; lines; and the same c
 
 @pytest.mark.parametrize("states", [1, 1000])
 @pytest.mark.parametrize(("terms", "lines", "cost"), SHAPES)
+@pytest.mark.mostly_slow
 def test_the_best_set_equals_enumeration_and_a_short_search_still_bounds_it(terms, lines, cost, states):
     curves, room, rng = (
         ConvexCurves(np.array([(*terms, 0)], float), np.array([lines], float)),
@@ -65,6 +66,7 @@ def search(request, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["quadratic", "kleinrock", "paper", "bpr"])
+@pytest.mark.mostly_slow
 def test_curved_costs_equal_enumeration(name, search):
     for seed in range(12):
         net = network(seed, [1, 1e-6, 1e9][seed % 3])
@@ -76,6 +78,7 @@ def test_curved_costs_equal_enumeration(name, search):
 
 
 @pytest.mark.parametrize("kind", ["convex", "linear", "allowed", "infeasible"])
+@pytest.mark.mostly_slow
 def test_piecewise_costs_equal_enumeration(kind, search):
     cases = (random_case(seed, kind, scale=[1, 1e-5, 1e8][seed % 3]) for seed in range(30))
     for case in (case for case in cases if case.spec.periods == 1):
@@ -83,6 +86,7 @@ def test_piecewise_costs_equal_enumeration(kind, search):
 
 
 @pytest.mark.parametrize("cost", [fd.costs.Kleinrock(), fd.costs.Quadratic()])
+@pytest.mark.slow
 def test_branching_on_loads_equals_enumeration(cost, monkeypatch):
     made, learn = [], branching.Brancher.learn
     switch_off_the_search(monkeypatch)

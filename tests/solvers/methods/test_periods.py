@@ -28,6 +28,7 @@ def drifting(periods=4):
 
 
 @pytest.mark.parametrize("kind", SEARCHED)
+@pytest.mark.mostly_slow
 def test_reroute_mostly_finds_the_optimum_and_its_bound_holds(kind):
     cases = [changing_case(seed, kind, [1, 1e-4, 1e6][seed % 3]) for seed in range(12)]
     cases, hits = [case for case in cases if case.optimum is not None], 0
@@ -50,6 +51,7 @@ def without_grain(problem):
 
 
 @pytest.mark.parametrize("kind", ["overflow", "convex", "linear", "rejection", "hops"])
+@pytest.mark.mostly_slow
 def test_the_lagrangian_bound_is_below_the_relaxation_and_mostly_near_it(kind):
     shares = []
     for case in (case for seed in range(8) if (case := changing_case(seed, kind, periods=2)).optimum is not None):
@@ -64,6 +66,7 @@ def test_the_lagrangian_bound_is_below_the_relaxation_and_mostly_near_it(kind):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.slow
 def test_auto_over_a_horizon_reaches_the_optimum(threads, monkeypatch):
     for module in (stages, formulation_choice):
         monkeypatch.setattr(module, "TINY", 0)
@@ -79,6 +82,7 @@ def test_the_same_seed_and_iterations_give_the_same_routes():
 
 
 @pytest.mark.parametrize("method", [*PAPER, "SRR"])
+@pytest.mark.mostly_slow
 def test_the_papers_solvers_never_beat_the_optimum_and_often_reach_it(method):
     hits = 0
     for case in (case for seed in range(10) if (case := changing_case(seed)).optimum is not None):
@@ -90,12 +94,14 @@ def test_the_papers_solvers_never_beat_the_optimum_and_often_reach_it(method):
 
 
 @pytest.mark.parametrize("method", PAPER)
+@pytest.mark.mostly_slow
 def test_the_papers_solvers_keep_most_paths(method):
     solution = fd.solve(fd.model(drifting(), "path-changes", penalty=200), method=method)
     assert 1 <= solution.ratios["path_change_ratio"] < 2
 
 
 @pytest.mark.parametrize("kind", ["overflow", "ranked", "disjoint", "least-load"])
+@pytest.mark.mostly_slow
 def test_a_rolling_horizon_honours_rows_and_a_full_window_is_exact(kind):
     found = 0
     for seed in range(5):

@@ -17,8 +17,8 @@ def m(monkeypatch):
     return fd.model(fd.examples.load("islands"), "fortz-thorup")
 
 
-def said(m, **settings):
-    solution = fd.solve(m, log=(log := io.StringIO()), time_limit=20, threads=1, **settings)
+def said(m, time_limit=20):
+    solution = fd.solve(m, log=(log := io.StringIO()), time_limit=time_limit, threads=1)
     return solution, " ".join(log.getvalue().split()), " ".join(solution.notes)
 
 
@@ -29,6 +29,7 @@ def test_the_log_and_the_notes_give_each_stage_its_reason(m):
     assert "no recognised structure" not in notes and "hidden" not in notes
 
 
+@pytest.mark.slow
 def test_a_row_whose_variables_fit_no_shape_is_named(m):
     m.lease = pyo.Var(range(2), domain=pyo.Binary)
     m.leased = pyo.Constraint(range(2), rule=lambda m, i: m.routing.load[m.routing.arcs.labels[i]] <= 40 * m.lease[i])
@@ -38,10 +39,11 @@ def test_a_row_whose_variables_fit_no_shape_is_named(m):
     assert "Constraint leased[0] has variables" in notes
 
 
+@pytest.mark.slow
 def test_a_part_that_cannot_be_compiled_is_named_and_the_solution_is_kept(m):
     first, second = list(m.routing.load.values())[:2]
     m.goal.expr += first * second
-    solution, log, notes = said(m)  # HiGHS takes no such objective
+    solution, log, notes = said(m, time_limit=5)  # HiGHS takes no such objective
     assert (
         "The nonlinear part of the objective is hidden from the search" in log
         and "No exact method could go on" in notes

@@ -26,6 +26,7 @@ def near(case):
 
 @pytest.mark.parametrize("method", EXACT)
 @pytest.mark.parametrize(("seed", "goal"), list(enumerate([*GOALS, *GOALS, *["makespan"] * 10], 1)))
+@pytest.mark.mostly_slow
 def test_exact_methods_equal_the_full_model(seed, goal, method):
     case = timed_case(seed, goal)
     solution = fd.solve(case.model(), method=method, gap=0)
@@ -47,6 +48,7 @@ def test_exact_methods_equal_the_full_model(seed, goal, method):
     ],
     ids=["VLNS", "timed-RR", "free-flow", "time-expanded", "QMCKSFP"],
 )
+@pytest.mark.mostly_slow
 def test_other_methods_keep_to_their_side_of_the_optimum_and_mostly_reach_it(settings, proves):
     reached = 0
     for seed in range(30, 38):
@@ -133,6 +135,7 @@ def test_the_checker_walks_through_time():
         solution.check()
 
 
+@pytest.mark.slow
 def test_the_horizon_search_proves_only_what_holds_where_demands_compete():
     mips = 0
     for case in map(crowded_case, range(28)):

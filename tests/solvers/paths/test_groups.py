@@ -63,6 +63,7 @@ def compare_with_enumeration(seed, branches):
 
 
 @pytest.mark.parametrize("branches", [0, 2, 3000])
+@pytest.mark.mostly_slow
 def test_the_bound_and_the_cost_hold_the_optimum_between_them(branches):
     for seed in seeds(300):
         assert compare_with_enumeration(seed, branches) or branches < 3000, seed

@@ -20,6 +20,7 @@ def solve(model, options=None, **settings):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.mostly_slow
 def test_every_kind(kind):
     for seed in (0, 1, 3, 4, 5, 6, 7, 8, 9, 10):
         case = random_case(seed, kind, [1, 1, 2, 1, None][seed % 5], [1, 1e-6, 1e9][seed % 3], rows=seed % 4 == 1)
@@ -29,6 +30,7 @@ def test_every_kind(kind):
 @pytest.mark.parametrize(
     "options", [{"branching": "partition"}, {"search": "depth-first", "cuts": False}, {"selection": "strong"}], ids=str
 )
+@pytest.mark.mostly_slow
 def test_options(options):
     nodes = 0
     for seed in range(24):
@@ -40,6 +42,7 @@ def test_options(options):
 
 
 @pytest.mark.parametrize("solver", [name for name in installed_solvers() if find_solver(name).duals])
+@pytest.mark.mostly_slow
 def test_every_solver(solver):
     for seed, kind in enumerate(["linear", "design", "disjoint", "infeasible", "least-load"]):
         case = random_case(seed, kind, 2 if kind == "linear" else 1)

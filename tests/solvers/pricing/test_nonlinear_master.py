@@ -40,6 +40,7 @@ def solve(m, solver="scip", **options):
 
 @pytest.mark.parametrize("paths", [None, 1])
 @pytest.mark.parametrize("objective", ["quadratic", "kleinrock"])
+@pytest.mark.mostly_slow
 def test_it_reaches_the_optimum_of_inner(objective, paths, optima):
     expected = fd.solve(model(objective, paths), "inner", gap=1e-6).objective
     solution = solve(model(objective, paths))

@@ -42,6 +42,7 @@ def test_each_finds_the_cheapest_sequence(seed):
 
 
 @pytest.mark.parametrize("pricer", PRICERS)
+@pytest.mark.mostly_slow
 def test_branch_and_price_with_each(pricer):
     for seed in range(5):
         case, options = changing_case(seed, periods=3), {"pricer": pricer, "reroute": False}

@@ -37,6 +37,7 @@ def assert_sound(case, solution):
         ("CSRR", {"beta": 1.5, "grouped": False}, 2),
     ],
 )
+@pytest.mark.mostly_slow
 def test_rounding_is_sound_on_every_kind_and_usually_finds_a_solution(method, options, paths):
     solvable = solved = 0
     for seed, kind in enumerate(KINDS):
@@ -49,6 +50,7 @@ def test_rounding_is_sound_on_every_kind_and_usually_finds_a_solution(method, op
 
 
 @pytest.mark.parametrize("method", METAHEURISTICS)
+@pytest.mark.mostly_slow
 def test_metaheuristics_are_sound_and_usually_optimal_on_tiny_cases(method):
     kinds = [*KINDS[: KINDS.index("design")], "infeasible"]
     cases = [random_case(seed, kind) for seed in range(3) for kind in kinds]

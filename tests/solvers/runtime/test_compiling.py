@@ -24,6 +24,7 @@ def solve_cold(folder, lines):
     return done.stdout.split()
 
 
+@pytest.mark.slow
 def test_a_small_problem_runs_its_kernels_as_python(tmp_path):
     lines = """
 compiling.WORTH_COMPILING = 1e9
@@ -34,6 +35,7 @@ assert solution.objective == fd.solve(fd.model(fd.examples.load("islands"), "lin
     assert (status, has_worker, list(tmp_path.rglob("*.nbc"))) == ("optimal", "False", [])
 
 
+@pytest.mark.slow
 def test_the_tunnels_of_a_small_network_compile_nothing_in_place(tmp_path):
     lines = """
 compiling.WORTH_COMPILING = 1e9
@@ -43,6 +45,7 @@ solution = fd.solve(fd.model(fd.examples.load("islands"), "throughput", None, tu
     assert (status, has_worker, list(tmp_path.rglob("*.nbc"))) == ("optimal", "False", [])
 
 
+@pytest.mark.slow
 def test_the_advice_on_a_short_horizon_compiles_nothing_in_place(tmp_path):
     lines = """
 import pyomo.environ as pyo

@@ -184,6 +184,7 @@ def solve_with(solver, threads):
 
 
 @pytest.mark.parametrize("solver", [each for each in installed_solvers() if each != "ipopt"])
+@pytest.mark.mostly_slow
 def test_any_number_of_threads_is_taken(solver):
     assert solve_with(solver, 100_000) == 32
 

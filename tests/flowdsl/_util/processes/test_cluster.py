@@ -48,6 +48,7 @@ def cluster(tmp_path_factory):
             each.wait()
 
 
+@pytest.mark.slow
 def test_no_result_is_lost_with_a_worker(cluster, tmp_path):
     (address, workers), marker = cluster, tmp_path / "running"
 
@@ -74,6 +75,7 @@ def test_no_result_is_lost_with_a_worker(cluster, tmp_path):
     until(lambda: is_gone(int(marker.read_text().split()[1])))
 
 
+@pytest.mark.slow
 def test_a_solve_keeps_what_a_run_sent_before_it_crashed(cluster):
     def crash_after_a_checkpoint(*_):
         run = next(f.f_locals["run"] for f in frames() if f.f_code.co_name == "direct")

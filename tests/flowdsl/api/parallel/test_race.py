@@ -19,6 +19,7 @@ from tests.flowdsl.small import cheapest, diamond, direct, priced
 DEAR = {"x": ["st"], "y": ["st"]}  # costs 99 on the diamond
 
 
+@pytest.mark.slow
 def test_the_best_comes_back_to_the_callers_model(tmp_path):
     m, seen = leased(), []
     broken = fd.Formulation("broken", lambda *_: os._exit(7))

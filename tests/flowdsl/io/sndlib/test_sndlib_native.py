@@ -151,6 +151,7 @@ def test_the_networks_of_fortz_et_al_match_their_table_2(shared_data, name, size
     assert (arcs(network), demands(network)) == (arcs(reference), demands(reference))
 
 
+@pytest.mark.slow
 def test_the_whole_library_reads(shared_data):
     networks = [read(path) for path in sorted((shared_data / "sndlib" / "native").iterdir())]
     assert len(networks) == 26

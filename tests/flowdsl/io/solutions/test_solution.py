@@ -238,6 +238,7 @@ def test_only_built_in_classes_are_made(rich, check):
     assert "problem: blocks[0]: there is no block of kind 'Toll'" in said
 
 
+@pytest.mark.slow
 def test_a_damaged_record_never_gives_a_traceback(rich, check):
     def places(value):
         for key, entry in value.items() if isinstance(value, dict) else enumerate(value[:1]):
