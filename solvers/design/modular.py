@@ -69,13 +69,12 @@ class Modular:
             if designer.run.tracker.done or (point := relaxation.solve()) is None:
                 break
             whole = np.where(variables.integer, np.ceil(point.variables - 1e-6), point.variables)
-            value = point.value + variables.cost @ (whole - factors * point.variables)
+            value = point.value + float(variables.cost @ (whole - factors * point.variables))
             if value < least:
                 best, least = point.variables, value
             used = variables.integer & (point.variables > 1e-6) & (variables.cost > 0)
-            factors[used] += tuning.SMOOTHING * (
-                (whole[used] / point.variables[used]).clip(max=tuning.STEEPEST) - factors[used]
-            )
+            slopes = np.minimum(whole[used] / point.variables[used], tuning.STEEPEST)
+            factors[used] += tuning.SMOOTHING * (slopes - factors[used])
             relaxation.scale_costs(factors)
         self._round(best)
 
