@@ -56,7 +56,7 @@ def main():
     parser.add_argument("--times", type=int, default=1, help="multiply the demands, and leave out the model by hand")
     parser.add_argument("--alone", action="store_true", help="leave out the model by hand")
     arguments = parser.parse_args()
-    sys.path.append(str(arguments.data.parent / "custom"))
+    sys.path.insert(0, str(arguments.data.parent / "custom"))
     import cloudpickle
     import run
 
