@@ -1,3 +1,4 @@
+import importlib
 import os
 import signal
 from collections import Counter
@@ -18,6 +19,12 @@ def pytest_collection_modifyitems(items):
             if seen[item.function] % 5:
                 item.add_marker("slow")
             seen[item.function] += 1
+
+
+@pytest.fixture(autouse=True)
+def time_to_compile(monkeypatch):
+    """The first test to need a kernel compiles it within its solve, which can take all of `auto`'s usual limit."""
+    monkeypatch.setattr(importlib.import_module("flowdsl.api.solve"), "AUTO_SECONDS", 400.0)
 
 
 @pytest.fixture(scope="session")

@@ -75,6 +75,7 @@ def draw(seed):
     return wide_case(seed, rng.choice(kinds), paths), formulation, method
 
 
+@pytest.mark.slow
 def test_no_claim_is_false_and_nearly_all_are_made():
     counts = Counter(judge(*draw(seed)) for seed in seeds(10 * len(WAYS)))
     assert counts["proven"] >= 0.95 * counts.total()

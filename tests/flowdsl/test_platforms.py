@@ -73,6 +73,7 @@ def test_an_intel_mac_gets_a_numba_that_it_can_install(machine, allowed):
     assert all("0.62.1" in each.specifier for each in own) and all("0.63" in each.specifier for each in own) is allowed
 
 
+@pytest.mark.slow
 def test_python_beside_the_clone_imports_the_package(tmp_path):
     (tmp_path / "flowdsl").symlink_to(ROOT)
     script = (

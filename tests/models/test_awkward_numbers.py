@@ -81,6 +81,7 @@ DISTORTIONS = [mixed_amounts, huge_capacities, huge_costs, other_big_ms, big_m_o
 
 
 @pytest.mark.parametrize("distort", DISTORTIONS)
+@pytest.mark.mostly_slow
 def test_against_the_oracle(distort):
     for seed in range(8):
         case, m = distort(random.Random(seed), seed)
@@ -116,6 +117,7 @@ def test_a_big_m_on_a_free_variable(method):
 
 
 @pytest.mark.parametrize("solver", [name for name in installed_solvers() if name in ("highs", "scip")])
+@pytest.mark.slow
 def test_a_start_that_leaves_integers_open_proves_nothing(solver):
     m = fd.model(fd.examples.load("islands"), "linear", paths=2)
     m.y = pyo.Var(domain=pyo.Binary)

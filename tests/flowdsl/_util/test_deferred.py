@@ -1,7 +1,10 @@
 import subprocess
 import sys
 
+import pytest
 
+
+@pytest.mark.slow
 def test_a_solve_spares_scipy_stats_and_leaves_pyomo_whole():
     script = """
 import sys

@@ -124,6 +124,7 @@ def test_no_time_leaves_questions_open():
 
 
 @pytest.mark.filterwarnings("ignore::flowdsl.FlowdslWarning")
+@pytest.mark.slow
 def test_every_infeasible_case_gets_a_cause():
     cases = (random_case(seed, kind=kind, paths=1) for kind in KINDS for seed in range(12))
     infeasible = [case for case in cases if case.optimum is None]

@@ -77,6 +77,7 @@ def at_first_solution(act):
 
 
 @pytest.mark.parametrize("in_thread", [False, True])
+@pytest.mark.slow
 def test_the_time_limit_interrupts_building(in_thread, capfd, caplog):
     m = cheapest()
     m.endless = Endless(m.routing)
@@ -128,6 +129,7 @@ def test_a_solver_that_fails_does_not_lose_the_start(method, monkeypatch):
 
 
 @pytest.mark.parametrize("solver", [name for name in ("gurobi", "cplex", "xpress") if name in installed_solvers()])
+@pytest.mark.mostly_slow
 def test_a_licence_that_is_too_small(solver, tmp_path, capsys):
     network = fd.generators.fortz(20, 120, 70, seed=1)
     network.write(file := tmp_path / "net.json")

@@ -116,6 +116,7 @@ def compare(seed, variant):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.mostly_slow
 def test_it_finds_the_optimum_of_a_model_written_by_hand(seed, variant):
     compare(seed, variant)
 

@@ -132,6 +132,7 @@ def test_pprint_and_display(make):
         assert "flow : Size=" in printed.getvalue() and "flow : Size=" in displayed.getvalue()
 
 
+@pytest.mark.slow
 def test_declaring_a_large_routing_makes_no_entries():
     network = fd.Network([(v, (v + 1) % 50, 10) for v in range(50)])
     for k in range(150_000):

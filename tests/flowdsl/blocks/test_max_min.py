@@ -204,6 +204,7 @@ def test_demands_with_no_path_no_amount_or_no_way_to_go(is_large, request):
     assert [served[k] for k in ("far", "left", "right", 3, 5)] == pytest.approx([0.5, 0.5, 7 / 8, 0, 1])
 
 
+@pytest.mark.slow
 def test_periods_required_demands_and_several_runs():
     assert shares_of(fd.solve(fd.model(line(2), "max-min", None))) == pytest.approx([0.5, 0.5, 0.75, 0.75, 7 / 8, 1])
     assert shares_of(fd.solve(fd.model(line(), "max-min", None, optional=["far", "left"]))) == pytest.approx(

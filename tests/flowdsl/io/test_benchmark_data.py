@@ -13,6 +13,7 @@ def test_no_file_is_overlooked(shared_data):
     assert files == {path for paths, *_ in cases(shared_data) for path in paths}
 
 
+@pytest.mark.slow
 def test_the_smaller_files_read_with_the_right_counts(shared_data):
     """tests/benchmarks/every_file.py reads the others too."""
     assert list(cases(shared_data))

@@ -92,6 +92,7 @@ def test_a_graph_agrees_with_networkx():
 
 @pytest.mark.parametrize("seed", range(16))
 @pytest.mark.parametrize("suffix", ["json", "csv", "xlsx", "frames"])
+@pytest.mark.mostly_slow
 def test_a_network_comes_back(tmp_path, seed, suffix):
     pytest.importorskip({"xlsx": "openpyxl", "frames": "pandas"}.get(suffix, "json"))
     network = random_case(seed, None).network()

@@ -59,6 +59,7 @@ def test_names_and_attributes_that_mean_something_in_a_table_come_back(path, nam
 
 @pytest.mark.parametrize("name", SAMPLES)
 @pytest.mark.filterwarnings("ignore:.*demands left out")
+@pytest.mark.mostly_slow
 def test_every_format_comes_back(path, read, name):
     network = read(*SAMPLES[name])
     network.write(path)

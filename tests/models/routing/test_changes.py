@@ -92,6 +92,7 @@ def line(source, target, amount=1, initial_path=None, **arc):
         (line(["a", "b", "b"], ["b", "a", "a"], undirected=True), 1),
     ],
 )
+@pytest.mark.mostly_slow
 def test_how_changes_are_counted(network, changes, formulation, method):
     solution = solve(fd.model(network, "path-changes"), formulation, method)
     assert (solution.objective, solution.ratios["least_changes"]) == (changes, changes)

@@ -97,6 +97,7 @@ def test_unbounded(solver, rows, integer):
 
 
 @pytest.mark.parametrize("scale", [1, 1e-2])
+@pytest.mark.mostly_slow
 def test_no_gap_means_none(solver, scale):
     problem, best = knapsack(1, scale)
     answer = solve(solver, problem)

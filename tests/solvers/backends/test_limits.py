@@ -28,6 +28,7 @@ def assert_unfinished(answer, ending):
         assert_feasible(HARD, answer, tolerance=1e-3)
 
 
+@pytest.mark.slow
 def test_highs_is_freed_after_a_watched_solve():
     adapter = SOLVERS["highs"].open(HARD, Settings())
     adapter.solve(PATIENCE, watch=lambda *_: True)

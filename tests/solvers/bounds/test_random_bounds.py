@@ -21,6 +21,7 @@ def trial_of(seed):
 
 
 @pytest.mark.parametrize("seed", seeds(30))
+@pytest.mark.mostly_slow
 def test_any_multipliers_give_a_bound(seed):
     trial, rng = trial_of(seed), np.random.default_rng(seed)
     for compiled in (trial.run().compiled(), trial.run().compiled(for_search=True)):

@@ -33,6 +33,7 @@ def test_the_compiled_problem_gives_a_routing_the_value_that_the_model_does(seed
 
 
 @pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.mostly_slow
 def test_the_optimum_is_a_multiple_of_the_step(seed):
     trial = trial_of(seed)
     run = trial.run()
@@ -88,6 +89,7 @@ def test_auto_proves_the_optimum(seed, monkeypatch):
         assert solution.objective == 0 and solution.bound is not None  # where no relative gap can close
 
 
+@pytest.mark.slow
 def test_reroute_nearly_always_reaches_the_optimum():
     reached = []
     for seed in seeds(25):

@@ -77,6 +77,7 @@ def test_the_parts_are_found(make, said):
 @pytest.mark.parametrize(
     "name", [name for name in installed_solvers() if SOLVERS[name].duals and SOLVERS[name].integer]
 )
+@pytest.mark.mostly_slow
 def test_any_solver_holds_the_master_and_the_parts(name):
     m = packing()
     assert fd.solve(m, "dantzig-wolfe", solver=name, options={"kernels": False, "compact": False}).objective == 4

@@ -168,6 +168,7 @@ def test_columns_bring_rows_of_their_own():
     assert len(result.master().generated.cut) == 5 * len(offered)
 
 
+@pytest.mark.slow
 def test_idle_columns_age_out():
     sizes = []
     for max_age in (1, 10**6):

@@ -53,6 +53,7 @@ def test_reroute_is_valid_or_refuses(kind):
         assert solution.bound is None or case.optimum is None or solution.bound <= case.optimum + case.tolerance
 
 
+@pytest.mark.slow
 def test_the_objective_step_divides_every_optimum():
     steps = 0
     for seed in range(120):

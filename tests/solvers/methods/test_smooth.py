@@ -82,6 +82,7 @@ def reference(objective, net, use, sums, start):
         ("bpr", 0.4, DEVIATION, 1e-2),
     ],
 )
+@pytest.mark.mostly_slow
 def test_against_scipy(seed, objective, margin, method, gap):
     net, *arrays = random_case(seed, margin)
     optimum, solution = reference(objective, net, *arrays), solve(net, objective, method, gap)
@@ -222,6 +223,7 @@ def test_smooth_means_curved():
     assert [applies(changed(name)) for name in ("linear", "quadratic", "kleinrock", "bpr")] == [False, True, True, True]
 
 
+@pytest.mark.slow
 def test_asking_does_not_load_numba():
     code = (
         "import sys; from tests.solvers.methods.test_smooth import applies, changed; "

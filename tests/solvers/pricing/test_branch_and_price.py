@@ -96,6 +96,7 @@ def crowded(objective, seed=0):
 
 @pytest.mark.parametrize("objective", ["linear", "overflow"])
 @pytest.mark.parametrize("options", [{}, {"estimate": False}, {"columns": "trees"}], ids=str)
+@pytest.mark.mostly_slow
 def test_many_splittable_demands(objective, options):
     model = fd.model(crowded(objective), objective, paths=None)
     expected = fd.solve(model, "aggregated", "direct")

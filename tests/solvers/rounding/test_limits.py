@@ -29,6 +29,7 @@ def test_the_seed_decides_the_answer(grid, method):
 
 @pytest.mark.parametrize("method", ENDLESS)
 @pytest.mark.parametrize("seconds", [0, 0.3])
+@pytest.mark.mostly_slow
 def test_a_time_limit_leaves_a_solution(model, method, seconds):
     solution = fd.solve(model, method=method, time_limit=seconds, gap=0, options=ENDLESS[method])
     assert (solution.status, solution.stopped_by) == ("feasible", "time_limit")

@@ -91,6 +91,7 @@ def test_errors(read, texts, message):
     ("name", "arcs", "zones", "unusable"),
     [("Braess", 5, 0, 0), ("Winnipeg", 2836, 147, 0), ("friedrichshain-center", 523, 23, 0), ("munich", 1872, 0, 98)],
 )
+@pytest.mark.mostly_slow
 def test_published_networks(shared_data, name, arcs, zones, unusable):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fd.FlowdslWarning)
