@@ -17,7 +17,10 @@ ROUNDS = 20  # in which the limits may raise one another
 
 
 def raise_module_limits(designs: Sequence[Design], rows: RowMatrix) -> tuple[bool, list[tuple[Variable, float]]]:
-    """Return whether a limit was raised, and the counts for which no limit is sure to be enough, with the usual one."""
+    """Raise each big-M to what the user's constraints can need, and return whether any was raised.
+
+    Also return the counts that have no valid big-M, each with the default one that it keeps.
+    """
     pairs = [(each.count[key], each.most_modules[key]) for each in designs for key in each.bought_if_open]
     if not pairs:
         return False, []

@@ -62,7 +62,7 @@ SPANS = 2  # the most on one arc: without a common unit, a range of loads can be
 # Traffic engineering.
 ENGINEERING_SWEEPS = 3  # over the paths at hand, for each round of shortest paths
 ENGINEERING_STIFFENING, ENGINEERING_STIFFEST = 1.1, 10.0  # in each round, and in all
-SECONDS_PER_ROUTE, SECONDS_PER_DART = 1.5e-5, 5e-7  # to hand a solution over and check it
+SECONDS_PER_ROUTE = 1.5e-5  # to hand a solution over and check it, beside SECONDS_PER_DART
 
 # Progressive filling.
 FILLING_COLUMNS = 1000  # the most paths that a round adds
